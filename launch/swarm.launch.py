@@ -1,0 +1,113 @@
+"""Starts hplan's nodes, or this machine's share of them."""
+
+import sys
+from pathlib import Path
+
+from ament_index_python.packages import get_package_prefix
+from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown
+from launch.events.process import ProcessExited
+from launch.launch_context import LaunchContext
+from launch.launch_description import LaunchDescription
+
+sys.path.insert(0, str(Path(__file__).parent))
+from swarm_processes import (
+    LOG_LEVELS,
+    RESTART_DELAY_S,
+    BadArgumentError,
+    Process,
+    Settings,
+    processes,
+)
+
+# Name: default, description.
+ARGUMENTS = {
+    "scenario": (Settings.scenario, "Scenario file: the world, the robots and their goals."),
+    "params_file": (Settings.params_file, "ROS parameters of all nodes."),
+    "namespace": (Settings.namespace, "Namespace of all nodes, topics and services."),
+    "backend": (Settings.backend, "The fleet that the bridge flies."),
+    "use_sim_time": ("false", "Follow /clock instead of the system clock: true or false."),
+    "log_level": (Settings.log_level, f"One of {', '.join(LOG_LEVELS)}."),
+    "workers": (Settings.workers, "Processes that share the cells, counted over all machines."),
+    "record": ("", "File for the flight record, written when all robots have arrived."),
+    "partition_file": ("", "A saved partition of the scenario."),
+    "discovery": ("local", "Where to look for other nodes: local (this machine) or subnet."),
+    "run": (
+        Settings.run,
+        "What this machine starts: all, or a comma list of partition, router, bridge, "
+        "workers and worker_<i>, from worker_0.",
+    ),
+}
+
+
+def read_settings(given: dict[str, str]) -> Settings:
+    def path(name: str) -> Path:
+        return Path(given[name]).expanduser()
+
+    if not given["workers"].isdecimal():
+        raise BadArgumentError(f"workers: {given['workers']!r} is not a positive whole number")
+    if given["use_sim_time"].lower() not in ("true", "false"):
+        raise BadArgumentError(f"use_sim_time: {given['use_sim_time']!r} is not true or false")
+    return Settings(
+        scenario=path("scenario"),
+        params_file=path("params_file"),
+        namespace=given["namespace"],
+        backend=given["backend"],
+        use_sim_time=given["use_sim_time"].lower() == "true",
+        log_level=given["log_level"],
+        workers=int(given["workers"]),
+        record=path("record") if given["record"] else None,
+        partition_file=path("partition_file") if given["partition_file"] else None,
+        run=given["run"],
+    )
+
+
+def discovery_environment(discovery: str, distro: str) -> dict[str, str]:
+    if discovery not in ("local", "subnet"):
+        raise BadArgumentError(f"discovery: {discovery!r} is not local or subnet")
+    local = discovery == "local"
+    if distro == "humble":
+        return {"ROS_LOCALHOST_ONLY": "1" if local else "0"}
+    # Humble's variable still wins on Jazzy, so an inherited one is emptied.
+    return {
+        "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST" if local else "SUBNET",
+        "ROS_LOCALHOST_ONLY": "",
+    }
+
+
+def start(process: Process, environment: dict[str, str]) -> ExecuteProcess:
+    def on_exit(event: ProcessExited, context: LaunchContext) -> Shutdown | None:
+        if context.is_shutdown or not process.ends_swarm(event.returncode):
+            return None
+        reason = f"{process.name} exited with status {event.returncode}"
+        if event.returncode != 0:
+            # Only an exception makes `ros2 launch` itself exit with a failure.
+            raise RuntimeError(reason)
+        return Shutdown(reason=reason)
+
+    # TERM, not KILL: a bridge that loses its launcher may have robots in the air.
+    command = process.command(Path(get_package_prefix("hplan")) / "lib/hplan", "TERM")
+    return ExecuteProcess(
+        cmd=command,
+        name=process.name,
+        additional_env=environment,
+        output="both",
+        on_exit=on_exit,
+        # A shutdown during the delay cancels the restart.
+        respawn=True,
+        respawn_delay=RESTART_DELAY_S,
+    )
+
+
+def start_all(context: LaunchContext) -> list[ExecuteProcess]:
+    given = context.launch_configurations
+    distro = context.environment.get("ROS_DISTRO", "")
+    environment = discovery_environment(given["discovery"], distro)
+    return [start(process, environment) for process in processes(read_settings(given))]
+
+
+def generate_launch_description() -> LaunchDescription:
+    arguments = [
+        DeclareLaunchArgument(name, default_value=str(default), description=description)
+        for name, (default, description) in ARGUMENTS.items()
+    ]
+    return LaunchDescription([*arguments, OpaqueFunction(function=start_all)])

@@ -1,0 +1,170 @@
+"""Which processes make up a swarm, and when they restart.
+
+Free of ROS, so that the launch file and the demo's starter both use it.
+"""
+
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+# The checkout, or share/hplan once installed.
+SHARE = Path(os.path.abspath(__file__)).parent.parent
+
+BAD_INPUT = 2
+RESTART_DELAY_S = 1.0
+LOG_LEVELS = ("trace", "debug", "info", "warn", "error")
+MAX_WORKERS = 256
+
+Value = bool | int | float | str | Path
+Parameters = Mapping[str, Value]
+
+
+class BadArgumentError(ValueError):
+    """A setting that cannot work. The message names it and says why."""
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What a user chooses. swarm.launch.py describes the fields."""
+
+    scenario: Path = SHARE / "maps/circle74.yaml"
+    params_file: Path = SHARE / "config/swarm.yaml"
+    namespace: str = ""
+    backend: str = "sim"
+    use_sim_time: bool = False
+    log_level: str = "info"
+    workers: int = 2
+    record: Path | None = None
+    partition_file: Path | None = None
+    run: str = "all"
+    exit_on_arrival: bool = False
+    # More parameters, keyed as in `run`: {"workers": {"log_level": "debug"}}.
+    parameters: Mapping[str, Parameters] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Process:
+    """One operating-system process."""
+
+    name: str
+    executable: str
+    arguments: tuple[str, ...]
+
+    def command(self, folder: Path, orphan_signal: str) -> list[str]:
+        """The command line. The kernel sends `orphan_signal` if the parent dies first."""
+        program = str(folder / self.executable)
+        return ["setpriv", "--pdeathsig", orphan_signal, "--", program, *self.arguments]
+
+    def ends_swarm(self, status: int) -> bool:
+        """Whether this exit stops every process; after any other, the process restarts.
+
+        Planning nodes recover from their peers. The bridge alone knows where the robots are,
+        and bad input would be just as bad the next time.
+        """
+        return self.name == "bridge" or status == BAD_INPUT
+
+
+def processes(settings: Settings) -> list[Process]:
+    """The processes that this machine starts. Raises BadArgumentError."""
+    _check(settings)
+    nodes = _nodes(settings)
+    chosen = _select("run", settings.run, list(nodes))
+    _check_files(settings, chosen)
+
+    common: Parameters = {"use_sim_time": settings.use_sim_time, "log_level": settings.log_level}
+    result = []
+    for name in chosen:
+        executable, own = nodes[name]
+        parameters: dict[str, Value | None] = {**common, **own}
+        for key, extra in settings.parameters.items():
+            if name in _select("parameters", key, list(nodes)):
+                parameters.update(extra)
+        result.append(Process(name, executable, _arguments(settings, name, parameters)))
+    return result
+
+
+def _nodes(settings: Settings) -> dict[str, tuple[str, Mapping[str, Value | None]]]:
+    """Each node's executable and its own parameters."""
+    partition = {"scenario": settings.scenario, "partition_file": settings.partition_file}
+    bridge: dict[str, Value | None] = {
+        "backend": settings.backend,
+        "record": settings.record,
+        "exit_on_arrival": settings.exit_on_arrival,
+    }
+    return {
+        "partition": ("partition_node", partition),
+        "router": ("router_node", {}),
+        **{
+            f"worker_{i}": ("cell_worker", {"worker": i, "workers": settings.workers})
+            for i in range(settings.workers)
+        },
+        "bridge": ("bridge_node", bridge),
+    }
+
+
+def _select(argument: str, text: str, names: list[str]) -> list[str]:
+    workers = [name for name in names if name.startswith("worker_")]
+    groups = {"all": names, "workers": workers, **{name: [name] for name in names}}
+    chosen: set[str] = set()
+    for word in map(str.strip, text.split(",")):
+        if word not in groups:
+            raise BadArgumentError(
+                f"{argument}: {word!r} is not all, partition, router, bridge, workers, "
+                f"or worker_0 to {workers[-1]}"
+            )
+        chosen.update(groups[word])
+    return [name for name in names if name in chosen]
+
+
+def _check(settings: Settings) -> None:
+    if not 1 <= settings.workers <= MAX_WORKERS:
+        raise BadArgumentError(f"workers: {settings.workers} is not from 1 to {MAX_WORKERS}")
+    if settings.log_level not in LOG_LEVELS:
+        levels = ", ".join(LOG_LEVELS)
+        raise BadArgumentError(f"log_level: {settings.log_level!r} is not one of {levels}")
+    if not re.fullmatch(r"/?([A-Za-z_]\w*(/[A-Za-z_]\w*)*)?", settings.namespace, re.ASCII):
+        raise BadArgumentError(
+            f"namespace: {settings.namespace!r} is not made of names joined by /, "
+            "each of letters, digits and _ and not starting with a digit"
+        )
+
+
+def _check_files(settings: Settings, chosen: list[str]) -> None:
+    """Only the files that this machine uses need to be on it."""
+    if not settings.params_file.is_file():
+        raise BadArgumentError(f"params_file: {settings.params_file} is not a file")
+    if "partition" in chosen and not settings.scenario.is_file():
+        raise BadArgumentError(f"scenario: {settings.scenario} is not a file")
+    # Found out now, rather than after the flight.
+    if "bridge" in chosen and (record := settings.record):
+        if record.is_dir():
+            raise BadArgumentError(f"record: {record} is a folder")
+        if not (record.parent.is_dir() and os.access(record.parent, os.W_OK)):
+            raise BadArgumentError(f"record: {record.parent} is not a writable folder")
+
+
+def _arguments(
+    settings: Settings, name: str, parameters: Mapping[str, Value | None]
+) -> tuple[str, ...]:
+    arguments = ["--ros-args", "-r", f"__ns:=/{settings.namespace.lstrip('/')}"]
+    # A remap would also rename the cell nodes that a worker hosts.
+    if not name.startswith("worker_"):
+        arguments += ["-r", f"__node:={name}"]
+    arguments += ["--params-file", str(settings.params_file.absolute())]
+    for key, value in parameters.items():
+        if value is not None:
+            arguments += ["-p", f"{key}:={_yaml(key, value)}"]
+    return tuple(arguments)
+
+
+def _yaml(key: str, value: Value) -> str:
+    """ROS parses a `-p` value as YAML, so text is quoted lest `007` or `a: b` change type."""
+    if isinstance(value, bool | int | float):
+        return str(value).lower()
+    text = str(value.absolute()) if isinstance(value, Path) else value
+    if re.search("[\ud800-\udfff]", text):
+        raise BadArgumentError(f"{key}: {text!r} is not valid UTF-8")
+    escaped = (c if c.isprintable() and c not in '"\\' else f"\\U{ord(c):08x}" for c in text)
+    return f'"{"".join(escaped)}"'
