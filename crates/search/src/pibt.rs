@@ -1,0 +1,268 @@
+//! One round of priority inheritance with backtracking (Okumura et al. 2022): each robot takes its
+//! best move and pushes aside whoever is in the way.
+//!
+//! Point robots all move at once. Swept robots may not follow each other, so for them a round is
+//! a sequence of moves made one at a time, the pushed before the pusher; LaCAM times them later.
+
+use hplan_world::{Arc, Graph, Place, Spacing, UNREACHABLE, Vertex};
+use rand::Rng as _;
+
+use crate::Rng;
+use crate::agent::{Agent, Target};
+
+const VACANT: u32 = u32::MAX;
+/// A longer chain of pushes would gain nothing and could overflow the stack.
+const MAX_DEPTH: u32 = 500;
+
+/// An agent's number and the vertex it goes to.
+pub(crate) type Move = (u32, Vertex);
+
+/// The robot that is pushing, and the move that it wants to make.
+#[derive(Clone, Copy)]
+struct Push {
+    by: u32,
+    arc: Arc,
+    depth: u32,
+}
+
+pub(crate) struct Pibt<'a> {
+    graph: &'a Graph,
+    agents: &'a [Agent],
+    closed: Vec<bool>,
+    rng: &'a mut Rng,
+    /// Where each agent is: at the round's start for points, and just now for swept robots.
+    position: Vec<Vertex>,
+    occupant: Vec<u32>,
+    /// Where each agent that has had its turn ends the round, and for points the reverse.
+    next: Vec<Vertex>,
+    claimant: Vec<u32>,
+    moves: Vec<Move>,
+}
+
+impl<'a> Pibt<'a> {
+    /// `closed` says by [`Place::index`] where nobody may go.
+    pub(crate) fn new(graph: &'a Graph, agents: &'a [Agent], closed: Vec<bool>, rng: &'a mut Rng) -> Self {
+        let vacant = vec![VACANT; graph.points().len()];
+        let (occupant, claimant) = (vacant.clone(), vacant);
+        Self { graph, agents, closed, rng, position: vec![], occupant, next: vec![], claimant, moves: vec![] }
+    }
+
+    pub(crate) fn rng(&mut self) -> &mut Rng {
+        self.rng
+    }
+
+    fn target(&self, agent: u32) -> &'a Target {
+        &self.agents[agent as usize].target
+    }
+
+    /// Every move of `agent` from `vertex`, waiting included.
+    pub(crate) fn options(&self, agent: u32, vertex: Vertex) -> impl Iterator<Item = Arc> {
+        let is_open = move |arc: &&Arc| {
+            self.target(agent).to_go(arc.vertex) != UNREACHABLE
+                && !self.closed[arc.place.index()]
+                && !self.closed[Place::vertex(arc.vertex).index()]
+        };
+        let wait = Arc { vertex, place: Place::vertex(vertex) };
+        self.graph.outgoing(vertex).iter().filter(is_open).copied().chain([wait])
+    }
+
+    /// The moves of one round from `positions` that begins with `forced`, if those can be made.
+    pub(crate) fn round(
+        &mut self,
+        positions: &[Vertex],
+        forced: &[Move],
+        order: &[u32],
+    ) -> Option<Vec<Move>> {
+        self.position.clear();
+        self.position.extend(positions);
+        self.next.clear();
+        self.next.resize(positions.len(), VACANT);
+        (0..).zip(positions).for_each(|(agent, &vertex)| self.occupant[vertex as usize] = agent);
+        let done = forced.iter().all(|&(agent, vertex)| self.force(agent, vertex))
+            && order.iter().all(|&agent| self.next[agent as usize] != VACANT || self.take_turn(agent, None));
+        self.position.iter().for_each(|&vertex| self.occupant[vertex as usize] = VACANT);
+        for &vertex in self.next.iter().filter(|&&vertex| vertex != VACANT) {
+            self.claimant[vertex as usize] = VACANT;
+        }
+        if self.all_at_once() {
+            let moved = (0..).zip(self.next.iter().copied()).filter(|&(a, to)| to != positions[a as usize]);
+            self.moves.extend(moved);
+        }
+        Some(std::mem::take(&mut self.moves)).filter(|_| done)
+    }
+
+    fn all_at_once(&self) -> bool {
+        self.graph.spacing() == Spacing::Point
+    }
+
+    /// Makes a move without pushing, if nothing stands against it.
+    fn force(&mut self, agent: u32, vertex: Vertex) -> bool {
+        let from = self.position[agent as usize];
+        let Some(place) = self.graph.place_between(from, vertex) else { return false };
+        if self.all_at_once() {
+            let there = self.occupant[vertex as usize];
+            let swaps = there != VACANT && self.next[there as usize] == from;
+            if swaps || self.claimant[vertex as usize] != VACANT {
+                return false;
+            }
+            self.claimant[vertex as usize] = agent;
+        } else if vertex != from {
+            if self.blockers(agent, place).next().is_some() {
+                return false;
+            }
+            self.occupant[from as usize] = VACANT;
+            self.occupant[vertex as usize] = agent;
+            self.position[agent as usize] = vertex;
+            self.moves.push((agent, vertex));
+        }
+        self.next[agent as usize] = vertex;
+        true
+    }
+
+    /// The other swept robots that stand in the way of `place`.
+    fn blockers(&self, agent: u32, place: Place) -> impl Iterator<Item = u32> {
+        let vertices = self.graph.conflicts(place).iter().filter_map(|place| place.as_vertex());
+        vertices
+            .map(|vertex| self.occupant[vertex as usize])
+            .filter(move |&other| other != VACANT && other != agent)
+    }
+
+    /// Whether `agent` found a move. A pushed one that did not stays where it is.
+    fn take_turn(&mut self, agent: u32, push: Option<Push>) -> bool {
+        let from = self.position[agent as usize];
+        let mut options = self.ranked(agent, push);
+        let partner = options.first().and_then(|best| self.swap_partner(agent, best.vertex));
+        if partner.is_some() {
+            options.reverse();
+        }
+        let depth = push.map_or(0, |push| push.depth + 1);
+        for (rank, arc) in options.into_iter().enumerate().filter(|_| depth < MAX_DEPTH) {
+            let push = Push { by: agent, arc, depth };
+            if if self.all_at_once() { self.try_at_once(push) } else { self.try_in_turn(push) } {
+                if let Some(partner) =
+                    partner.filter(|&partner| rank == 0 && self.next[partner as usize] == VACANT)
+                {
+                    self.force(partner, from);
+                }
+                return true;
+            }
+        }
+        self.next[agent as usize] = from;
+        if self.all_at_once() {
+            self.claimant[from as usize] = agent;
+        }
+        false
+    }
+
+    fn try_at_once(&mut self, push: Push) -> bool {
+        let there = self.occupant[push.arc.vertex as usize];
+        self.force(push.by, push.arc.vertex)
+            && (there == VACANT || self.next[there as usize] != VACANT || self.take_turn(there, Some(push)))
+    }
+
+    fn try_in_turn(&mut self, push: Push) -> bool {
+        self.next[push.by as usize] = self.position[push.by as usize];
+        let blockers: Vec<u32> = self.blockers(push.by, push.arc.place).collect();
+        if blockers.iter().any(|&other| self.next[other as usize] != VACANT) {
+            return false;
+        }
+        let gave_way =
+            |other: &u32| self.next[*other as usize] != VACANT || self.take_turn(*other, Some(push));
+        if !blockers.iter().all(gave_way) {
+            return false;
+        }
+        // A large robot needs several rounds to clear the way; until then the pusher waits.
+        self.force(push.by, push.arc.vertex);
+        true
+    }
+
+    /// The options of `agent`, best first.
+    fn ranked(&mut self, agent: u32, push: Option<Push>) -> Vec<Arc> {
+        let from = self.position[agent as usize];
+        let options: Vec<Arc> =
+            self.options(agent, from).filter(|arc| push.is_none() || arc.vertex != from).collect();
+        let salts =
+            std::iter::repeat_with(|| self.rng.random::<u32>()).take(options.len()).collect::<Vec<_>>();
+        let mut keyed: Vec<_> = (options.into_iter().zip(salts))
+            .map(|(arc, salt)| {
+                let to_go = self.target(agent).to_go(arc.vertex);
+                let (crowding, hinders) = push.map_or((0, false), |push| self.nuisance(arc.vertex, push));
+                ((crowding, to_go, arc.vertex != from, hinders, salt), arc)
+            })
+            .collect();
+        keyed.sort_unstable_by_key(|&(key, _)| key);
+        keyed.into_iter().map(|(_, arc)| arc).collect()
+    }
+
+    /// How far a robot at `vertex` would still be in the way of the pusher's move, and whether it
+    /// would be in the way of the one after.
+    fn nuisance(&self, vertex: Vertex, push: Push) -> (u64, bool) {
+        let pusher = self.target(push.by);
+        let hinders = pusher.to_go(vertex) < pusher.to_go(push.arc.vertex);
+        if self.all_at_once() || !self.graph.conflicts(push.arc.place).contains(&Place::vertex(vertex)) {
+            return (0, hinders);
+        }
+        let [here, wanted] = [vertex, push.arc.vertex].map(|vertex| self.graph.points()[vertex as usize]);
+        (u64::MAX - (here - wanted).norm().to_bits(), hinders)
+    }
+
+    /// In a corridor, pushing can never get two robots past each other. Then `agent` backs out to
+    /// a junction instead, and this robot follows it (the swap rule of Okumura 2023).
+    fn swap_partner(&self, agent: u32, wanted: Vertex) -> Option<u32> {
+        let from = self.position[agent as usize];
+        if wanted == from || self.ways_on(from, wanted).nth(1).is_some() {
+            return None;
+        }
+        let ahead = Some(self.occupant[wanted as usize]).filter(|&other| {
+            other != VACANT
+                && self.next[other as usize] == VACANT
+                && self.must_pass(agent, other, from, wanted)
+        });
+        let behind = || {
+            let beside = self.graph.incoming(from).iter().filter(|arc| arc.vertex != wanted);
+            let mut others = beside.map(|arc| self.occupant[arc.vertex as usize]);
+            others.find(|&other| other != VACANT && self.must_pass(other, agent, from, wanted))
+        };
+        ahead.or_else(behind).filter(|_| self.leads_to_junction(wanted, from))
+    }
+
+    /// Where a robot that came from `behind` can go from `vertex`, other than into a dead end in
+    /// which a robot has finished.
+    fn ways_on(&self, behind: Vertex, vertex: Vertex) -> impl Iterator<Item = Vertex> {
+        let is_full = |vertex: Vertex| {
+            let there = self.occupant[vertex as usize];
+            self.graph.outgoing(vertex).len() == 1 && there != VACANT && self.target(there).is_met(vertex)
+        };
+        let open = self.graph.outgoing(vertex).iter().filter(|arc| !self.closed[arc.place.index()]);
+        open.map(|arc| arc.vertex).filter(move |&next| {
+            next != behind && !is_full(next) && !self.closed[Place::vertex(next).index()]
+        })
+    }
+
+    /// Whether `back`, at `behind`, would have to pass `front`, at `ahead`, before any junction.
+    fn must_pass(&self, back: u32, front: u32, mut behind: Vertex, mut ahead: Vertex) -> bool {
+        let (back, front) = (self.target(back), self.target(front));
+        while back.to_go(ahead) < back.to_go(behind) {
+            let mut ways = self.ways_on(behind, ahead);
+            match (ways.next(), ways.next()) {
+                (Some(only), None) => (behind, ahead) = (ahead, only),
+                (None, _) => return front.to_go(behind) <= front.to_go(ahead),
+                _ => return false,
+            }
+        }
+        back.is_met(behind) && front.to_go(behind) < front.to_go(ahead)
+    }
+
+    /// Whether going on from `behind` through `vertex` leads to a place where robots can pass.
+    fn leads_to_junction(&self, mut behind: Vertex, mut vertex: Vertex) -> bool {
+        let origin = behind;
+        for _ in 0..self.occupant.len() {
+            let mut ways = self.ways_on(behind, vertex);
+            match (ways.next(), ways.next()) {
+                (Some(only), None) if only != origin => (behind, vertex) = (vertex, only),
+                (_, second) => return second.is_some(),
+            }
+        }
+        false
+    }
+}

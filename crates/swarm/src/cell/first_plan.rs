@@ -1,0 +1,114 @@
+//! A round's first valid plan. The admitted paths are valid already, so it changes as few as it can,
+//! and tries searches in order of how good their plans are.
+
+use hplan_search::{Agent, Bound, Budget, Failure, Path, Rng, ecbs, lacam};
+use hplan_world::{Place, Steps, Vertex};
+
+use super::aims;
+use super::scene::Scene;
+use super::selection::Role;
+
+/// The steps that ECBS may add to any path, so that a robot at its goal can step aside.
+const SLACK: Steps = 4;
+/// Work for each robot that ECBS plans, and more for each vertex of the graph.
+const ECBS_WORK: u64 = 1500;
+const ECBS_WORK_PER_VERTEX: u64 = 4;
+const LACAM_WORK: u64 = 30_000;
+/// LaCAM's work grows with the wait of the robot that needs it, up to this many times.
+const LACAM_EFFORT: u32 = 12;
+/// The rounds that a robot waits before others lose their plans for its sake.
+const PRECEDENCE_AFTER: u32 = 2;
+
+pub(super) fn find(
+    scene: &Scene,
+    roles: &[Role],
+    w_ecbs: f64,
+    rng: &mut Rng,
+    budget: &mut Budget,
+) -> Vec<Path> {
+    let incumbents = || scene.robots.iter().map(|robot| robot.incumbent.clone()).collect();
+    let everyone: Vec<usize> = (0..roles.len()).collect();
+    let unsettled: Vec<usize> =
+        everyone.iter().copied().filter(|&i| !matches!(roles[i], Role::Settled(_))).collect();
+    if unsettled.is_empty() {
+        return incumbents();
+    }
+    let ends: Vec<Option<Vertex>> = roles.iter().map(|role| role.end()).collect();
+    let bound = Bound::factor(w_ecbs).with_slack(SLACK);
+    let waited = |&index: &usize| scene.robots[index].charge.waited;
+    let bound_robots = unsettled.iter().copied().filter(|&index| ends[index].is_some());
+    let neediest = bound_robots.rev().max_by_key(waited).filter(|index| waited(index) >= PRECEDENCE_AFTER);
+    let effort = u64::from(unsettled.iter().map(waited).max().unwrap_or(0).clamp(1, LACAM_EFFORT));
+    let work = effort * (LACAM_WORK + ECBS_WORK * roles.len() as u64);
+    repair(scene, &ends, &unsettled, bound, budget)
+        .or_else(|failure| {
+            if unsettled == everyone { Err(failure) } else { repair(scene, &ends, &everyone, bound, budget) }
+        })
+        .or_else(|_| budget.share(work, |budget| shuffle(scene, &ends, rng, budget)))
+        .or_else(|failure| {
+            let neediest = neediest.ok_or(failure)?;
+            let only: Vec<_> =
+                everyone.iter().map(|&index| ends[index].filter(|_| index == neediest)).collect();
+            budget.share(work, |budget| shuffle(scene, &only, rng, budget))
+        })
+        .unwrap_or_else(|_| incumbents())
+}
+
+fn agents(scene: &Scene, ends: &[Option<Vertex>], chosen: &[usize]) -> Vec<Agent> {
+    let taken = aims::taken(scene, ends.iter().flatten().copied());
+    let agent = |&index: &usize| match ends[index] {
+        Some(end) => aims::bound_for(scene, &scene.robots[index], end),
+        None => aims::out_of_the_way(scene, &scene.robots[index], &taken),
+    };
+    chosen.iter().map(agent).collect()
+}
+
+/// Plans the `chosen` robots with ECBS, around the admitted paths of the rest.
+fn repair(
+    scene: &Scene,
+    ends: &[Option<Vertex>],
+    chosen: &[usize],
+    bound: Bound,
+    budget: &mut Budget,
+) -> Result<Vec<Path>, Failure> {
+    let mut paths: Vec<Path> = scene.robots.iter().map(|robot| robot.incumbent.clone()).collect();
+    let mut fixed = scene.fixed.clone();
+    for (index, robot) in
+        scene.robots.iter().enumerate().filter(|(index, _)| chosen.binary_search(index).is_err())
+    {
+        fixed.insert(&scene.graph, index, robot.start_step, &robot.incumbent);
+    }
+    let work = chosen.len() as u64 * (ECBS_WORK + ECBS_WORK_PER_VERTEX * scene.graph.points().len() as u64);
+    let fresh = budget
+        .share(work, |budget| ecbs(&scene.graph, &fixed, &agents(scene, ends, chosen), bound, budget))?;
+    chosen.iter().zip(fresh).for_each(|(&index, path)| paths[index] = path);
+    Ok(paths)
+}
+
+/// Follows the admitted paths until all that is fixed has passed, then goes on with LaCAM.
+fn shuffle(
+    scene: &Scene,
+    ends: &[Option<Vertex>],
+    rng: &mut Rng,
+    budget: &mut Budget,
+) -> Result<Vec<Path>, Failure> {
+    let calm = scene.robots.iter().map(|robot| robot.start_step).fold(scene.fixed.horizon(), Steps::max);
+    let mut order: Vec<usize> = (0..ends.len()).collect();
+    order.sort_by_key(|&index| ends[index].is_none());
+    let mut agents = agents(scene, ends, &order);
+    let mut paths: Vec<Path> = scene.robots.iter().map(|robot| robot.incumbent.clone()).collect();
+    for (agent, &index) in agents.iter_mut().zip(&order) {
+        let robot = &scene.robots[index];
+        paths[index].resize((calm - robot.start_step) as usize + 1, robot.rests_at());
+        agent.start = paths[index].pop().unwrap_or(robot.start);
+        scene.fixed.free_from(Place::vertex(agent.start)).ok_or(Failure::Impossible)?;
+    }
+    for (rest, &index) in lacam(&scene.graph, &scene.fixed, &agents, rng, budget)?.into_iter().zip(&order) {
+        let path = &mut paths[index];
+        path.extend(rest);
+        while path.len() > 1 && path[path.len() - 2] == path[path.len() - 1] {
+            path.pop();
+        }
+    }
+    Ok(paths)
+}

@@ -1,0 +1,90 @@
+//! The low-level planner: one cell's paths for one round.
+
+mod aims;
+mod exits;
+mod first_plan;
+mod region;
+mod scene;
+mod selection;
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use hplan_cells::{Cell, Partition};
+use hplan_search::{Agent, Budget, Objective, Path, Rng, improve};
+use hplan_world::{Settings, Track};
+use rand::SeedableRng;
+
+use crate::wire::{Ending, Malformed, Plan, Proposal, Ranges, View, require};
+use exits::ExitSurveys;
+use region::Region;
+use scene::Scene;
+use selection::Role;
+
+/// The work that LNS may do for each robot in a round.
+const IMPROVEMENT_WORK: u64 = 4000;
+
+/// Plans the robots of one cell. All that it keeps between rounds can be worked out again.
+#[derive(Debug)]
+pub struct CellPlanner {
+    partition: Arc<Partition>,
+    cell: Cell,
+    w_ecbs: f64,
+    seed: u64,
+    own: Region,
+    joint: Option<Region>,
+    surveys: ExitSurveys,
+    /// The flight and round of the newest view seen.
+    newest: Option<(u64, u64)>,
+}
+
+impl CellPlanner {
+    /// Annotates the cell's roadmap.
+    pub fn new(partition: Arc<Partition>, settings: &Settings, cell: Cell, seed: u64) -> Self {
+        let own = Region::of_cell(&partition, cell);
+        let surveys = ExitSurveys::default();
+        Self { partition, cell, w_ecbs: settings.w_ecbs, seed, own, joint: None, surveys, newest: None }
+    }
+
+    /// The answer to `view`, unless a newer one has been answered.
+    pub fn handle(&mut self, view: &View, budget: &mut Budget) -> Result<Option<Proposal>, Malformed> {
+        let began = Instant::now();
+        require(view.cell == self.cell, "the view is for another cell")?;
+        Ranges(&self.partition).view(view)?;
+        if self.newest.is_some_and(|(flight, round)| flight == view.flight && round >= view.round) {
+            return Ok(None);
+        }
+        self.newest = Some((view.flight, view.round));
+        if self.joint.as_ref().map_or(&[][..], Region::cells) != view.joined {
+            self.joint = (!view.joined.is_empty()).then(|| Region::joining(&self.partition, &view.joined));
+        }
+        let region = self.joint.as_ref().unwrap_or(&self.own);
+        self.surveys.update(&self.partition, region, view);
+        let scene = Scene::new(&self.partition, region, view, &self.surveys);
+        let mut rng = Rng::seed_from_u64(self.seed ^ view.round.rotate_left(24) ^ u64::from(self.cell));
+        let roles = selection::cast(&scene);
+        let mut paths = first_plan::find(&scene, &roles, self.w_ecbs, &mut rng, budget);
+        let first_plan_ms = began.elapsed().as_secs_f64() * 1e3;
+        let agents: Vec<Agent> =
+            (0..paths.len()).map(|robot| aims::for_improving(&scene, &roles, robot, &paths)).collect();
+        budget.share(IMPROVEMENT_WORK * agents.len() as u64, |budget| {
+            improve(&scene.graph, &scene.fixed, &agents, &mut paths, Objective::Makespan, &mut rng, budget);
+        });
+        let plans = paths.iter().enumerate().map(|(robot, path)| plan(&scene, &roles, robot, path)).collect();
+        Ok(Some(Proposal { flight: view.flight, round: view.round, cell: self.cell, plans, first_plan_ms }))
+    }
+}
+
+fn plan(scene: &Scene, roles: &[Role], index: usize, path: &Path) -> Plan {
+    let (robot, last) = (&scene.robots[index], path[path.len() - 1]);
+    let ending = match (robot.end_at(last), roles[index]) {
+        _ if robot.is_arriving && last == robot.start => Ending::Refused,
+        (Some(end), _) => end.head.map_or(Ending::Goal, Ending::Gate),
+        (None, Role::Free) if scene.may_rest(robot, last) => Ending::Goal,
+        (None, Role::Queued) if scene.may_rest(robot, last) => Ending::Queued,
+        _ => Ending::Blocked,
+    };
+    let points = path.iter().map(|&vertex| scene.graph.points()[vertex as usize]).collect();
+    let track = (*path != robot.incumbent).then_some(Track { first_step: robot.charge.free_from, points });
+    Plan { robot: robot.charge.robot, ticket: robot.charge.ticket, track, ending, to_go: robot.to_go }
+}

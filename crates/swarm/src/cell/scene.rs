@@ -1,0 +1,291 @@
+//! A view as a search problem: the region's graph with this round's starts, goals and gates joined
+//! to it, and the reservations as a timetable. What is joined is gone again in the next round.
+
+use hplan_cells::{NoFly, Partition};
+use hplan_search::{Path, Timetable};
+use hplan_world::{
+    Additions, Graph, Link, Place, Point, PointKey, Segment, Steps, UNREACHABLE, Vertex, spread,
+};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::exits::{Exit, ExitSurveys};
+use super::region::Region;
+use crate::wire::{Charge, View};
+
+/// An end that costs this much more than a robot's best is not considered.
+const DETOUR_LIMIT: Steps = 6;
+/// What a gate costs extra when a robot rests beyond it, and when that one may be coming this way.
+const HELD_GATE: Steps = 1;
+const ONCOMING_GATE: Steps = 4;
+
+/// A vertex at which a robot's task in this region is done.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct End {
+    pub(super) vertex: Vertex,
+    /// The steps still to fly from there, and a charge for likely waits.
+    pub(super) beyond: Steps,
+    /// The steps to there from the robot's start.
+    pub(super) distance: Steps,
+    /// The partition's vertex across the gate, unless this is the goal itself.
+    pub(super) head: Option<Vertex>,
+}
+
+pub(super) struct Robot<'a> {
+    pub(super) charge: &'a Charge,
+    pub(super) start: Vertex,
+    /// Counted from the view's `from_step`, as all steps here are.
+    pub(super) start_step: Steps,
+    /// Whether it starts at another cell's vertex, to cross in.
+    pub(super) is_arriving: bool,
+    /// Its admitted path.
+    pub(super) incumbent: Path,
+    /// The joined vertices that it may use.
+    private: Vec<Vertex>,
+    goal: Option<Vertex>,
+    /// Its ends that are open and near enough, cheapest first.
+    pub(super) ends: Vec<End>,
+    /// Whether it can get to any vertex of the region.
+    pub(super) can_enter: bool,
+    pub(super) to_go: Option<Steps>,
+}
+
+impl Robot<'_> {
+    pub(super) fn end_at(&self, vertex: Vertex) -> Option<&End> {
+        self.ends.iter().find(|end| end.vertex == vertex)
+    }
+
+    pub(super) fn rests_at(&self) -> Vertex {
+        self.incumbent[self.incumbent.len() - 1]
+    }
+}
+
+pub(super) struct Scene<'a> {
+    pub(super) region: &'a Region,
+    pub(super) graph: Graph,
+    /// Other cells' robots, and this cell's until they are free.
+    pub(super) fixed: Timetable,
+    pub(super) robots: Vec<Robot<'a>>,
+    /// By place: taken for ever.
+    closed: Vec<bool>,
+    /// By vertex: not to be rested at.
+    barred: Vec<bool>,
+}
+
+impl<'a> Scene<'a> {
+    pub(super) fn new(
+        partition: &Partition,
+        region: &'a Region,
+        view: &'a View,
+        surveys: &ExitSurveys,
+    ) -> Self {
+        let mut joiner = Joiner::new(partition, region);
+        let robots: Vec<Robot> =
+            view.robots.iter().map(|charge| joiner.join(view, charge, surveys)).collect();
+        let graph = joiner.finish(&surveys.no_fly);
+        let mut fixed = Timetable::new(&graph);
+        for track in &view.reserved {
+            fixed.reserve(&graph, track.first_step - view.from_step, &track.points, true);
+        }
+        for Charge { track, free_from, .. } in &view.robots {
+            fixed.reserve(&graph, track.first_step - view.from_step, &track.until(*free_from).points, false);
+        }
+        let mut closed = vec![false; graph.place_limit()];
+        graph.places().for_each(|place| closed[place.index()] = fixed.free_from(place).is_none());
+        let is_barred = |(vertex, point): (Vertex, &Point)| {
+            closed[Place::vertex(vertex).index()]
+                || view.keep_clear.iter().any(|clear| graph.spacing().overlap(point, clear))
+                || surveys.no_fly.covers(partition.world(), &Segment::at(*point))
+        };
+        let barred = (0..).zip(graph.points()).map(is_barred).collect();
+        let mut scene = Self { region, graph, fixed, robots: Vec::new(), closed, barred };
+        let mut gate_charges = FxHashMap::default();
+        for mut robot in robots {
+            let exits = surveys.of(robot.charge.robot).map_or(&[][..], |survey| &survey.exits);
+            scene.find_ends(&mut robot, exits, |exit| {
+                *gate_charges
+                    .entry((exit.tail, exit.head))
+                    .or_insert_with(|| gate_charge(partition, region, view, exit))
+            });
+            scene.robots.push(robot);
+        }
+        scene
+    }
+
+    pub(super) fn may_use(&self, robot: &Robot, vertex: Vertex) -> bool {
+        vertex < self.region.size() || robot.private.contains(&vertex)
+    }
+
+    /// Whether `robot` may wait at `vertex` for ever. It must not stay in another cell's space.
+    pub(super) fn may_rest(&self, robot: &Robot, vertex: Vertex) -> bool {
+        !self.barred[vertex as usize]
+            && (vertex < self.region.size() || (vertex == robot.start && !robot.is_arriving))
+    }
+
+    /// The vertices at which no robot can rest together with one at `vertex`.
+    pub(super) fn overlapping(&self, vertex: Vertex) -> impl Iterator<Item = Vertex> {
+        self.graph.conflicts(Place::vertex(vertex)).iter().filter_map(|place| place.as_vertex())
+    }
+
+    /// Distances from the robot's start, around what is taken for ever or else through it.
+    fn distances(&self, robot: &Robot, around: bool) -> Vec<Steps> {
+        let is_closed = |place: Place| around && self.closed[place.index()];
+        let onward = |vertex| {
+            let arcs = self.graph.outgoing(vertex).iter();
+            let open = arcs.filter(|arc| !is_closed(arc.place) && !is_closed(Place::vertex(arc.vertex)));
+            open.map(|arc| arc.vertex).filter(|&next| self.may_use(robot, next))
+        };
+        let mut distance = vec![UNREACHABLE; self.graph.points().len()];
+        // The admitted path may get past a place before it is taken.
+        let flown = (0..).zip(&robot.incumbent).map(|(steps, &vertex)| Link { vertex, steps });
+        spread(&mut distance, flown, onward, |_, _| true);
+        distance
+    }
+
+    fn find_ends(&self, robot: &mut Robot, exits: &[Exit], mut gate_charge: impl FnMut(&Exit) -> Steps) {
+        let [around, through] = [true, false].map(|around| self.distances(robot, around));
+        let goal = robot.goal.map(|vertex| (vertex, 0, None));
+        let all = goal.into_iter().chain(exits.iter().map(|exit| (exit.tail, exit.steps, Some(exit))));
+        robot.to_go =
+            all.clone().filter_map(|(vertex, steps, _)| through[vertex as usize].checked_add(steps)).min();
+        robot.to_go = robot.to_go.filter(|&steps| steps != UNREACHABLE);
+        let longest = robot.to_go.map_or(0, |steps| steps + DETOUR_LIMIT);
+        let open = all.filter(|&(vertex, steps, _)| {
+            let is_near =
+                through[vertex as usize].saturating_add(steps) <= longest || vertex == robot.rests_at();
+            is_near && around[vertex as usize] != UNREACHABLE && !self.barred[vertex as usize]
+        });
+        let mut ends: Vec<End> = open
+            .map(|(vertex, steps, exit)| End {
+                vertex,
+                beyond: steps + exit.map_or(0, &mut gate_charge),
+                distance: around[vertex as usize],
+                head: exit.map(|exit| exit.head),
+            })
+            .collect();
+        ends.sort_by_key(|end| (end.vertex, end.beyond));
+        ends.dedup_by_key(|end| end.vertex);
+        ends.sort_by_key(|end| end.distance + end.beyond);
+        robot.ends = ends;
+        robot.can_enter =
+            (0..self.region.size()).any(|v| around[v as usize] != UNREACHABLE && !self.barred[v as usize]);
+    }
+}
+
+fn gate_charge(partition: &Partition, region: &Region, view: &View, exit: &Exit) -> Steps {
+    let (spacing, head) = (partition.world().spacing(), partition.point(exit.head));
+    let is_held = view.reserved.iter().any(|track| spacing.overlap(&track.end(), &head));
+    // When two robots face each other at a gate, the one that goes against its direction gives way.
+    match (is_held, partition.is_gate(region.global(exit.tail), exit.head)) {
+        (false, _) => 0,
+        (true, true) => HELD_GATE,
+        (true, false) => ONCOMING_GATE,
+    }
+}
+
+/// Collects the vertices and edges that a round adds to a region.
+struct Joiner<'a> {
+    partition: &'a Partition,
+    region: &'a Region,
+    additions: Additions,
+    vertex_at: FxHashMap<PointKey, Vertex>,
+    /// The added moves, and those of admitted paths, which stay open whatever is closed.
+    moves: FxHashMap<(Vertex, Vertex), bool>,
+    edges: FxHashSet<[Vertex; 2]>,
+}
+
+impl<'a> Joiner<'a> {
+    fn new(partition: &'a Partition, region: &'a Region) -> Self {
+        let (vertex_at, moves, edges) = Default::default();
+        Self { partition, region, additions: Additions::default(), vertex_at, moves, edges }
+    }
+
+    fn vertex(&mut self, point: Point) -> Vertex {
+        self.partition.vertex_at(&point).and_then(|vertex| self.region.local(vertex)).unwrap_or_else(|| {
+            *self.vertex_at.entry((&point).into()).or_insert_with(|| {
+                self.additions.points.push(point);
+                self.region.size() + self.additions.points.len() as Vertex - 1
+            })
+        })
+    }
+
+    fn chain(&mut self, points: impl IntoIterator<Item = Point>) -> Path {
+        points.into_iter().map(|point| self.vertex(point)).collect()
+    }
+
+    fn open(&mut self, chain: impl Iterator<Item = Vertex> + Clone, is_admitted: bool) {
+        for (from, to) in chain.clone().zip(chain.skip(1)).filter(|(from, to)| from != to) {
+            *self.moves.entry((from, to)).or_default() |= is_admitted;
+            let is_known =
+                from.max(to) < self.region.size() && self.region.graph.place_between(from, to).is_some();
+            if !is_known && self.edges.insert([from.min(to), from.max(to)]) {
+                self.additions.edges.push([from, to]);
+            }
+        }
+    }
+
+    /// Joins `point` by those of `links` that end in the region, and returns the vertices on them.
+    fn link(&mut self, point: Point, links: &[Link], both_ways: bool) -> Vec<Vertex> {
+        let mut used = Vec::new();
+        for link in links.iter().filter(|link| self.region.local(link.vertex).is_some()) {
+            let chain = match link.steps {
+                0 | 1 => self.chain([point, self.partition.point(link.vertex)]),
+                _ => self.chain(self.partition.world().along(&point, link)),
+            };
+            self.open(chain.iter().copied(), false);
+            if both_ways {
+                self.open(chain.iter().rev().copied(), false);
+            }
+            used.extend(chain);
+        }
+        used
+    }
+
+    fn join<'v>(&mut self, view: &View, charge: &'v Charge, surveys: &ExitSurveys) -> Robot<'v> {
+        let track = charge.track.since(charge.free_from);
+        let incumbent = self.chain(track.points.iter().copied());
+        self.open(incumbent.iter().copied(), true);
+        let (start, from) = (incumbent[0], track.points[0]);
+        let mut private = incumbent.clone();
+        let foreign = self.partition.vertex_at(&from).filter(|_| start >= self.region.size());
+        if let Some(tail) = foreign {
+            let heads = self.partition.neighbours(tail).iter().map(|&vertex| Link { vertex, steps: 1 });
+            private.extend(self.link(from, &heads.collect::<Vec<Link>>(), false));
+        } else if start >= self.region.size() {
+            private.extend(self.link(from, &self.partition.world().links(&from), true));
+        }
+        let goal = charge.goal.zip(surveys.of(charge.robot)).and_then(|(goal, survey)| {
+            let approach = self.link(goal, &survey.approaches, true);
+            let vertex = approach.first().copied().or((goal == from && foreign.is_none()).then_some(start));
+            private.extend(approach);
+            vertex
+        });
+        private.retain(|&vertex| vertex >= self.region.size());
+        let (start_step, is_arriving) = (charge.free_from - view.from_step, foreign.is_some());
+        Robot {
+            charge,
+            start,
+            start_step,
+            is_arriving,
+            incumbent,
+            private,
+            goal,
+            ends: vec![],
+            can_enter: false,
+            to_go: None,
+        }
+    }
+
+    fn finish(self, no_fly: &NoFly) -> Graph {
+        let (base, size) = (&self.region.graph, self.region.size());
+        let point = |vertex: Vertex| match vertex.checked_sub(size) {
+            Some(added) => self.additions.points[added as usize],
+            None => base.points()[vertex as usize],
+        };
+        let is_legal =
+            |from, to| !no_fly.forbids(self.partition.world(), &Segment::new(point(from), point(to)));
+        base.extended(&self.additions, |from, to| {
+            let added = || self.moves.get(&(from, to)).copied();
+            ((from.max(to) < size || added().is_some()) && is_legal(from, to)) || added() == Some(true)
+        })
+    }
+}

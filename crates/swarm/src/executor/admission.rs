@@ -1,0 +1,167 @@
+//! Verifying what planners propose.
+
+use hplan_cells::Cell;
+use hplan_world::{Blocked, Segment, Steps, Track};
+use rustc_hash::FxHashSet;
+
+use super::{Executor, RobotId};
+use crate::wire::{Ending, MAX_STEPS, Malformed, Plan, Proposal, Ranges, Routes, require};
+
+/// How many of the robots that a cell overlooked it goes on being shown.
+const MAX_OVERLOOKED: usize = 32;
+
+/// Why a plan is not admitted, short of a conflict with another.
+#[derive(Debug, thiserror::Error)]
+enum Flaw {
+    /// These two come from races, which cost a round.
+    #[error("it does not continue from where the robot will be")]
+    Discontinuous,
+    #[error("it enters a closed box")]
+    NoFly,
+    #[error("it is empty or too long, or begins inside the committed stretch")]
+    OutOfRange,
+    #[error("a move {0}")]
+    Move(#[from] Blocked),
+    #[error("it does not end at the gate that it names")]
+    NoGate,
+}
+
+impl Executor {
+    /// Admits those of a cell's plans that continue from where their robots will be, and clear the
+    /// obstacles and every admitted track. It fails if any plan could not have come from a sound
+    /// planner; the others are admitted all the same.
+    #[doc(hidden)]
+    pub fn handle_proposal(&mut self, now_s: f64, proposal: &Proposal) -> Result<(), Malformed> {
+        let is_current = proposal.flight == self.flight;
+        let answer = is_current.then(|| self.pacing.answer(now_s, proposal.round, proposal.cell)).flatten();
+        let Some(from_step) = answer.filter(|_| !self.is_held) else { return Ok(()) };
+        require(proposal.first_plan_ms.is_finite(), "the planning time is not finite")?;
+        self.log.stats.cell_plan_ms.add(proposal.first_plan_ms);
+        let (mut sound, mut tracks, mut seen, mut verdict) =
+            (Vec::new(), Vec::new(), FxHashSet::default(), Ok(()));
+        for plan in
+            proposal.plans.iter().filter(|plan| self.is_owner(proposal.cell, plan) && seen.insert(plan.robot))
+        {
+            match self.verify(plan, from_step) {
+                Ok(track) => {
+                    sound.push(plan);
+                    tracks.extend(track.map(|track| (plan.robot, track)));
+                }
+                Err(Flaw::Discontinuous | Flaw::NoFly) => {}
+                Err(flaw) => {
+                    verdict = Err(Malformed(format!("the plan for robot number {}: {flaw}", plan.robot)))
+                }
+            }
+        }
+        let refused = self.airspace.admit(tracks);
+        self.log.stats.plans_refused += (seen.len() - sound.len() + refused.len()) as u64;
+        self.remember_overlooked(
+            proposal.cell,
+            refused.iter().map(|&(_, other)| other).filter(|other| !seen.contains(other)),
+        );
+        let refused: FxHashSet<RobotId> = refused.into_iter().map(|(robot, _)| robot).collect();
+        for plan in sound {
+            let is_admitted = !refused.contains(&plan.robot);
+            if is_admitted {
+                self.accept(plan);
+            }
+            self.note_headway(plan, is_admitted);
+        }
+        verdict
+    }
+
+    fn is_owner(&self, cell: Cell, plan: &Plan) -> bool {
+        let robot = self.robot(plan.robot).filter(|robot| robot.ticket == plan.ticket);
+        robot.and_then(|robot| robot.standing).is_some_and(|standing| standing.owner == cell)
+    }
+
+    /// The robot's whole track if the plan were admitted, if it changes.
+    fn verify(&self, plan: &Plan, from_step: Steps) -> Result<Option<Track>, Flaw> {
+        let admitted = self.airspace.track(plan.robot).ok_or(Flaw::Discontinuous)?;
+        let whole =
+            plan.track.as_ref().map(|track| self.verify_track(admitted, track, from_step)).transpose()?;
+        if let Ending::Gate(head) = plan.ending {
+            let tail = self.partition.vertex_at(&whole.as_ref().unwrap_or(admitted).end());
+            tail.filter(|&tail| self.partition.neighbours(tail).contains(&head)).ok_or(Flaw::NoGate)?;
+        }
+        Ok(whole)
+    }
+
+    fn verify_track(&self, admitted: &Track, proposed: &Track, from_step: Steps) -> Result<Track, Flaw> {
+        let ahead = proposed.first_step.checked_sub(from_step).ok_or(Flaw::OutOfRange)?;
+        if proposed.points.is_empty() || ahead as usize + proposed.points.len() > MAX_STEPS / 2 {
+            return Err(Flaw::OutOfRange);
+        }
+        let world = self.problem.world();
+        let ends = proposed.points.iter().zip(proposed.points.iter().skip(1).chain(proposed.points.last()));
+        for motion in ends.map(|(&from, &to)| Segment::new(from, to)) {
+            world.check_move(&motion)?;
+            if motion.direction().norm() > world.link_reach_m() + 1e-6 {
+                return Err(Blocked::TooFar.into());
+            }
+            if self.zones.no_fly.forbids(world, &motion) {
+                return Err(Flaw::NoFly);
+            }
+        }
+        if proposed.first_step < admitted.first_step || admitted.at(proposed.first_step) != proposed.points[0]
+        {
+            return Err(Flaw::Discontinuous);
+        }
+        let mut whole = admitted.until(proposed.first_step);
+        whole.points.extend(&proposed.points[1..]);
+        whole.trim();
+        Ok(whole)
+    }
+
+    fn accept(&mut self, plan: &Plan) {
+        let ticket = self.next_serial();
+        let Some(robot) = self.robot_mut(plan.robot) else { return };
+        robot.ending = Some(plan.ending);
+        if plan.ending == Ending::Refused {
+            robot.crossing = None;
+        }
+        // Plans made from an older view must not undo this one.
+        if plan.track.is_some() || plan.ending == Ending::Refused {
+            robot.ticket = ticket;
+        }
+    }
+
+    fn remember_overlooked(&mut self, cell: Cell, robots: impl Iterator<Item = RobotId>) {
+        for robot in robots {
+            let known = self.overlooked.entry(cell).or_default();
+            known.retain(|&other| other != robot);
+            known.insert(0, robot);
+            known.truncate(MAX_OVERLOOKED);
+        }
+    }
+
+    /// Takes the routes that still lead from where their robots are to where they are going.
+    #[doc(hidden)]
+    pub fn handle_routes(&mut self, routes: &Routes) -> Result<(), Malformed> {
+        if routes.flight != self.flight || routes.round > self.pacing.rounds_begun() {
+            return Ok(());
+        }
+        require(routes.route_ms.is_finite(), "the routing time is not finite")?;
+        routes.routes.iter().try_for_each(|route| Ranges(&self.partition).route(&route.pieces))?;
+        if routes.excess > 0 && self.influx_excess == 0 {
+            tracing::info!(
+                "no routing keeps the influx limits; the best exceeds them by {} robots",
+                routes.excess
+            );
+        }
+        self.influx_excess = routes.excess;
+        self.log.stats.max_influx_excess = self.log.stats.max_influx_excess.max(routes.excess.into());
+        self.log.stats.route_ms.add(routes.route_ms);
+        for route in &routes.routes {
+            let Some(Some(robot)) = self.robots.get_mut(route.robot as usize) else { continue };
+            let fits = robot.standing.is_some_and(|standing| {
+                standing.goal == Some(route.goal)
+                    && route.pieces.contains(&self.partition.piece_of(standing.anchor))
+            });
+            if fits && routes.round > robot.route.1 {
+                robot.route = (route.pieces.clone(), routes.round);
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,230 @@
+//! Every admitted track. Whatever is done to them here, no two conflict and each ends at rest.
+
+use hplan_world::{Bounds, Point, Segment, Spacing, Steps, Track, World};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::RobotId;
+
+/// A cube of space, by which nearby tracks are found.
+pub(super) type Bucket = [i32; 3];
+
+#[derive(Debug)]
+pub(super) struct Airspace {
+    spacing: Spacing,
+    origin: Point,
+    bucket_m: f64,
+    tracks: Vec<Option<(Track, Vec<Bucket>)>>,
+    buckets: FxHashMap<Bucket, Vec<RobotId>>,
+}
+
+/// What happens to a robot that cannot go on as planned.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Setback {
+    /// It waits one step, then goes on.
+    Delay,
+    /// It stays where it is.
+    Stop,
+}
+
+impl Airspace {
+    pub(super) fn new(world: &World) -> Self {
+        let (spacing, origin) = (world.spacing(), world.workspace().min);
+        let bucket_m = 1.5 * (world.link_reach_m() + spacing.reach().amax());
+        Self { spacing, origin, bucket_m, tracks: Vec::new(), buckets: FxHashMap::default() }
+    }
+
+    pub(super) fn track(&self, robot: RobotId) -> Option<&Track> {
+        self.tracks.get(robot as usize)?.as_ref().map(|(track, _)| track)
+    }
+
+    /// The buckets in which a robot anywhere in `bounds` could meet another.
+    pub(super) fn buckets_of(&self, bounds: &Bounds) -> impl Iterator<Item = Bucket> + use<> {
+        let space = bounds.grown(self.spacing.reach() / 2.0);
+        let [low, high] = [space.min, space.max]
+            .map(|corner| (corner - self.origin).map(|x| (x / self.bucket_m).floor() as i32));
+        (low.x..=high.x)
+            .flat_map(move |x| (low.y..=high.y).flat_map(move |y| (low.z..=high.z).map(move |z| [x, y, z])))
+    }
+
+    fn buckets_along(&self, track: &Track) -> Vec<Bucket> {
+        let motions = (track.first_step..=track.last_step()).filter_map(|step| track.motion(step));
+        let mut buckets: Vec<Bucket> = motions.flat_map(|motion| self.buckets_of(&motion.bounds())).collect();
+        buckets.sort_unstable();
+        buckets.dedup();
+        buckets
+    }
+
+    /// The robots whose tracks pass through any of `buckets`, in order.
+    pub(super) fn robots_in(&self, buckets: impl IntoIterator<Item = Bucket>) -> Vec<RobotId> {
+        let mut robots: Vec<RobotId> =
+            buckets.into_iter().filter_map(|bucket| self.buckets.get(&bucket)).flatten().copied().collect();
+        robots.sort_unstable();
+        robots.dedup();
+        robots
+    }
+
+    /// Replaces a track unchecked, and returns the old one.
+    fn put(&mut self, robot: RobotId, track: Option<Track>) -> Option<Track> {
+        self.tracks.resize(self.tracks.len().max(robot as usize + 1), None);
+        let old = self.tracks[robot as usize].take();
+        for bucket in old.iter().flat_map(|(_, buckets)| buckets) {
+            let robots = self.buckets.entry(*bucket).or_default();
+            robots.retain(|&other| other != robot);
+            if robots.is_empty() {
+                self.buckets.remove(bucket);
+            }
+        }
+        if let Some(track) = track {
+            let buckets = self.buckets_along(&track);
+            buckets.iter().for_each(|&bucket| self.buckets.entry(bucket).or_default().push(robot));
+            self.tracks[robot as usize] = Some((track, buckets));
+        }
+        old.map(|(track, _)| track)
+    }
+
+    pub(super) fn remove(&mut self, robot: RobotId) {
+        self.put(robot, None);
+    }
+
+    /// Drops what is over by `step`.
+    pub(super) fn advance(&mut self, step: Steps) {
+        for robot in 0..self.tracks.len() as RobotId {
+            match &mut self.tracks[robot as usize] {
+                Some((track, _)) if track.first_step >= step => {}
+                Some((track, _)) if track.points.len() == 1 => track.first_step = step,
+                Some((track, _)) => {
+                    let rest = track.since(step);
+                    self.put(robot, Some(rest));
+                }
+                None => {}
+            }
+        }
+    }
+
+    /// The last step in which two tracks conflict, from `from` on; for ever if they end together.
+    fn last_conflict(&self, a: &Track, b: &Track, from: Steps) -> Option<Steps> {
+        if self.spacing.overlap(&a.end(), &b.end()) {
+            return Some(Steps::MAX);
+        }
+        let conflicts = |&step: &Steps| {
+            a.motion(step).zip(b.motion(step)).is_some_and(|(a, b)| self.spacing.conflict(&a, &b))
+        };
+        (from..a.last_step().max(b.last_step())).rev().find(conflicts)
+    }
+
+    /// The other robots that `track` conflicts with, each with the last step in which it does.
+    fn conflicts<'a>(
+        &'a self,
+        robot: RobotId,
+        track: &'a Track,
+    ) -> impl Iterator<Item = (RobotId, Steps)> + 'a {
+        let others =
+            self.robots_in(self.buckets_along(track)).into_iter().filter(move |&other| other != robot);
+        others.filter_map(move |other| {
+            Some((other, self.last_conflict(track, self.track(other)?, track.first_step)?))
+        })
+    }
+
+    /// Makes `robot` appear at `point`, at `earliest` or as soon after as the point stays clear.
+    /// It fails with the robot that rests there.
+    pub(super) fn enter(&mut self, robot: RobotId, point: Point, earliest: Steps) -> Result<(), RobotId> {
+        let last = self.conflicts(robot, &Track::resting(earliest, point)).max_by_key(|&(_, step)| step);
+        let step = last.map_or(Ok(earliest), |(other, step)| step.checked_add(1).ok_or(other))?;
+        self.put(robot, Some(Track::resting(step, point)));
+        Ok(())
+    }
+
+    /// Admits as many of `tracks` as conflict with nothing; the other robots keep the tracks they
+    /// had. It returns those robots, each with one that was in its way.
+    pub(super) fn admit(&mut self, tracks: Vec<(RobotId, Track)>) -> Vec<(RobotId, RobotId)> {
+        let mut on_trial: Vec<_> =
+            tracks.into_iter().map(|(robot, track)| (robot, self.put(robot, Some(track)))).collect();
+        let mut refused = Vec::new();
+        // A track that is put back may be in the way of another that relied on its change.
+        loop {
+            let before = refused.len();
+            on_trial.retain_mut(|(robot, old)| {
+                let conflict = self.track(*robot).and_then(|track| self.conflicts(*robot, track).next());
+                if let Some((other, _)) = conflict {
+                    self.put(*robot, old.take());
+                    refused.push((*robot, other));
+                }
+                conflict.is_none()
+            });
+            if refused.len() == before {
+                return refused;
+            }
+        }
+    }
+
+    /// Holds `robots` back in step `from`, and with them exactly those that would otherwise run into
+    /// them, each in the step in which it would. One that has not appeared by `now` loses its track
+    /// instead. Returns each robot that was held, with its step.
+    ///
+    /// A robot that is held stays where it was due to be at that step, so it cannot conflict with
+    /// those held before it: they are at most where they were due to be then.
+    pub(super) fn hold_back(
+        &mut self,
+        robots: &[RobotId],
+        from: Steps,
+        now: Steps,
+        setback: Setback,
+    ) -> Vec<(RobotId, Steps)> {
+        let (mut held, mut is_held) = (Vec::new(), FxHashSet::default());
+        let mut victims = robots.to_vec();
+        let (mut step, mut last, mut checked) = (from, from, 0);
+        while step <= last {
+            for robot in victims.drain(..).filter(|&robot| is_held.insert(robot)) {
+                let track = self
+                    .track(robot)
+                    .filter(|track| track.first_step <= now)
+                    .map(|track| set_back(track, step, setback));
+                self.put(robot, track);
+                held.push((robot, step));
+            }
+            let Some(&(robot, _)) = held.get(checked) else {
+                (step, checked) = (step + 1, 0);
+                continue;
+            };
+            checked += 1;
+            let Some((track, motion)) =
+                self.track(robot).and_then(|track| Some((track, track.motion(step)?)))
+            else {
+                continue;
+            };
+            last = last.max(track.last_step());
+            for other in self
+                .robots_in(self.buckets_of(&motion.bounds()))
+                .into_iter()
+                .filter(|other| !is_held.contains(other))
+            {
+                let Some(theirs) = self.track(other) else { continue };
+                last = last.max(theirs.last_step());
+                victims.extend(
+                    theirs
+                        .motion(step)
+                        .is_some_and(|own| self.spacing.conflict(&own, &motion))
+                        .then_some(other),
+                );
+            }
+        }
+        held
+    }
+
+    /// The robots that rest, in the end, where they would conflict with `motion`.
+    pub(super) fn resting_on(&self, motion: &Segment) -> impl Iterator<Item = RobotId> {
+        let in_the_way = |robot: &RobotId| {
+            self.track(*robot).is_some_and(|track| self.spacing.conflict(motion, &Segment::at(track.end())))
+        };
+        self.robots_in(self.buckets_of(&motion.bounds())).into_iter().filter(in_the_way)
+    }
+}
+
+fn set_back(track: &Track, step: Steps, setback: Setback) -> Track {
+    let mut changed = track.until(step);
+    if setback == Setback::Delay {
+        changed.points.extend(track.since(step).points);
+    }
+    changed.trim();
+    changed
+}

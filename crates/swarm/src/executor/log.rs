@@ -1,0 +1,115 @@
+//! What was flown, and the figures about it.
+
+use hplan_cells::{Cell, Partition};
+use hplan_world::{Point, Problem, Record, Stats, Steps, Track};
+
+/// What the log needs to remember about a robot that is in the fleet.
+#[derive(Debug, Default)]
+pub(super) struct Diary {
+    /// Its place among the flights.
+    slot: usize,
+    /// Its first step, and its last position and cell.
+    seen: Option<(Steps, Point, Cell)>,
+    /// The step at which its last move ended.
+    arrived: Option<Steps>,
+    /// Whether it has waited for want of a plan since it last moved.
+    was_stopped: bool,
+}
+
+impl Diary {
+    pub(super) fn has_moved_since(&self, step: Steps) -> bool {
+        self.arrived.is_some_and(|arrived| arrived > step)
+    }
+
+    fn add_to(&self, stats: &mut Stats) {
+        if let Some((first_step, ..)) = self.seen {
+            let arrived = self.arrived.unwrap_or(first_step);
+            stats.makespan = stats.makespan.max(arrived.into());
+            stats.sum_of_costs += u64::from(arrived - first_step);
+        }
+    }
+}
+
+#[derive(Debug)]
+struct Flight {
+    name: String,
+    track: Option<Track>,
+    has_left: bool,
+}
+
+#[derive(Debug)]
+pub(super) struct Log {
+    pub(super) stats: Stats,
+    /// Kept only if a record is wanted, as it grows for ever.
+    flights: Option<Vec<Flight>>,
+    /// The robots in each cell at this step.
+    pub(super) loads: Vec<u32>,
+}
+
+impl Log {
+    pub(super) fn new(cells: u32, keeps_paths: bool) -> Self {
+        Self { stats: Stats::default(), flights: keeps_paths.then(Vec::new), loads: vec![0; cells as usize] }
+    }
+
+    pub(super) fn open(&mut self, name: &str) -> Diary {
+        let Some(flights) = &mut self.flights else { return Diary::default() };
+        flights.push(Flight { name: name.to_owned(), track: None, has_left: false });
+        Diary { slot: flights.len() - 1, ..Diary::default() }
+    }
+
+    /// Notes where a robot is at `step`, and whether it has no plan for the step that begins.
+    pub(super) fn see(
+        &mut self,
+        partition: &Partition,
+        diary: &mut Diary,
+        step: Steps,
+        position: Point,
+        lacks_plan: bool,
+    ) {
+        let (first_step, before, mut cell) =
+            *diary.seen.get_or_insert_with(|| (step, position, partition.cell_at(&position)));
+        if position != before {
+            let entered = partition.cell_at(&position);
+            self.stats.crossings += u64::from(entered != cell);
+            self.stats.crossing_stops += u64::from(entered != cell && diary.was_stopped);
+            (cell, diary.arrived, diary.was_stopped) = (entered, Some(step), false);
+        }
+        diary.seen = Some((first_step, position, cell));
+        diary.was_stopped |= lacks_plan;
+        self.loads[cell as usize] += 1;
+        self.stats.max_cell_load = self.stats.max_cell_load.max(self.loads[cell as usize].into());
+        if let Some(flights) = &mut self.flights {
+            let track = flights[diary.slot].track.get_or_insert_with(|| Track::resting(step, position));
+            // Waits are filled in only once a move follows, so a hovering fleet takes no memory.
+            if position != track.end() {
+                track.points.resize((step - track.first_step) as usize, track.end());
+                track.points.push(position);
+            }
+        }
+    }
+
+    /// Notes that a robot is gone from `step` on.
+    pub(super) fn close(&mut self, diary: &Diary, step: Steps) {
+        diary.add_to(&mut self.stats);
+        if let Some(flights) = &mut self.flights {
+            let flight = &mut flights[diary.slot];
+            flight.track = flight.track.as_ref().map(|track| track.until(step));
+            flight.has_left = true;
+        }
+    }
+
+    pub(super) fn stats<'a>(&self, present: impl Iterator<Item = &'a Diary>) -> Stats {
+        let mut stats = self.stats.clone();
+        present.for_each(|diary| diary.add_to(&mut stats));
+        stats
+    }
+
+    pub(super) fn record(&self, problem: &Problem, stats: Stats) -> Record {
+        let mut record = Record::new(problem);
+        for flight in self.flights.iter().flatten() {
+            record.push(problem, &flight.name, flight.track.as_ref(), flight.has_left);
+        }
+        record.stats = stats;
+        record
+    }
+}

@@ -1,0 +1,152 @@
+//! A planning round: who owns which robot, and what each planner is told.
+
+use std::collections::BTreeMap;
+
+use hplan_cells::{Cell, Partition, Trip};
+use hplan_world::{Bounds, Segment, Steps, Vector};
+
+use super::airspace::{Airspace, Bucket};
+use super::robot::{Headway, Robot, Standing};
+use super::{Executor, RobotId};
+use crate::wire::{Charge, FleetState, MAX_BOXES, Round, View};
+
+/// A robot is handed over this many steps sooner than it must be to cross without stopping, which
+/// lets the next cell make room, and survives one lost message. This is the paper's buffer d_e.
+const EARLY_HANDOVER: Steps = 1;
+
+/// The buckets in which a robot of `cell` can meet others, on its links and gates too.
+pub(super) fn surroundings(airspace: &Airspace, partition: &Partition, cell: Cell) -> Vec<Bucket> {
+    let reach = Vector::repeat(partition.world().link_reach_m());
+    let around = |&vertex| airspace.buckets_of(&Segment::at(partition.point(vertex)).bounds().grown(reach));
+    let mut buckets: Vec<Bucket> = partition.vertices_of(cell).iter().flat_map(around).collect();
+    buckets.sort_unstable();
+    buckets.dedup();
+    buckets
+}
+
+impl Executor {
+    pub(super) fn begin_round(&mut self, now_s: f64) -> Round {
+        let (round, from_step) = self.pacing.begin_round(now_s);
+        self.review_regions();
+        let mut owned: BTreeMap<Cell, Vec<RobotId>> = BTreeMap::new();
+        for id in 0..self.robots.len() as RobotId {
+            if let Some(standing) = self.update_standing(id, from_step) {
+                owned.entry(standing.owner).or_default().push(id);
+            }
+        }
+        let avoid = self.around_halted_robots();
+        let views: Vec<View> =
+            owned.into_iter().filter_map(|(cell, ids)| self.view(round, cell, ids, &avoid)).collect();
+        self.pacing.expect_answers(views.iter().map(|view| view.cell));
+        let trip = |(id, robot): (RobotId, &Robot)| {
+            let standing = robot.standing.filter(|_| !self.is_idle(id, robot))?;
+            let start_step =
+                standing.free_from + Steps::from(standing.position != self.partition.point(standing.anchor));
+            let route = robot.route.0.clone();
+            Some((
+                id,
+                Trip { start: standing.anchor, start_step, goal: standing.goal?, route, is_settled: false },
+            ))
+        };
+        let fleet = FleetState {
+            flight: self.flight,
+            round,
+            time_s: now_s,
+            trips: self.fleet().filter_map(trip).collect(),
+            limits: self.limits.clone(),
+            no_fly: [self.zones.no_fly.boxes(), &avoid].concat(),
+        };
+        Round { views, fleet }
+    }
+
+    fn update_standing(&mut self, id: RobotId, from_step: Steps) -> Option<Standing> {
+        let horizon = from_step + self.pacing.steps_between_answers() - 1 + EARLY_HANDOVER;
+        let robot = self.robots[id as usize].as_mut()?;
+        let Some(track) = self.airspace.track(id).filter(|_| robot.halted_until <= self.pacing.step()) else {
+            robot.standing = None;
+            return None;
+        };
+        robot.update_crossing(track, from_step, horizon);
+        let free_from =
+            from_step.max(track.first_step).max(robot.crossing.map_or(0, |crossing| crossing.step));
+        let (position, (goal, stays)) = (track.at(free_from), robot.goal_after(track, free_from));
+        let Some(anchor) = robot.anchor(&self.partition, &position, goal) else {
+            robot.standing = None;
+            return None;
+        };
+        let owner = self.regions.lead_of(self.partition.cell_of(anchor));
+        let standing = Standing { owner, anchor, free_from, position, goal, stays };
+        let before = robot.standing.replace(standing);
+        if before.is_some_and(|before| before.goal != goal) {
+            (robot.headway, robot.ending) = (Headway::default(), None);
+            robot.route.0.clear();
+        }
+        if before.is_none_or(|before| (before.owner, before.goal) != (owner, goal)) {
+            self.serial += 1;
+            robot.ticket = self.serial;
+        }
+        let (route, piece) = (&mut robot.route.0, self.partition.piece_of(anchor));
+        route.drain(..route.iter().position(|&on_route| on_route == piece).unwrap_or(route.len()));
+        Some(standing)
+    }
+
+    /// For each halted robot, the box that others' bodies would enter if they conflicted with it.
+    fn around_halted_robots(&self) -> Vec<Bounds> {
+        let world = self.problem.world();
+        let margin = (world.spacing().reach() - world.body_extents()).sup(&Vector::zeros());
+        let halted = self.fleet().filter(|(_, robot)| robot.halted_until > self.step());
+        let places = halted.filter_map(|(id, _)| Some(Segment::at(self.airspace.track(id)?.end())));
+        places.map(|place| place.bounds().grown(margin)).take(MAX_BOXES).collect()
+    }
+
+    /// What `cell` is told, unless it has nothing to do.
+    fn view(&self, round: u64, cell: Cell, mut owned: Vec<RobotId>, avoid: &[Bounds]) -> Option<View> {
+        let is_owned = |id: &RobotId| owned.binary_search(id).is_ok();
+        let keep_clear: Vec<_> =
+            self.contested.iter().filter(|(_, occupant)| is_owned(occupant)).map(|c| c.0).collect();
+        let is_idle = |&id: &RobotId| self.robot(id).is_none_or(|robot| self.is_idle(id, robot));
+        if keep_clear.is_empty() && owned.iter().all(is_idle) {
+            return None;
+        }
+        let (from_step, joined) = (self.pacing.committed(), self.regions.joined(cell));
+        let cells = if joined.is_empty() { &[cell] } else { joined };
+        let mut near = self
+            .airspace
+            .robots_in(cells.iter().flat_map(|&cell| &self.surroundings[cell as usize]).copied());
+        near.extend(self.overlooked.get(&cell).into_iter().flatten());
+        near.sort_unstable();
+        near.dedup();
+        let others = near.into_iter().filter(|id| !is_owned(id)).filter_map(|id| self.airspace.track(id));
+        let reserved = others.map(|track| track.since(from_step)).collect();
+        owned.sort_by_key(|id| (is_idle(id), self.robot(*id).map(|robot| robot.since)));
+        Some(View {
+            flight: self.flight,
+            round,
+            cell,
+            joined: joined.to_vec(),
+            from_step,
+            robots: owned.into_iter().filter_map(|id| self.charge(id, from_step)).collect(),
+            reserved,
+            keep_clear,
+            no_fly: self.zones.no_fly.boxes().to_vec(),
+            avoid: avoid.to_vec(),
+        })
+    }
+
+    fn charge(&self, id: RobotId, from_step: Steps) -> Option<Charge> {
+        let robot = self.robot(id)?;
+        let Standing { anchor, free_from, goal, stays, .. } = robot.standing?;
+        let (track, route) = (self.airspace.track(id)?.since(from_step), robot.route.0.clone());
+        Some(Charge {
+            robot: id,
+            ticket: robot.ticket,
+            track,
+            free_from,
+            anchor,
+            goal,
+            stays,
+            route,
+            waited: robot.headway.waited,
+        })
+    }
+}

@@ -1,0 +1,121 @@
+//! What happens as a step begins: robots appear, reach goals, leave, or fail to move.
+
+use hplan_world::{Segment, Steps};
+
+use super::airspace::Setback;
+use super::{Event, Executor, RobotId};
+
+/// A robot whose moves fail this often in a row is taken to have stopped, and is planned around.
+const FAILURES_TO_HALT: u32 = 3;
+/// It is given another try after twice as long each time, up to this many steps.
+const LONGEST_HALT: Steps = 64;
+
+impl Executor {
+    pub(super) fn begin_step(&mut self, fails: &mut impl FnMut(RobotId) -> bool) {
+        self.log.stats.deadlines_missed += self.pacing.missed() as u64;
+        self.airspace.advance(self.step());
+        self.schedule_entries();
+        self.log.loads.fill(0);
+        for id in 0..self.robots.len() as RobotId {
+            self.observe(id);
+        }
+        self.apply_failures(fails);
+    }
+
+    /// Reserves the start of each robot that is soon due, from when it stays clear.
+    fn schedule_entries(&mut self) {
+        let (step, soon) = (self.step(), self.pacing.committed() + self.pacing.steps_between_answers());
+        let outside = self.fleet().filter(|&(id, _)| self.airspace.track(id).is_none());
+        let mut due: Vec<_> = outside.filter_map(|(id, robot)| Some((robot.entry?, id))).collect();
+        due.sort_by_key(|&((_, earliest), id)| (earliest, id));
+        self.contested.clear();
+        for ((point, earliest), id) in due {
+            if earliest > soon {
+                // The fleet is not stuck while it waits for a robot's time.
+                self.last_progress = step;
+            } else if !self.zones.no_fly.covers(self.problem.world(), &Segment::at(point))
+                && let Err(occupant) = self.airspace.enter(id, point, earliest.max(step))
+            {
+                self.contested.push((point, occupant));
+            }
+        }
+    }
+
+    fn observe(&mut self, id: RobotId) {
+        let step = self.step();
+        let (Some(robot), Some(track)) = (&mut self.robots[id as usize], self.airspace.track(id)) else {
+            return;
+        };
+        if track.first_step > step {
+            return;
+        }
+        if robot.entry.take().is_some() {
+            (robot.since, self.last_progress) = (step, step);
+        }
+        let (position, is_at_rest) = (track.at(step), track.last_step() <= step);
+        // A robot may pass over its last goal while it dodges another. Only resting there counts.
+        while robot.goals.front() == Some(&position) && (robot.goals.len() > 1 || robot.leaves || is_at_rest)
+        {
+            robot.goals.pop_front();
+            (robot.since, self.last_progress) = (step, step);
+            self.log.stats.goals_reached += 1;
+        }
+        // Before its first move towards a goal, a robot is not waiting at a gate but to set out.
+        let lacks_plan = is_at_rest
+            && !robot.goals.is_empty()
+            && !self.is_held
+            && robot.diary.has_moved_since(robot.since);
+        self.log.see(&self.partition, &mut robot.diary, step, position, lacks_plan);
+        if robot.goals.is_empty() {
+            let (order, leaves) = (robot.order.take(), robot.leaves);
+            order.into_iter().for_each(|order| self.announce(Event::Completed(order)));
+            if leaves {
+                self.dismiss(id);
+            }
+        }
+    }
+
+    pub(super) fn dismiss(&mut self, id: RobotId) {
+        if let Some(robot) = self.robots[id as usize].take() {
+            self.by_name.remove(&robot.name);
+            self.airspace.remove(id);
+            self.log.close(&robot.diary, self.pacing.step());
+        }
+    }
+
+    fn apply_failures(&mut self, fails: &mut impl FnMut(RobotId) -> bool) {
+        let step = self.step();
+        let (mut delayed, mut halted) = (Vec::new(), Vec::new());
+        for (id, robot) in (0..).zip(&mut self.robots).filter_map(|(id, robot)| Some((id, robot.as_mut()?))) {
+            let motion = self.airspace.track(id).and_then(|track| track.motion(step));
+            if motion.is_none_or(|motion| motion.from == motion.to) {
+                continue;
+            }
+            robot.failures = if fails(id) { robot.failures + 1 } else { 0 };
+            if let Some(repeats) = robot.failures.checked_sub(FAILURES_TO_HALT) {
+                robot.halted_until = step + LONGEST_HALT.min(4 << repeats.min(8));
+                halted.push(id);
+            } else if robot.failures > 0 {
+                delayed.push(id);
+            }
+        }
+        self.hold_back(&halted, step, Setback::Stop);
+        self.hold_back(&delayed, step, Setback::Delay);
+    }
+
+    /// Holds `robots` back in step `from`, with those that depend on them.
+    pub(super) fn hold_back(&mut self, robots: &[RobotId], from: Steps, setback: Setback) {
+        if robots.is_empty() {
+            return;
+        }
+        for (id, step) in self.airspace.hold_back(robots, from, self.pacing.step(), setback) {
+            let (ticket, has_track) = (self.next_serial(), self.airspace.track(id).is_some());
+            let Some(robot) = self.robot_mut(id) else { continue };
+            if setback == Setback::Stop || !has_track {
+                (robot.ticket, robot.ending, robot.crossing) = (ticket, None, None);
+            } else if let Some(crossing) = robot.crossing.as_mut().filter(|crossing| crossing.step > step) {
+                crossing.step += 1;
+            }
+        }
+    }
+}

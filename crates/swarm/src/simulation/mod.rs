@@ -1,0 +1,246 @@
+//! The whole system in one process, in virtual time. Budgets count work, so one seed gives one
+//! flight on any machine and any number of threads.
+
+mod network;
+
+use std::sync::Arc;
+
+use hplan_cells::{Cell, Partition};
+use hplan_search::{Budget, Rng};
+use hplan_world::Problem;
+use rand::{Rng as _, SeedableRng};
+use rayon::prelude::*;
+
+use crate::wire::{FleetState, Malformed, View};
+use crate::{CellPlanner, Executor, RobotId, Router, Stuck};
+use network::{Message, Network};
+
+/// A cell's work in one round: about what a node does in half a second, more for a larger region.
+const ROUND_WORK: u64 = 2_000_000;
+const ROUND_WORK_PER_ROBOT: u64 = 20_000;
+/// The fraction of δl that a planner takes to answer.
+const THINKING: f64 = 0.5;
+/// How long a killed node stays away, in δl.
+const DOWNTIME: std::ops::Range<f64> = 1.0..4.0;
+
+/// What goes wrong in a simulation. Chances are from 0 to 1.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Faults {
+    /// The chance that a message is lost.
+    pub drop: f64,
+    /// The chance that a message is sent twice.
+    pub duplicate: f64,
+    /// Each message is delayed by up to this many seconds.
+    pub latency_s: f64,
+    /// The chance that a move fails.
+    pub stall: f64,
+    /// How many times a planning node is killed, to come back empty.
+    pub restarts: u32,
+}
+
+/// How to simulate.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Options {
+    /// Seeds the partition, the searches and the faults.
+    pub seed: u64,
+    /// What goes wrong.
+    pub faults: Faults,
+    /// The partition to use, instead of computing one.
+    pub partition: Option<Arc<Partition>>,
+    /// Whether to keep the paths for a record. They grow with the flight.
+    pub keeps_paths: bool,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self { seed: 0, faults: Faults::default(), partition: None, keeps_paths: true }
+    }
+}
+
+/// A planning node, which is deaf while it is down and starts again from nothing.
+#[derive(Debug)]
+struct Node<Machine, Mail> {
+    machine: Option<Machine>,
+    down_until_s: f64,
+    inbox: Vec<Mail>,
+}
+
+impl<Machine, Mail> Node<Machine, Mail> {
+    fn new() -> Self {
+        Self { machine: None, down_until_s: 0.0, inbox: Vec::new() }
+    }
+
+    fn kill(&mut self, until_s: f64) {
+        (self.machine, self.down_until_s) = (None, until_s);
+    }
+
+    fn work<Answer>(
+        &mut self,
+        now_s: f64,
+        start: impl Fn() -> Machine,
+        handle: impl Fn(&mut Machine, &Mail) -> Result<Option<Answer>, Malformed>,
+    ) -> Vec<Answer> {
+        let heard = self.inbox.drain(..).filter(|_| now_s >= self.down_until_s);
+        heard
+            .filter_map(|mail| log_refusal(handle(self.machine.get_or_insert_with(&start), &mail)).flatten())
+            .collect()
+    }
+}
+
+fn log_refusal<T>(result: Result<T, Malformed>) -> Option<T> {
+    result.inspect_err(|error| tracing::warn!("a message was refused: {error}")).ok()
+}
+
+/// A fleet, its planners and the network between them.
+#[derive(Debug)]
+pub struct Simulation {
+    problem: Problem,
+    partition: Arc<Partition>,
+    options: Options,
+    executor: Executor,
+    router: Node<Router, FleetState>,
+    cells: Vec<Node<CellPlanner, View>>,
+    network: Network,
+    /// The times at which a node is killed, latest first.
+    kills_s: Vec<f64>,
+    /// Robots whose every move fails.
+    broken: Vec<RobotId>,
+    rng: Rng,
+    now_s: f64,
+}
+
+impl Simulation {
+    /// A simulation before step 0.
+    ///
+    /// # Panics
+    /// If a chance is not from 0 to 1, or the latency is negative or not finite.
+    pub fn new(problem: &Problem, options: &Options) -> Self {
+        let Faults { drop, duplicate, stall, latency_s, restarts } = options.faults;
+        assert!(
+            [drop, duplicate, stall].iter().all(|chance| (0.0..=1.0).contains(chance)),
+            "chances are from 0 to 1"
+        );
+        assert!((0.0..f64::INFINITY).contains(&latency_s), "latency is from 0 up");
+        let partition =
+            options.partition.clone().unwrap_or_else(|| Arc::new(Partition::compute(problem, options.seed)));
+        let mut rng = Rng::seed_from_u64(options.seed);
+        // No flight is over sooner, so every kill falls within it.
+        let shortest_flight =
+            if restarts > 0 { problem.shortest_costs().into_iter().max().unwrap_or(0) } else { 0 };
+        let flight_s = f64::from(shortest_flight) * problem.settings().step_s;
+        let mut kills_s: Vec<f64> = (0..restarts).map(|_| flight_s * rng.random::<f64>()).collect();
+        kills_s.sort_by(|a, b| b.total_cmp(a));
+        Self {
+            executor: Executor::new(problem, partition.clone(), 1, options.keeps_paths),
+            router: Node::new(),
+            cells: (0..partition.cell_count()).map(|_| Node::new()).collect(),
+            network: Network::new(options.faults, Rng::from_rng(&mut rng)),
+            problem: problem.clone(),
+            options: options.clone(),
+            partition,
+            kills_s,
+            broken: Vec::new(),
+            rng,
+            now_s: 0.0,
+        }
+    }
+
+    /// The fleet.
+    pub fn executor(&self) -> &Executor {
+        &self.executor
+    }
+
+    /// The fleet, to command between steps.
+    pub fn executor_mut(&mut self) -> &mut Executor {
+        &mut self.executor
+    }
+
+    /// Seconds since the flight began.
+    pub fn now_s(&self) -> f64 {
+        self.now_s
+    }
+
+    /// Makes every move of these robots fail, and those of no others.
+    pub fn set_broken(&mut self, robots: &[RobotId]) {
+        self.broken = robots.to_vec();
+    }
+
+    /// Flies until every robot has arrived, showing `watch` each step.
+    pub fn run(&mut self, mut watch: impl FnMut(&Executor)) -> Result<(), Stuck> {
+        loop {
+            self.step();
+            watch(&self.executor);
+            if self.executor.is_done() {
+                return Ok(());
+            }
+            self.executor.stuck().map_or(Ok(()), Err)?;
+        }
+    }
+
+    /// Runs until the next step has begun.
+    pub fn step(&mut self) {
+        let before = self.executor.steps_begun();
+        while self.executor.steps_begun() == before {
+            self.now_s = self.executor.next_tick_s().min(self.network.next_arrival_s());
+            let (stall, rng, broken) = (self.options.faults.stall, &mut self.rng, &self.broken);
+            if let Some(round) =
+                self.executor.tick(self.now_s, |robot| rng.random_bool(stall) || broken.contains(&robot))
+            {
+                self.kill_nodes(&round.views);
+                self.network.send(self.now_s, Message::Fleet(round.fleet));
+                round.views.into_iter().for_each(|view| self.network.send(self.now_s, Message::View(view)));
+            }
+            self.deliver();
+        }
+    }
+
+    /// Kills the router, or a cell that has work, for each kill that is due.
+    fn kill_nodes(&mut self, busy: &[View]) {
+        while self.kills_s.pop_if(|time_s| *time_s <= self.now_s).is_some() {
+            let until_s = self.now_s + self.problem.settings().delta_l_s * self.rng.random_range(DOWNTIME);
+            match busy.get(self.rng.random_range(0..=busy.len() + busy.len() / 3)) {
+                Some(view) => self.cells[view.cell as usize].kill(until_s),
+                None => self.router.kill(until_s),
+            }
+        }
+    }
+
+    fn deliver(&mut self) {
+        let now_s = self.now_s;
+        for message in self.network.receive(now_s) {
+            match message {
+                Message::View(view) => self.cells[view.cell as usize].inbox.push(view),
+                Message::Fleet(fleet) => self.router.inbox.push(fleet),
+                Message::Proposal(proposal) => {
+                    drop(log_refusal(self.executor.handle_proposal(now_s, &proposal)))
+                }
+                Message::Routes(routes) => drop(log_refusal(self.executor.handle_routes(&routes))),
+            }
+        }
+        let (partition, settings, seed) = (&self.partition, self.problem.settings(), self.options.seed);
+        let routes = self.router.work(
+            now_s,
+            || Router::new(partition.clone(), settings.clone()),
+            |router, fleet| router.handle(fleet, None),
+        );
+        let busy: Vec<_> = (0..).zip(&mut self.cells).filter(|(_, node)| !node.inbox.is_empty()).collect();
+        let plan = |(cell, node): (Cell, &mut Node<CellPlanner, View>)| {
+            node.work(
+                now_s,
+                || CellPlanner::new(partition.clone(), settings, cell, seed),
+                |planner, view| {
+                    planner.handle(
+                        view,
+                        &mut Budget::work(ROUND_WORK + ROUND_WORK_PER_ROBOT * view.robots.len() as u64),
+                    )
+                },
+            )
+        };
+        let proposals: Vec<_> = busy.into_par_iter().flat_map_iter(plan).collect();
+        let answers =
+            routes.into_iter().map(Message::Routes).chain(proposals.into_iter().map(Message::Proposal));
+        answers.for_each(|answer| self.network.send(now_s + THINKING * settings.delta_l_s, answer));
+    }
+}

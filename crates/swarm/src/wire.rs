@@ -1,0 +1,236 @@
+//! Messages between the executor and the planners. Each stands alone, so a planner that restarts
+//! needs only the next one, and any may be lost, late or repeated.
+
+use hplan_cells::{Cell, Partition, Piece, Trip};
+use hplan_world::{Bounds, Point, Steps, Track, Vertex};
+
+use crate::RobotId;
+
+/// The longest plan, in steps, and the furthest ahead that one may begin.
+pub const MAX_STEPS: usize = 20_000;
+/// The most boxes that may be closed at once.
+pub const MAX_BOXES: usize = 1000;
+
+/// What the executor sends out in one round.
+#[derive(Clone, Debug)]
+pub struct Round {
+    /// One for each cell that has work.
+    pub views: Vec<View>,
+    /// For the router.
+    pub fleet: FleetState,
+}
+
+/// Executor to cell: the robots that the cell owns, and the reservations around it.
+#[derive(Clone, Debug, PartialEq)]
+pub struct View {
+    /// Names this run of the executor, so that no plan outlives it.
+    pub flight: u64,
+    /// The round's number.
+    pub round: u64,
+    /// The cell that is to answer.
+    pub cell: Cell,
+    /// All the cells that it plans as one, in order, if it leads such a group.
+    pub joined: Vec<Cell>,
+    /// The end of the committed stretch.
+    pub from_step: Steps,
+    /// Its robots, highest priority first.
+    pub robots: Vec<Charge>,
+    /// The tracks of other robots near it, from `from_step` on.
+    pub reserved: Vec<Track>,
+    /// Points where a robot is waiting to appear.
+    pub keep_clear: Vec<Point>,
+    /// Closed boxes.
+    pub no_fly: Vec<Bounds>,
+    /// Boxes around halted robots, to route around where possible.
+    pub avoid: Vec<Bounds>,
+}
+
+/// A robot that a cell owns.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Charge {
+    /// The robot.
+    pub robot: RobotId,
+    /// Numbers this hand-over. It changes with the owner, the goal and the admitted plan.
+    pub ticket: u64,
+    /// Its admitted track from the view's `from_step` on.
+    pub track: Track,
+    /// The step from which the track may change: for a robot on its way in, when it is at the gate.
+    pub free_from: Steps,
+    /// The vertex of this cell that it is at, or is about to reach.
+    pub anchor: Vertex,
+    /// Its next goal. Without one it may rest anywhere.
+    pub goal: Option<Point>,
+    /// Whether it will stay at that goal, and so gives way to those that only visit.
+    pub stays: bool,
+    /// Its route from the piece of `anchor`; empty if it has none.
+    pub route: Vec<Piece>,
+    /// The rounds since it last got closer to its goal.
+    pub waited: u32,
+}
+
+/// Cell to executor: the answer to a view.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Proposal {
+    /// The view's.
+    pub flight: u64,
+    /// The view's.
+    pub round: u64,
+    /// The view's.
+    pub cell: Cell,
+    /// One for each of the view's robots.
+    pub plans: Vec<Plan>,
+    /// Wall time to the first valid plan.
+    pub first_plan_ms: f64,
+}
+
+/// What a cell proposes for one robot.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Plan {
+    /// The robot.
+    pub robot: RobotId,
+    /// The charge's.
+    pub ticket: u64,
+    /// Its new track from the charge's `free_from` on, unless that stays as it is.
+    pub track: Option<Track>,
+    /// Why the track ends where it does.
+    pub ending: Ending,
+    /// The steps from `free_from` to its goal if it were alone, if there is a way.
+    pub to_go: Option<Steps>,
+}
+
+/// Why a track ends where it does.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Ending {
+    /// It is at its goal, or needs none.
+    Goal,
+    /// It is at a gate, for the cell of this vertex to take it on.
+    Gate(Vertex),
+    /// Another robot has its gate or goal first.
+    Queued,
+    /// The cell found no way.
+    Blocked,
+    /// The cell cannot bring it in, and hands it back.
+    Refused,
+}
+
+/// Executor to router: where robots are going.
+#[derive(Clone, Debug, PartialEq)]
+pub struct FleetState {
+    /// As in a view.
+    pub flight: u64,
+    /// The round's number.
+    pub round: u64,
+    /// Seconds since the flight began.
+    pub time_s: f64,
+    /// Each robot that has somewhere to go.
+    pub trips: Vec<(RobotId, Trip)>,
+    /// θ for each cell.
+    pub limits: Vec<u32>,
+    /// Boxes to route around.
+    pub no_fly: Vec<Bounds>,
+}
+
+/// Router to executor: the routes that changed.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Routes {
+    /// The fleet state's.
+    pub flight: u64,
+    /// The fleet state's.
+    pub round: u64,
+    /// The routes.
+    pub routes: Vec<Route>,
+    /// The robots over a limit, added up over cells and time windows.
+    pub excess: u32,
+    /// Wall time to this answer.
+    pub route_ms: f64,
+}
+
+/// One robot's route.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Route {
+    /// The robot.
+    pub robot: RobotId,
+    /// The goal that it leads to.
+    pub goal: Point,
+    /// The pieces, in order.
+    pub pieces: Vec<Piece>,
+}
+
+/// Why a message was not acted on.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{0}")]
+pub struct Malformed(pub String);
+
+pub(crate) fn require(holds: bool, otherwise: &str) -> Result<(), Malformed> {
+    if holds { Ok(()) } else { Err(Malformed(otherwise.to_owned())) }
+}
+
+/// Range checks, so that no message can make a planner index out of bounds or run out of memory.
+pub(crate) struct Ranges<'a>(pub(crate) &'a Partition);
+
+impl Ranges<'_> {
+    fn point(&self, point: &Point) -> Result<(), Malformed> {
+        let workspace = self.0.world().workspace().grown(hplan_world::Vector::repeat(1e-6));
+        require(workspace.contains(point), "a point is not finite, or is outside the workspace")
+    }
+
+    fn track(&self, track: &Track, from_step: Steps) -> Result<(), Malformed> {
+        require((1..=MAX_STEPS).contains(&track.points.len()), "a track is empty or too long")?;
+        self.step(track.first_step, from_step)?;
+        track.points.iter().try_for_each(|point| self.point(point))
+    }
+
+    fn step(&self, step: Steps, from_step: Steps) -> Result<(), Malformed> {
+        let near = step.checked_sub(from_step).is_some_and(|ahead| ahead as usize <= MAX_STEPS);
+        require(near && step < Steps::MAX / 2, "a step is out of range")
+    }
+
+    fn boxes(&self, boxes: &[Bounds]) -> Result<(), Malformed> {
+        require(boxes.len() <= 2 * MAX_BOXES, "there are too many boxes")?;
+        boxes.iter().find_map(Bounds::flaw).map_or(Ok(()), |flaw| Err(Malformed(flaw)))
+    }
+
+    pub(crate) fn vertex(&self, vertex: Vertex) -> Result<(), Malformed> {
+        require((vertex as usize) < self.0.points().len(), "a vertex does not exist")
+    }
+
+    pub(crate) fn route(&self, route: &[Piece]) -> Result<(), Malformed> {
+        let count = self.0.piece_count();
+        require(
+            route.len() <= count as usize && route.iter().all(|&piece| piece < count),
+            "a route has an unknown piece",
+        )
+    }
+
+    pub(crate) fn view(&self, view: &View) -> Result<(), Malformed> {
+        let in_order = view.joined.is_sorted_by(|a, b| a < b)
+            && view.joined.first().is_none_or(|&lead| lead == view.cell);
+        let highest = view.joined.last().unwrap_or(&view.cell);
+        require(
+            in_order && *highest < self.0.cell_count(),
+            "a cell does not exist, or cells are out of order",
+        )?;
+        for charge in &view.robots {
+            self.track(&charge.track, view.from_step)?;
+            self.step(charge.free_from, charge.track.first_step)?;
+            self.vertex(charge.anchor)?;
+            self.route(&charge.route)?;
+            charge.goal.iter().try_for_each(|goal| self.point(goal))?;
+        }
+        view.reserved.iter().try_for_each(|track| self.track(track, view.from_step))?;
+        view.keep_clear.iter().try_for_each(|point| self.point(point))?;
+        self.boxes(&view.no_fly).and(self.boxes(&view.avoid))
+    }
+
+    pub(crate) fn fleet(&self, fleet: &FleetState) -> Result<(), Malformed> {
+        require(fleet.time_s.is_finite(), "the time is not finite")?;
+        require(fleet.limits.len() == self.0.cell_count() as usize, "there is not one limit for each cell")?;
+        for (_, trip) in &fleet.trips {
+            self.vertex(trip.start)?;
+            self.step(trip.start_step, trip.start_step)?;
+            self.point(&trip.goal)?;
+            self.route(&trip.route)?;
+        }
+        self.boxes(&fleet.no_fly)
+    }
+}

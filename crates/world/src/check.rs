@@ -1,0 +1,178 @@
+//! Judges a record against its scenario. It uses each robot's own shapes, and neither the roadmap
+//! nor its conflict lists. Robots move in straight lines at constant speed between steps.
+
+use std::collections::BTreeSet;
+
+use crate::convex::BoxIndex;
+use crate::geometry::{Point, Segment, Vector, show};
+use crate::obstacles::Obstacles;
+use crate::record::{Flown, Record};
+use crate::roadmap::Steps;
+use crate::scenario::{Drone, RobotSpec, Scenario};
+use crate::shape::{Shape, sweeps_overlap};
+use crate::spacing::Spacing;
+use crate::track::Track;
+
+const TOUCH_M: f64 = 1e-6;
+const ARRIVED_M: f64 = 1e-3;
+/// How far a point robot may be from a grid point, in grid spacings.
+const ON_GRID: f64 = 1e-4;
+
+/// The first rule that a record breaks.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{0}")]
+pub struct Violation(String);
+
+/// The figures of a valid record, in steps.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Verdict {
+    /// The step at which the last robot arrives.
+    pub makespan: u64,
+    /// The steps that robots take from appearing to arriving, added up.
+    pub sum_of_costs: u64,
+}
+
+struct Flight<'a> {
+    spec: &'a RobotSpec,
+    drone: Option<Drone>,
+    track: Track,
+    leaves: bool,
+}
+
+/// Checks that `record` flies every task of `scenario`, safely and within the speed limit.
+pub fn check(scenario: &Scenario, record: &Record) -> Result<Verdict, Violation> {
+    if record.robots.len() != scenario.robots.len() {
+        let (found, wanted) = (record.robots.len(), scenario.robots.len());
+        return Err(Violation(format!("the record has {found} robots, and the problem has {wanted}")));
+    }
+    let step_s = scenario.planner.step.unwrap_or(record.step_s);
+    if (step_s - record.step_s).abs() > 1e-9 {
+        return Err(Violation(format!("step_s is {}, and the scenario's step is {step_s}", record.step_s)));
+    }
+    let obstacles = Obstacles::new(&scenario.obstacles);
+    let (mut verdict, mut flights) = (Verdict::default(), Vec::new());
+    for (spec, flown) in scenario.robots.iter().zip(&record.robots) {
+        let blame = |what: String| Violation(format!("robot {} {what}", spec.name));
+        check_presence(spec, flown, step_s).map_err(blame)?;
+        let mut flight =
+            Flight { spec, drone: scenario.drone_of(spec), track: flown.track(), leaves: flown.leaves };
+        flight.check_moves(scenario, &obstacles, step_s).map_err(blame)?;
+        let cost = flight.arrival().map_err(blame)? as u64;
+        verdict.sum_of_costs += cost;
+        verdict.makespan = verdict.makespan.max(cost + u64::from(flown.first_step));
+        if flight.drone.is_none() {
+            flight
+                .track
+                .points
+                .iter_mut()
+                .for_each(|point| *point = grid_index(scenario, point).map(f64::round));
+        }
+        flights.push(flight);
+    }
+    let steps: BTreeSet<Steps> =
+        flights.iter().flat_map(|f| f.track.first_step..=f.track.last_step()).collect();
+    steps.into_iter().try_for_each(|step| check_separation(&flights, step))?;
+    Ok(verdict)
+}
+
+fn grid_index(scenario: &Scenario, point: &Point) -> Point {
+    ((point - scenario.workspace.min) / scenario.roadmap.grid).into()
+}
+
+fn check_presence(spec: &RobotSpec, flown: &Flown, step_s: f64) -> Result<(), String> {
+    let entry_s = f64::from(flown.first_step) * step_s;
+    if flown.name != spec.name {
+        Err(format!("is not in its place in the record, where {} is", flown.name))
+    } else if flown.path.is_empty() {
+        Err("has an empty path".into())
+    } else if flown.leaves != spec.leave {
+        Err(if flown.leaves { "leaves, but is to stay" } else { "stays, but is to leave" }.into())
+    } else if spec.enter_at.map_or(flown.first_step > 0, |earliest| entry_s < earliest - 1e-9) {
+        Err(format!("enters at the wrong time, step {}", flown.first_step))
+    } else {
+        Ok(())
+    }
+}
+
+impl Flight<'_> {
+    fn check_moves(&self, scenario: &Scenario, obstacles: &Obstacles, step_s: f64) -> Result<(), String> {
+        let workspace = scenario.workspace.grown(Vector::repeat(TOUCH_M));
+        let body = self.drone.map_or(Shape::Box(Vector::zeros()), |drone| drone.body);
+        for step in self.track.first_step..=self.track.last_step() {
+            let motion = Segment::new(self.track.at(step), self.track.at(step + 1));
+            if let Some(outside) = [motion.from, motion.to].iter().find(|end| !workspace.contains(end)) {
+                return Err(format!("leaves the workspace in step {step}, at {}", show(outside)));
+            }
+            if let Some(drone) = self.drone {
+                let length = motion.direction().norm();
+                if length > drone.max_speed * step_s + TOUCH_M {
+                    return Err(format!("is too fast in step {step}: {:.3} m/s", length / step_s));
+                }
+            } else {
+                let [from, to] = [motion.from, motion.to].map(|end| grid_index(scenario, &end));
+                if from.iter().any(|index| (index - index.round()).abs() > ON_GRID) {
+                    return Err(format!("is off the grid at step {step}"));
+                }
+                if (to - from).abs().sum() > 1.5 {
+                    return Err(format!("jumps in step {step}"));
+                }
+            }
+            if let Some(obstacle) = obstacles.hit(&body, &motion, TOUCH_M) {
+                return Err(format!("hits obstacles[{obstacle}] in step {step}, near {}", show(&motion.to)));
+            }
+        }
+        Ok(())
+    }
+
+    /// The steps until the robot rests on its last goal, having visited all in order.
+    fn arrival(&self) -> Result<usize, String> {
+        let path = &self.track.points;
+        let at = |point: &Point, goal: &Point| (point - goal).amax() <= ARRIVED_M;
+        if !at(&path[0], &self.spec.start) {
+            return Err("does not begin at its start".into());
+        }
+        let mut step = 0;
+        for (number, goal) in (1..).zip(&self.spec.goals) {
+            let further = path[step..].iter().position(|point| at(point, goal));
+            step += further.ok_or(format!("never reaches goal {number}"))?;
+        }
+        let last = self.spec.goals.last().unwrap_or(&self.spec.start);
+        match path.iter().rposition(|point| !at(point, last)) {
+            Some(away) if away + 1 == path.len() => Err("does not end on its last goal".into()),
+            away => Ok(away.map_or(0, |away| away + 1)),
+        }
+    }
+
+    fn motion(&self, step: Steps) -> Option<Segment> {
+        self.track.motion(step).filter(|_| !self.leaves || step < self.track.last_step())
+    }
+}
+
+fn check_separation(flights: &[Flight], step: Steps) -> Result<(), Violation> {
+    let present: Vec<(&Flight, Segment)> =
+        flights.iter().filter_map(|f| Some((f, f.motion(step)?))).collect();
+    let space = |(flight, motion): &(&Flight, Segment)| {
+        motion.bounds().grown(flight.drone.map_or(Vector::zeros(), |drone| drone.separation.half_extents()))
+    };
+    let index = BoxIndex::new(present.iter().map(space));
+    for (own, one) in present.iter().enumerate() {
+        let mut partner = own;
+        if index.any(&space(one), |other| {
+            partner = other;
+            other > own && collide(one, &present[other])
+        }) {
+            let (a, b, place) = (&one.0.spec.name, &present[partner].0.spec.name, show(&one.1.to));
+            return Err(Violation(format!("robots {a} and {b} collide in step {step}, near {place}")));
+        }
+    }
+    Ok(())
+}
+
+fn collide((a, along_a): &(&Flight, Segment), (b, along_b): &(&Flight, Segment)) -> bool {
+    let (Some(a), Some(b)) = (a.drone, b.drone) else {
+        return Spacing::Point.conflict(along_a, along_b);
+    };
+    let relative = Segment::new((along_a.from - along_b.from).into(), (along_a.to - along_b.to).into());
+    sweeps_overlap((&a.separation, &relative), (&b.separation, &Segment::at(Point::origin())), TOUCH_M)
+}

@@ -1,0 +1,84 @@
+//! Everything asked of parry: convex overlap and box search. Its glam types stay in this file.
+
+use parry3d_f64::bounding_volume::Aabb;
+use parry3d_f64::math::{Pose, Vector as Glam};
+use parry3d_f64::partitioning::{Bvh, BvhBuildStrategy};
+use parry3d_f64::query::details::intersection_test_support_map_support_map;
+use parry3d_f64::shape::SupportMap;
+
+use crate::geometry::{Bounds, Vector};
+use crate::shape::Shape;
+
+fn to_glam(vector: &Vector) -> Glam {
+    Glam::new(vector.x, vector.y, vector.z)
+}
+
+fn to_aabb(bounds: &Bounds) -> Aabb {
+    Aabb::new(to_glam(&bounds.min.coords), to_glam(&bounds.max.coords))
+}
+
+/// A convex set, given by its furthest point in each direction.
+struct Support<F>(F);
+
+impl<F: Fn(&Vector) -> Vector> SupportMap for Support<F> {
+    fn local_support_point(&self, direction: Glam) -> Glam {
+        to_glam(&self.0(&Vector::new(direction.x, direction.y, direction.z)))
+    }
+}
+
+fn swept(shape: &Shape, half_motion: &Vector, direction: &Vector) -> Vector {
+    shape.support(direction) + half_motion * half_motion.dot(direction).signum()
+}
+
+/// Whether `a`, centred at `offset` from the centre of `b`, meets it.
+fn meet(a: impl Fn(&Vector) -> Vector, b: impl Fn(&Vector) -> Vector, offset: &Vector) -> bool {
+    let pose = Pose::from_translation(to_glam(offset));
+    intersection_test_support_map_support_map(&pose, &Support(b), &Support(a))
+}
+
+/// Whether two shapes overlap, each swept both ways along its half motion.
+pub(crate) fn sweeps_overlap(
+    (a, half_motion_a): (&Shape, &Vector),
+    (b, half_motion_b): (&Shape, &Vector),
+    offset: &Vector,
+    touch_m: f64,
+) -> bool {
+    let half = b.half_extents().add_scalar(-touch_m).sup(&Vector::zeros());
+    let b = if b.is_box() { Shape::Box(half) } else { Shape::Ellipsoid(half) };
+    meet(|d| swept(a, half_motion_a, d), |d| swept(&b, half_motion_b, d), offset)
+}
+
+/// Whether a swept shape meets the convex hull of `corners`, which surround the origin, once each
+/// corner is drawn in by the factor `shrink`.
+pub(crate) fn sweep_meets_hull(
+    (shape, half_motion): (&Shape, &Vector),
+    corners: &[Vector],
+    offset: &Vector,
+    shrink: f64,
+) -> bool {
+    let hull = |direction: &Vector| {
+        let furthest = corners.iter().max_by(|a, b| a.dot(direction).total_cmp(&b.dot(direction)));
+        furthest.map_or_else(Vector::zeros, |corner| corner * shrink)
+    };
+    meet(|direction| swept(shape, half_motion, direction), hull, offset)
+}
+
+/// Finds which of many boxes meet a given one.
+#[derive(Clone, Debug)]
+pub(crate) struct BoxIndex(Bvh);
+
+impl BoxIndex {
+    pub(crate) fn new(boxes: impl Iterator<Item = Bounds>) -> Self {
+        let leaves: Vec<Aabb> = boxes.map(|bounds| to_aabb(&bounds)).collect();
+        Self(Bvh::from_leaves(BvhBuildStrategy::Binned, &leaves))
+    }
+
+    /// Whether `test` holds for the index of any box that meets `query`.
+    pub(crate) fn any(&self, query: &Bounds, mut test: impl FnMut(usize) -> bool) -> bool {
+        self.0.intersect_aabb(&to_aabb(query)).any(|leaf| test(leaf as usize))
+    }
+
+    pub(crate) fn for_each(&self, query: &Bounds, mut visit: impl FnMut(usize)) {
+        self.0.intersect_aabb(&to_aabb(query)).for_each(|leaf| visit(leaf as usize));
+    }
+}

@@ -1,0 +1,50 @@
+//! What hplan plans in: shapes, obstacles, the roadmap and its conflicts, the scenario and record
+//! files, and the checker that judges a record.
+//!
+//! ```
+//! use hplan_world::{Problem, Scenario};
+//!
+//! let text = "
+//! version: 1
+//! workspace: {min: [0, 0, 1], max: [4, 4, 1]}
+//! robot: point
+//! roadmap: {grid: 1}
+//! robots: [{name: a, start: [0, 0, 1], goals: [[4, 3, 1]]}]";
+//! let problem = Problem::new(Scenario::parse(text, "example.yaml")?)?;
+//! assert_eq!(problem.shortest_costs(), [7]);
+//! # Ok::<(), hplan_world::InputError>(())
+//! ```
+
+mod check;
+mod convex;
+mod error;
+mod files;
+mod geometry;
+mod graph;
+mod lists;
+mod movingai;
+mod obstacles;
+mod problem;
+mod record;
+mod roadmap;
+mod scenario;
+mod shape;
+mod spacing;
+mod track;
+mod world;
+mod yaml;
+
+pub use check::{Verdict, Violation, check};
+pub use error::InputError;
+pub use files::{check_writable, read_json, write_json};
+pub use geometry::{Bounds, Point, PointKey, Segment, Vector, show};
+pub use graph::{Additions, Arc, Graph, Place};
+pub use lists::Lists;
+pub use problem::{Problem, Task};
+pub use record::{Record, Stats, Timing};
+pub use roadmap::{Link, Roadmap, Steps, UNREACHABLE, Vertex, label_components, spread};
+pub use scenario::{InfluxLimit, Routing, Scenario, Settings};
+pub use shape::Shape;
+pub use spacing::Spacing;
+pub use track::Track;
+pub use world::{Blocked, World};

@@ -1,0 +1,138 @@
+//! MovingAI `.map` and `.scen` files (Stern et al. 2019), read as a scenario of point robots.
+
+use std::path::Path;
+
+use crate::error::InputError;
+use crate::files::read_text;
+use crate::geometry::{Bounds, Point};
+use crate::obstacles::Obstacle;
+use crate::scenario::{PlannerSpec, RoadmapSpec, RobotSpec, Scenario, VERSION};
+
+/// Whether each square is free, row by row.
+type Grid = Vec<Vec<bool>>;
+
+impl Scenario {
+    /// Reads a MovingAI map with its first `agents` tasks, or with all of them.
+    pub fn load_movingai(map: &Path, tasks: &Path, agents: Option<usize>) -> Result<Self, InputError> {
+        let grid = parse_map(&read_text(map)?).map_err(|cause| InputError::new(map.display(), cause))?;
+        let robots = parse_tasks(&read_text(tasks)?, &grid, agents)
+            .map_err(|cause| InputError::new(tasks.display(), cause))?;
+        let far_corner = Point::new(grid[0].len() as f64 - 1.0, grid.len() as f64 - 1.0, 0.0);
+        let scenario = Self {
+            version: VERSION,
+            workspace: Bounds { min: Point::origin(), max: far_corner },
+            robot: Self::point_robots(),
+            roadmap: RoadmapSpec { grid: 1.0 },
+            planner: PlannerSpec::default(),
+            obstacles: walls(&grid),
+            robots,
+            source: tasks.display().to_string(),
+            planar: true,
+        };
+        scenario.validate()?;
+        Ok(scenario)
+    }
+}
+
+/// The lines that hold anything, trimmed, with their numbers.
+fn numbered_lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
+    (1..).zip(text.lines().map(str::trim)).filter(|(_, line)| !line.is_empty())
+}
+
+fn parse_map(text: &str) -> Result<Grid, String> {
+    let mut lines = numbered_lines(text);
+    let (mut width, mut height) = (None, None);
+    loop {
+        let (number, line) = lines.next().ok_or("there is no `map` line, so this is not a MovingAI map")?;
+        let lowered = line.to_lowercase();
+        let size = |word: &str| {
+            let size = word.parse::<usize>().ok().filter(|&size| size > 0);
+            size.map(Some).ok_or(format!("line {number}: `{word}` is not a whole number above 0"))
+        };
+        match lowered.split_whitespace().collect::<Vec<_>>()[..] {
+            ["map"] => break,
+            ["type", _] => {}
+            ["width", word] => width = size(word)?,
+            ["height", word] => height = size(word)?,
+            _ => return Err(format!("line {number}: expected `type`, `height`, `width` or `map`")),
+        }
+    }
+    let (width, height) = width.zip(height).ok_or("`width` and `height` must come before `map`")?;
+    let grid =
+        lines.map(|(number, line)| parse_row(line, width).map_err(|cause| format!("line {number}: {cause}")));
+    let grid = grid.collect::<Result<Grid, String>>()?;
+    if grid.len() != height {
+        return Err(format!("there are {} rows, but `height` is {height}", grid.len()));
+    }
+    Ok(grid)
+}
+
+fn parse_row(line: &str, width: usize) -> Result<Vec<bool>, String> {
+    let square = |symbol| match symbol {
+        '.' | 'G' | 'S' => Ok(true),
+        '@' | 'O' | 'T' | 'W' => Ok(false),
+        other => Err(format!("`{other}` is not one of the map symbols . G S @ O T W")),
+    };
+    let row = line.chars().map(square).collect::<Result<Vec<bool>, String>>()?;
+    if row.len() != width {
+        return Err(format!("there are {} squares, but `width` is {width}", row.len()));
+    }
+    Ok(row)
+}
+
+fn parse_tasks(text: &str, grid: &Grid, agents: Option<usize>) -> Result<Vec<RobotSpec>, String> {
+    let rows = numbered_lines(text).skip_while(|(_, line)| line.to_lowercase().starts_with("version"));
+    let robots = rows.take(agents.unwrap_or(usize::MAX)).enumerate().map(|(index, (number, line))| {
+        let [start, goal] =
+            parse_task(line, grid).map_err(|cause| format!("line {number}: robot {index}: {cause}"))?;
+        Ok(RobotSpec { name: index.to_string(), start, goals: vec![goal], ..RobotSpec::default() })
+    });
+    let robots = robots.collect::<Result<Vec<RobotSpec>, String>>()?;
+    match agents {
+        Some(agents) if agents > robots.len() => {
+            Err(format!("there are {} tasks, not {agents}", robots.len()))
+        }
+        _ => Ok(robots),
+    }
+}
+
+fn parse_task(line: &str, grid: &Grid) -> Result<[Point; 2], String> {
+    // Counted from the right, because a map's name may hold spaces.
+    let columns: Vec<&str> = line.split_whitespace().collect();
+    let [_, _, .., width, height, x0, y0, x1, y1, _] = columns[..] else {
+        return Err(format!("there are {} columns, not 9", columns.len()));
+    };
+    let whole = |word: &str| word.parse::<usize>().map_err(|_| format!("`{word}` is not a whole number"));
+    if (whole(width)?, whole(height)?) != (grid[0].len(), grid.len()) {
+        return Err(format!(
+            "the task is for a {width} × {height} map, not {} × {}",
+            grid[0].len(),
+            grid.len()
+        ));
+    }
+    let square = |what: &str, x: &str, y: &str| {
+        let (x, y) = (whole(x)?, whole(y)?);
+        match grid.get(y).and_then(|row| row.get(x)) {
+            Some(true) => Ok(Point::new(x as f64, y as f64, 0.0)),
+            Some(false) => Err(format!("{what} [{x}, {y}] is blocked")),
+            None => Err(format!("{what} [{x}, {y}] is outside the map")),
+        }
+    };
+    Ok([square("start", x0, y0)?, square("goal", x1, y1)?])
+}
+
+/// One box for each run of blocked squares in a row.
+fn walls(grid: &Grid) -> Vec<Obstacle> {
+    let mut walls = Vec::new();
+    for (y, row) in grid.iter().enumerate() {
+        let mut x = 0.0;
+        for run in row.chunk_by(|a, b| a == b) {
+            let min = Point::new(x - 0.5, y as f64 - 0.5, -0.5);
+            x += run.len() as f64;
+            if !run[0] {
+                walls.push(Obstacle::Box(Bounds { min, max: Point::new(x - 0.5, y as f64 + 0.5, 0.5) }));
+            }
+        }
+    }
+    walls
+}

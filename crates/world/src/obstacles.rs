@@ -1,0 +1,108 @@
+//! Obstacles, and whether a moving body hits one.
+
+use serde::{Deserialize, Serialize};
+
+use crate::convex::{self, BoxIndex};
+use crate::geometry::{Bounds, Point, Segment, Vector, point_flaw};
+use crate::shape::{Shape, sweeps_overlap};
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase", deny_unknown_fields)]
+pub(crate) enum Obstacle {
+    Box(Bounds),
+    /// The convex hull of its vertices.
+    Polytope {
+        vertices: Vec<Point>,
+    },
+}
+
+impl Obstacle {
+    pub(crate) fn flaw(&self) -> Option<String> {
+        match self {
+            Self::Box(bounds) => bounds.flaw(),
+            Self::Polytope { vertices } if vertices.len() < 4 => {
+                Some(format!("a polytope needs 4 vertices or more, not {}", vertices.len()))
+            }
+            Self::Polytope { vertices } => vertices.iter().find_map(point_flaw),
+        }
+    }
+}
+
+/// An obstacle, relative to a point inside it.
+#[derive(Debug)]
+struct Solid {
+    centre: Point,
+    form: Form,
+}
+
+#[derive(Debug)]
+enum Form {
+    Box(Shape),
+    Hull { corners: Vec<Vector>, radius: f64 },
+}
+
+impl Solid {
+    fn new(obstacle: &Obstacle) -> Self {
+        match obstacle {
+            Obstacle::Box(bounds) => {
+                Self { centre: bounds.centre(), form: Form::Box(Shape::Box(bounds.half_extents())) }
+            }
+            Obstacle::Polytope { vertices } => {
+                let sum: Vector = vertices.iter().map(|vertex| vertex - vertices[0]).sum();
+                let centre = vertices[0] + sum / vertices.len() as f64;
+                let corners: Vec<Vector> = vertices.iter().map(|vertex| vertex - centre).collect();
+                let radius = corners.iter().map(Vector::norm).fold(0.0, f64::max);
+                Self { centre, form: Form::Hull { corners, radius } }
+            }
+        }
+    }
+
+    fn bounds(&self) -> Bounds {
+        let half = match &self.form {
+            Form::Box(shape) => shape.half_extents(),
+            Form::Hull { corners, .. } => corners.iter().fold(Vector::zeros(), |a, b| a.sup(&b.abs())),
+        };
+        Segment::at(self.centre).bounds().grown(half)
+    }
+
+    fn is_hit(&self, body: &Shape, motion: &Segment, touch_m: f64) -> bool {
+        match &self.form {
+            Form::Box(shape) => sweeps_overlap((body, motion), (shape, &Segment::at(self.centre)), touch_m),
+            Form::Hull { corners, radius } => {
+                let half_motion = motion.direction() / 2.0;
+                let offset = (motion.from - self.centre) + half_motion;
+                let shrink = (1.0 - touch_m / radius).max(0.0);
+                convex::sweep_meets_hull((body, &half_motion), corners, &offset, shrink)
+            }
+        }
+    }
+}
+
+/// Whether `body` enters `bounds` on its way along `motion`.
+pub(crate) fn hits_box(body: &Shape, motion: &Segment, bounds: &Bounds, touch_m: f64) -> bool {
+    Solid::new(&Obstacle::Box(*bounds)).is_hit(body, motion, touch_m)
+}
+
+#[derive(Debug)]
+pub(crate) struct Obstacles {
+    solids: Vec<Solid>,
+    index: BoxIndex,
+}
+
+impl Obstacles {
+    pub(crate) fn new(obstacles: &[Obstacle]) -> Self {
+        let solids: Vec<Solid> = obstacles.iter().map(Solid::new).collect();
+        let index = BoxIndex::new(solids.iter().map(Solid::bounds));
+        Self { solids, index }
+    }
+
+    /// The index of an obstacle that `body` enters by more than `touch_m` along `motion`.
+    pub(crate) fn hit(&self, body: &Shape, motion: &Segment, touch_m: f64) -> Option<usize> {
+        let mut found = None;
+        self.index.any(&motion.bounds().grown(body.half_extents()), |index| {
+            found = self.solids[index].is_hit(body, motion, touch_m).then_some(index);
+            found.is_some()
+        });
+        found
+    }
+}

@@ -1,0 +1,170 @@
+//! A scenario made ready to plan: its world is built and its tasks are known to be possible.
+
+use std::sync::Arc;
+
+use crate::convex::BoxIndex;
+use crate::error::InputError;
+use crate::geometry::{Point, Segment, show};
+use crate::roadmap::{Steps, UNREACHABLE, spread};
+use crate::scenario::{RobotSpec, Scenario, Settings};
+use crate::world::World;
+
+/// What one robot is to do.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Task {
+    /// The robot's name.
+    pub name: String,
+    /// Where it appears.
+    pub start: Point,
+    /// The points to visit, in order.
+    pub goals: Vec<Point>,
+    /// The earliest step at which it appears, if it may wait for its start to clear.
+    pub enter_step: Option<Steps>,
+    /// Whether it disappears at its last goal.
+    pub leaves: bool,
+}
+
+impl Task {
+    /// A robot that appears at `start` once that is clear, and has no goal yet.
+    pub fn entering(name: String, start: Point) -> Self {
+        Self { name, start, goals: Vec::new(), enter_step: Some(0), leaves: false }
+    }
+
+    fn end(&self) -> Point {
+        *self.goals.last().unwrap_or(&self.start)
+    }
+}
+
+/// A scenario whose starts and goals are free, apart and reachable.
+#[derive(Clone, Debug)]
+pub struct Problem {
+    scenario: Arc<Scenario>,
+    world: Arc<World>,
+    settings: Settings,
+    tasks: Vec<Task>,
+}
+
+impl Problem {
+    /// Builds the roadmap and checks every task on it.
+    pub fn new(scenario: Scenario) -> Result<Self, InputError> {
+        let world = World::new(&scenario);
+        let vertices = world.roadmap().points().len();
+        let settings = scenario.settings(vertices);
+        let task = |robot| read_task(&scenario, &world, robot);
+        let tasks = scenario.robots.iter().map(task).collect::<Result<Vec<Task>, InputError>>()?;
+        if vertices == 0 {
+            return Err(scenario.refuse("roadmap.grid", "obstacles cover every grid point"));
+        }
+        if settings.cells as usize > vertices {
+            let cause = format!("{} cells are more than the roadmap's {vertices} vertices", settings.cells);
+            return Err(scenario.refuse("planner.cells", cause));
+        }
+        if let Some(cell) = settings.influx_limit.highest_cell().filter(|&cell| cell >= settings.cells) {
+            let cause =
+                format!("there is no cell {cell}: they are numbered from 0 to {}", settings.cells - 1);
+            return Err(scenario.refuse("planner.influx_limit.cells", cause));
+        }
+        let problem = Self { scenario: Arc::new(scenario), world: Arc::new(world), settings, tasks };
+        problem.require_apart("start", |task| task.enter_step.is_none().then_some(task.start))?;
+        problem.require_apart("last goal", |task| (!task.leaves).then(|| task.end()))?;
+        Ok(problem)
+    }
+
+    fn require_apart(&self, what: &str, point_of: impl Fn(&Task) -> Option<Point>) -> Result<(), InputError> {
+        let points: Vec<(&Task, Point)> = self.tasks.iter().filter_map(|t| Some((t, point_of(t)?))).collect();
+        let index = BoxIndex::new(points.iter().map(|&(_, point)| Segment::at(point).bounds()));
+        let spacing = self.world.spacing();
+        for (own, &(task, point)) in points.iter().enumerate() {
+            let mut first = own;
+            index.for_each(&Segment::at(point).bounds().grown(spacing.reach()), |other| {
+                if other < first && spacing.overlap(&point, &points[other].1) {
+                    first = other;
+                }
+            });
+            if first < own {
+                let (other, there) = points[first];
+                let cause = format!(
+                    "{what} {} overlaps the {what} of robot {} at {}{}",
+                    show(&point),
+                    other.name,
+                    show(&there),
+                    mixed_fleet_note(&self.scenario)
+                );
+                return Err(self.scenario.refuse(format_args!("robot {}", task.name), cause));
+            }
+        }
+        Ok(())
+    }
+
+    /// The scenario as it was written.
+    pub fn scenario(&self) -> &Scenario {
+        &self.scenario
+    }
+
+    /// The space and its roadmap.
+    pub fn world(&self) -> &Arc<World> {
+        &self.world
+    }
+
+    /// The planner's settings.
+    pub fn settings(&self) -> &Settings {
+        &self.settings
+    }
+
+    /// Each robot's task, in the scenario's order.
+    pub fn tasks(&self) -> &[Task] {
+        &self.tasks
+    }
+
+    /// The steps that each robot would need if it were alone.
+    pub fn shortest_costs(&self) -> Vec<Steps> {
+        let mut distance = vec![UNREACHABLE; self.world.roadmap().points().len()];
+        let mut cost = |task: &Task| {
+            let starts = std::iter::once(&task.start).chain(&task.goals);
+            starts.zip(&task.goals).map(|(from, to)| self.shortest_leg(from, to, &mut distance)).sum()
+        };
+        self.tasks.iter().map(&mut cost).collect()
+    }
+
+    fn shortest_leg(&self, from: &Point, to: &Point, distance: &mut [Steps]) -> Steps {
+        if from == to {
+            return 0;
+        }
+        let (roadmap, ends) = (self.world.roadmap(), self.world.links(to));
+        let mut best = UNREACHABLE;
+        distance.fill(UNREACHABLE);
+        let next = |vertex| roadmap.neighbours(vertex).iter().copied();
+        spread(distance, self.world.links(from), next, |vertex, steps| {
+            let through = ends.iter().filter(|end| end.vertex == vertex).map(|end| steps + end.steps);
+            best = through.fold(best, Steps::min);
+            steps < best
+        });
+        best
+    }
+}
+
+fn mixed_fleet_note(scenario: &Scenario) -> &'static str {
+    let mixed = scenario.robots.iter().any(|robot| scenario.drone_of(robot) != scenario.planned_drone());
+    if mixed { " (every robot is planned with the largest shapes in the fleet)" } else { "" }
+}
+
+fn read_task(scenario: &Scenario, world: &World, robot: &RobotSpec) -> Result<Task, InputError> {
+    let refuse = |cause: String| {
+        scenario.refuse(format_args!("robot {}", robot.name), cause + mixed_fleet_note(scenario))
+    };
+    let start =
+        world.admit(&robot.start).map_err(|why| refuse(format!("start {} {why}", show(&robot.start))))?;
+    let mut goals: Vec<Point> = Vec::new();
+    for (number, goal) in (1..).zip(&robot.goals) {
+        let refuse = |why: String| refuse(format!("goal {number} {} {why}", show(goal)));
+        let goal = world.admit(goal).map_err(|why| refuse(why.to_string()))?;
+        let from = goals.last().unwrap_or(&start);
+        if !world.reachable(from, &goal) {
+            return Err(refuse(format!("is unreachable from {} on the roadmap", show(from))));
+        }
+        goals.push(goal);
+    }
+    let enter_step = robot.enter_at.map(|time| ((time - 1e-10) / scenario.step_s()).ceil() as Steps);
+    Ok(Task { name: robot.name.clone(), start, goals, enter_step, leaves: robot.leave })
+}

@@ -1,0 +1,205 @@
+//! The record file: what a fleet flew. `docs/record.md` describes it.
+
+use std::fmt;
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+
+use crate::error::InputError;
+use crate::files::{read_json, write_json};
+use crate::geometry::Point;
+use crate::problem::Problem;
+use crate::roadmap::Steps;
+use crate::track::Track;
+
+const VERSION: u64 = 1;
+
+/// Every robot's path as executed, with figures about the run.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Record {
+    version: u64,
+    #[serde(default = "one_second")]
+    pub(crate) step_s: f64,
+    pub(crate) robots: Vec<Flown>,
+    /// Figures about the run.
+    #[serde(default)]
+    pub stats: Stats,
+    /// Each cell's linear score, as in a partition file.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub cells: Vec<[f64; 4]>,
+    /// Kept as plain JSON: only a replay reads it, and other tools' records may differ here.
+    #[serde(default)]
+    scenario: serde_json::Value,
+}
+
+fn one_second() -> f64 {
+    1.0
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Flown {
+    pub(crate) name: String,
+    pub(crate) path: Vec<Waypoint>,
+    #[serde(default)]
+    pub(crate) first_step: Steps,
+    #[serde(default)]
+    pub(crate) leaves: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(untagged, try_from = "Vec<f64>")]
+pub(crate) enum Waypoint {
+    Planar([f64; 2]),
+    Spatial([f64; 3]),
+}
+
+impl TryFrom<Vec<f64>> for Waypoint {
+    type Error = String;
+
+    fn try_from(numbers: Vec<f64>) -> Result<Self, String> {
+        match numbers[..] {
+            [x, y] => Ok(Self::Planar([x, y])),
+            [x, y, z] => Ok(Self::Spatial([x, y, z])),
+            _ => Err(format!("a point has 2 or 3 numbers, not {}", numbers.len())),
+        }
+    }
+}
+
+impl Flown {
+    pub(crate) fn track(&self) -> Track {
+        let point = |waypoint: &Waypoint| match *waypoint {
+            Waypoint::Planar([x, y]) => Point::new(x, y, 0.0),
+            Waypoint::Spatial(xyz) => xyz.into(),
+        };
+        Track { first_step: self.first_step, points: self.path.iter().map(point).collect() }
+    }
+}
+
+/// Figures about a run; `docs/record.md` defines them.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Stats {
+    /// The step at which the last robot arrived.
+    pub makespan: u64,
+    /// The steps that robots took from appearing to arriving, added up.
+    pub sum_of_costs: u64,
+    /// The makespan if each robot were alone.
+    pub makespan_bound: u64,
+    /// The sum of costs if each robot were alone.
+    pub cost_bound: u64,
+    /// Wall time to a cell's first valid plan in a round.
+    pub cell_plan_ms: Timing,
+    /// Wall time to the router's answer in a round.
+    pub route_ms: Timing,
+    /// The most robots in one cell at one step.
+    pub max_cell_load: u64,
+    /// Moves from one cell into another.
+    pub crossings: u64,
+    /// Crossings before which the robot waited for want of a plan.
+    pub crossing_stops: u64,
+    /// Goals reached.
+    pub goals_reached: u64,
+    /// Robots' plans that the executor refused.
+    pub plans_refused: u64,
+    /// Planning rounds whose answer was late or lost.
+    pub deadlines_missed: u64,
+    /// Times that cells were joined to free a stuck robot.
+    pub cells_joined: u64,
+    /// The most by which a routing exceeded the influx limits, in robots over all cells.
+    pub max_influx_excess: u64,
+}
+
+impl fmt::Display for Stats {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        let Self { cell_plan_ms: plan, route_ms: route, .. } = self;
+        writeln!(out, "makespan      {} steps (bound {})", self.makespan, self.makespan_bound)?;
+        writeln!(out, "sum of costs  {} steps (bound {})", self.sum_of_costs, self.cost_bound)?;
+        writeln!(out, "cell plans    mean {:.2} ms, max {:.2} ms", plan.mean, plan.max)?;
+        writeln!(out, "routing       mean {:.1} ms, max {:.1} ms", route.mean, route.max)?;
+        writeln!(out, "cell load     at most {} robots", self.max_cell_load)?;
+        write!(out, "crossings     {}, of which {} waited for a plan", self.crossings, self.crossing_stops)?;
+        if self.deadlines_missed > 0 {
+            write!(out, "\ndeadlines     {} missed", self.deadlines_missed)?;
+        }
+        if self.max_influx_excess > 0 {
+            write!(
+                out,
+                "\ninflux        the limits could not be kept; exceeded by {} robots",
+                self.max_influx_excess
+            )?;
+        }
+        Ok(())
+    }
+}
+
+/// The mean and the highest of some times.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Timing {
+    /// The mean.
+    pub mean: f64,
+    /// The highest.
+    pub max: f64,
+    /// How many there were.
+    pub count: u64,
+}
+
+impl Timing {
+    /// Counts one more time.
+    pub fn add(&mut self, value: f64) {
+        self.count += 1;
+        self.mean += (value - self.mean) / self.count as f64;
+        self.max = self.max.max(value);
+    }
+}
+
+impl Record {
+    /// A record of `problem` with no robots yet.
+    pub fn new(problem: &Problem) -> Self {
+        Self {
+            version: VERSION,
+            step_s: problem.settings().step_s,
+            robots: Vec::new(),
+            stats: Stats::default(),
+            cells: Vec::new(),
+            scenario: serde_json::to_value(problem.scenario()).expect("a scenario is plain data"),
+        }
+    }
+
+    /// Adds a robot's path. A robot that never appeared has none.
+    pub fn push(&mut self, problem: &Problem, name: &str, track: Option<&Track>, leaves: bool) {
+        let waypoint = |point: &Point| match problem.scenario().planar {
+            true => Waypoint::Planar([point.x, point.y]),
+            false => Waypoint::Spatial((*point).into()),
+        };
+        let path = track.iter().flat_map(|track| &track.points).map(waypoint).collect();
+        let first_step = track.map_or(0, |track| track.first_step);
+        self.robots.push(Flown { name: name.to_owned(), path, first_step, leaves });
+    }
+
+    /// The name and path of each robot that appeared.
+    pub fn tracks(&self) -> impl Iterator<Item = (&str, Track)> {
+        let appeared = self.robots.iter().filter(|robot| !robot.path.is_empty());
+        appeared.map(|robot| (robot.name.as_str(), robot.track()))
+    }
+
+    /// Reads a record file.
+    pub fn load(path: &Path) -> Result<Self, InputError> {
+        let record: Self = read_json(path, VERSION)?;
+        let refuse = |place: &str, cause: &str| Err(InputError::at(path.display(), place, cause));
+        if record.step_s <= 0.0 {
+            return refuse("step_s", "must be above 0");
+        }
+        match record.robots.iter().find(|robot| robot.first_step > Steps::MAX / 2) {
+            Some(robot) => refuse(&format!("robot {}: first_step", robot.name), "is too large"),
+            None => Ok(record),
+        }
+    }
+
+    /// Writes the record, atomically.
+    pub fn save(&self, path: &Path) -> Result<(), InputError> {
+        write_json(path, self)
+    }
+}

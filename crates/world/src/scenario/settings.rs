@@ -1,0 +1,136 @@
+//! The `planner` section, and its defaults.
+
+use serde::{Deserialize, Serialize};
+
+use super::Scenario;
+use super::either::Either;
+use crate::geometry::{Bounds, Point};
+
+const DEFAULT_INFLUX_LIMIT: u32 = 20;
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct PlannerSpec {
+    pub(crate) cells: Option<u32>,
+    pub(crate) router: Option<Routing>,
+    pub(super) influx_limit: Option<Either<u32, InfluxLimit>>,
+    pub(super) influx_window: Option<f64>,
+    pub(super) w_mcf: Option<f64>,
+    pub(super) w_ecbs: Option<f64>,
+    pub(super) delta_h: Option<f64>,
+    pub(super) delta_l: Option<f64>,
+    pub(super) latency: Option<f64>,
+    pub(crate) step: Option<f64>,
+}
+
+/// How robots are routed between cells.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Routing {
+    /// Multi-commodity flow, within the influx limits.
+    Mcf,
+    /// Each robot's own shortest route.
+    Greedy,
+}
+
+/// The paper's θ: how many robots may pass through a cell in one time window.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct InfluxLimit {
+    default: Option<u32>,
+    pub(super) cells: Vec<CellLimit>,
+    pub(super) regions: Vec<RegionLimit>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct CellLimit {
+    cell: u32,
+    limit: u32,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct RegionLimit {
+    #[serde(rename = "box")]
+    pub(super) bounds: Bounds,
+    limit: u32,
+}
+
+impl InfluxLimit {
+    /// The limit of a cell with these vertices: its own, or else the lowest of the regions that
+    /// hold any of them, or else the default.
+    pub fn of_cell(&self, cell: u32, points: impl Iterator<Item = Point> + Clone) -> u32 {
+        let own = self.cells.iter().rfind(|entry| entry.cell == cell).map(|entry| entry.limit);
+        let regions = self.regions.iter().filter(|region| points.clone().any(|p| region.bounds.contains(&p)));
+        own.or_else(|| regions.map(|region| region.limit).min())
+            .or(self.default)
+            .unwrap_or(DEFAULT_INFLUX_LIMIT)
+    }
+
+    pub(crate) fn highest_cell(&self) -> Option<u32> {
+        self.cells.iter().map(|entry| entry.cell).max()
+    }
+}
+
+/// The planner's settings, with defaults filled in. Times are in seconds.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Settings {
+    /// The number of cells, Q.
+    pub cells: u32,
+    /// The router's method.
+    pub routing: Routing,
+    /// θ.
+    pub influx_limit: InfluxLimit,
+    /// The time over which influx is counted.
+    pub influx_window_s: f64,
+    /// A route is at most this many times as long as the shortest.
+    pub w_mcf: f64,
+    /// ECBS's bound on suboptimality.
+    pub w_ecbs: f64,
+    /// The time between routing rounds, δh.
+    pub delta_h_s: f64,
+    /// The time between cell planning rounds, δl.
+    pub delta_l_s: f64,
+    /// The time allowed for a message to a cell and its answer.
+    pub latency_s: f64,
+    /// The time for one move, Δt.
+    pub step_s: f64,
+}
+
+impl Scenario {
+    pub(crate) fn step_s(&self) -> f64 {
+        // A quarter to spare, for links off the grid and for turning back within one step.
+        let length = 1.25 * self.roadmap.grid;
+        let derived = self.drone().map_or(1.0, |drone| {
+            (length / drone.max_speed).max((2.0 * length / drone.max_acceleration).sqrt())
+        });
+        self.planner.step.unwrap_or(derived)
+    }
+
+    pub(crate) fn settings(&self, vertices: usize) -> Settings {
+        let spec = &self.planner;
+        let step_s = self.step_s();
+        let delta_l_s = spec.delta_l.unwrap_or(step_s);
+        // About eight robots to a cell, in cells that take a few steps to cross.
+        let cells = (self.robots.len() / 8).max(vertices / 2000).min(vertices / 80).max(1);
+        Settings {
+            cells: spec.cells.unwrap_or(cells as u32),
+            routing: spec.router.unwrap_or(Routing::Mcf),
+            influx_limit: match &spec.influx_limit {
+                Some(Either::Long(limits)) => limits.clone(),
+                Some(Either::Short(limit)) => InfluxLimit { default: Some(*limit), ..Default::default() },
+                None => InfluxLimit::default(),
+            },
+            influx_window_s: spec.influx_window.unwrap_or(4.0 * step_s),
+            w_mcf: spec.w_mcf.unwrap_or(2.0),
+            w_ecbs: spec.w_ecbs.unwrap_or(2.0),
+            delta_h_s: spec.delta_h.unwrap_or(5.0 * delta_l_s),
+            delta_l_s,
+            latency_s: spec.latency.unwrap_or(0.1 * delta_l_s),
+            step_s,
+        }
+    }
+}

@@ -1,0 +1,150 @@
+//! Range checks on a scenario's values, made before any memory is spent on it.
+
+use std::fmt::Display;
+use std::ops::RangeInclusive;
+
+use rustc_hash::FxHashSet;
+
+use super::either::Either;
+use super::{RobotSpec, Scenario};
+use crate::error::InputError;
+use crate::geometry::{TOUCH_M, point_flaw};
+use crate::roadmap::grid_size;
+use crate::shape::Shape;
+
+const MAX_GRID_POINTS: f64 = 2e7;
+/// Conflict lists grow with the grid points that one robot keeps others from.
+const MAX_POINTS_UNDER_ROBOT: f64 = 1000.0;
+const MAX_ROBOTS: usize = 1_000_000;
+const MAX_ENTRY_STEP: f64 = 1e6;
+const LENGTH_M: RangeInclusive<f64> = 1e-4..=1e6;
+const PERIOD_S: RangeInclusive<f64> = 1e-3..=1e6;
+const BOUND: RangeInclusive<f64> = 1.0..=100.0;
+
+impl Scenario {
+    pub(crate) fn validate(&self) -> Result<(), InputError> {
+        self.flawless("workspace", self.workspace.flaw())?;
+        self.in_range("roadmap.grid", self.roadmap.grid, LENGTH_M)?;
+        if let Some(drone) = self.drone() {
+            self.validate_shape("robot.body", &drone.body)?;
+            self.validate_shape("robot.separation", &drone.separation)?;
+            self.in_range("robot.max_speed", drone.max_speed, LENGTH_M)?;
+            self.in_range("robot.max_acceleration", drone.max_acceleration, LENGTH_M)?;
+        }
+        for (index, obstacle) in self.obstacles.iter().enumerate() {
+            self.flawless(format_args!("obstacles[{index}]"), obstacle.flaw())?;
+        }
+        self.validate_planner()?;
+        if self.robots.len() > MAX_ROBOTS {
+            return Err(self.refuse("robots", format!("there are more than the limit of {MAX_ROBOTS}")));
+        }
+        let mut names = FxHashSet::default();
+        for (index, robot) in self.robots.iter().enumerate() {
+            if robot.name.is_empty() {
+                return Err(self.refuse(format_args!("robots[{index}].name"), "is empty"));
+            }
+            if !names.insert(&robot.name) {
+                return Err(self.refuse(format_args!("robot {}", robot.name), "two robots have this name"));
+            }
+            self.validate_robot(robot)?;
+        }
+        self.validate_grid()
+    }
+
+    fn flawless(&self, place: impl Display, flaw: Option<String>) -> Result<(), InputError> {
+        flaw.map_or(Ok(()), |cause| Err(self.refuse(place, cause)))
+    }
+
+    fn in_range(
+        &self,
+        place: impl Display,
+        value: f64,
+        range: RangeInclusive<f64>,
+    ) -> Result<(), InputError> {
+        if !value.is_finite() {
+            return Err(self.refuse(place, format!("{value} is not a finite number")));
+        }
+        let (low, high) = (range.start(), range.end());
+        self.flawless(
+            place,
+            (!range.contains(&value)).then(|| format!("{value} is not between {low} and {high}")),
+        )
+    }
+
+    fn validate_shape(&self, place: impl Display, shape: &Shape) -> Result<(), InputError> {
+        shape.half_extents().iter().try_for_each(|&size| self.in_range(&place, size, LENGTH_M))
+    }
+
+    fn validate_planner(&self) -> Result<(), InputError> {
+        let spec = &self.planner;
+        let check = |key: &str, value: Option<f64>, range| {
+            value.map_or(Ok(()), |value| self.in_range(format_args!("planner.{key}"), value, range))
+        };
+        check("cells", spec.cells.map(f64::from), 1.0..=MAX_GRID_POINTS)?;
+        check("w_mcf", spec.w_mcf, BOUND)?;
+        check("w_ecbs", spec.w_ecbs, BOUND)?;
+        check("step", spec.step, PERIOD_S)?;
+        check("delta_h", spec.delta_h, PERIOD_S)?;
+        check("influx_window", spec.influx_window, PERIOD_S)?;
+        let step_s = self.step_s();
+        check("delta_l", spec.delta_l, (step_s / 100.0)..=(step_s * 1000.0))?;
+        check("latency", spec.latency, 0.0..=(step_s * 1000.0))?;
+        if let Some(Either::Long(limits)) = &spec.influx_limit {
+            for (index, region) in limits.regions.iter().enumerate() {
+                self.flawless(format_args!("planner.influx_limit.regions[{index}]"), region.bounds.flaw())?;
+            }
+        }
+        match self.drone() {
+            Some(drone) if self.roadmap.grid > drone.max_speed * step_s + TOUCH_M => {
+                let (grid, speed) = (self.roadmap.grid, drone.max_speed);
+                let cause =
+                    format!("a move of {grid} m takes {} s at {speed} m/s, not {step_s} s", grid / speed);
+                Err(self.refuse("planner.step", cause))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn validate_robot(&self, robot: &RobotSpec) -> Result<(), InputError> {
+        let place = |key: &str| format!("robot {}: {key}", robot.name);
+        if let Some(flaw) = point_flaw(&robot.start) {
+            return Err(self.refuse(place("start"), flaw));
+        }
+        if let Some(flaw) = robot.goals.iter().find_map(point_flaw) {
+            return Err(self.refuse(place("goals"), flaw));
+        }
+        if let Some(time) = robot.enter_at {
+            self.in_range(place("enter_at"), time, 0.0..=MAX_ENTRY_STEP * self.step_s())?;
+        }
+        for (key, shape) in [("body", &robot.body), ("separation", &robot.separation)] {
+            match shape {
+                Some(_) if self.drone().is_none() => {
+                    return Err(self.refuse(place(key), "point robots have no shape"));
+                }
+                Some(shape) => self.validate_shape(place(key), shape)?,
+                None => {}
+            }
+        }
+        Ok(())
+    }
+
+    fn validate_grid(&self) -> Result<(), InputError> {
+        let grid = self.roadmap.grid;
+        let size = grid_size(&self.workspace, grid);
+        let too_fine =
+            |cause: String| Err(self.refuse("roadmap.grid", format!("{grid} m is too fine: {cause}")));
+        if size.product() > MAX_GRID_POINTS {
+            return too_fine(format!(
+                "it gives {} × {} × {} points, and the limit is {MAX_GRID_POINTS}; are all lengths in metres?",
+                size.x, size.y, size.z
+            ));
+        }
+        let under_robot = self.spacing().reach().map(|reach| 2.0 * (reach / grid).ceil() - 1.0);
+        match under_robot.map(|count| count.max(1.0)).inf(&size).product() {
+            count if count > MAX_POINTS_UNDER_ROBOT => too_fine(format!(
+                "one robot keeps others from {count} grid points, and the limit is {MAX_POINTS_UNDER_ROBOT}"
+            )),
+            _ => Ok(()),
+        }
+    }
+}

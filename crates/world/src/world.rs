@@ -1,0 +1,164 @@
+//! The space that robots fly in: what is free, and how a point joins the roadmap.
+
+use crate::geometry::{Bounds, Point, Segment, TOUCH_M, Vector};
+use crate::obstacles::{Obstacles, hits_box};
+use crate::roadmap::{Link, Roadmap, Steps};
+use crate::scenario::Scenario;
+use crate::shape::Shape;
+use crate::spacing::Spacing;
+
+/// How far a link to the roadmap reaches in one move, in grid spacings.
+const LINK_REACH: f64 = 1.25;
+/// The most moves in a link, for a point that no single move joins.
+const MAX_LINK_STEPS: Steps = 3;
+/// A point this close to a vertex, in grid spacings, means that vertex.
+const SNAP: f64 = 1e-5;
+
+/// Why a robot cannot be at a point, or make a move.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "the messages say it")]
+pub enum Blocked {
+    #[error("is not finite")]
+    NotFinite,
+    #[error("is outside the workspace")]
+    Outside,
+    #[error("is inside obstacles[{0}], or too close to it for the robot's body")]
+    Obstacle(usize),
+    #[error("is not on the grid, as a point robot must be")]
+    OffGrid,
+    #[error("has no free straight way to the roadmap; a finer grid may give it one")]
+    NoLink,
+    #[error("is further than a robot moves in one step")]
+    TooFar,
+}
+
+/// The fixed part of a problem: workspace, obstacles, robot shapes and roadmap.
+#[derive(Debug)]
+pub struct World {
+    workspace: Bounds,
+    obstacles: Obstacles,
+    body: Shape,
+    spacing: Spacing,
+    longest_move_m: f64,
+    roadmap: Roadmap,
+}
+
+impl World {
+    pub(crate) fn new(scenario: &Scenario) -> Self {
+        let (drone, grid) = (scenario.planned_drone(), scenario.roadmap.grid);
+        let body = drone.map_or(Shape::Box(Vector::zeros()), |drone| drone.body);
+        let obstacles = Obstacles::new(&scenario.obstacles);
+        let is_free = |motion: &Segment| obstacles.hit(&body, motion, TOUCH_M).is_none();
+        Self {
+            roadmap: Roadmap::new(&scenario.workspace, grid, is_free),
+            workspace: scenario.workspace,
+            body,
+            spacing: scenario.spacing(),
+            longest_move_m: drone.map_or(grid, |drone| drone.max_speed * scenario.step_s()),
+            obstacles,
+        }
+    }
+
+    /// The bounds of a robot's centre.
+    pub fn workspace(&self) -> &Bounds {
+        &self.workspace
+    }
+
+    /// The grid over free space.
+    pub fn roadmap(&self) -> &Roadmap {
+        &self.roadmap
+    }
+
+    /// The rule that keeps robots apart.
+    pub fn spacing(&self) -> Spacing {
+        self.spacing
+    }
+
+    /// The longest move of any plan.
+    pub fn link_reach_m(&self) -> f64 {
+        self.longest_move_m.min(LINK_REACH * self.roadmap.spacing())
+    }
+
+    /// Whether a robot on `motion` enters `bounds` with its body.
+    pub fn enters(&self, motion: &Segment, bounds: &Bounds) -> bool {
+        // A point robot has no inside, so a box that is as flat as its world must still count.
+        let touch_m = if self.spacing == Spacing::Point { -TOUCH_M } else { TOUCH_M };
+        hits_box(&self.body, motion, bounds, touch_m)
+    }
+
+    /// The half extents of a robot's body.
+    pub fn body_extents(&self) -> Vector {
+        self.body.half_extents()
+    }
+
+    /// Checks one step's motion against the workspace, the speed limit and the obstacles.
+    pub fn check_move(&self, motion: &Segment) -> Result<(), Blocked> {
+        let ends = [motion.from, motion.to];
+        if ends.iter().any(|end| end.iter().any(|value| !value.is_finite())) {
+            return Err(Blocked::NotFinite);
+        }
+        let workspace = self.workspace.grown(Vector::repeat(2.0 * TOUCH_M));
+        if ends.iter().any(|end| !workspace.contains(end)) {
+            return Err(Blocked::Outside);
+        }
+        if motion.direction().norm() > self.longest_move_m + 2.0 * TOUCH_M {
+            return Err(Blocked::TooFar);
+        }
+        if let Some(obstacle) = self.obstacles.hit(&self.body, motion, TOUCH_M) {
+            return Err(Blocked::Obstacle(obstacle));
+        }
+        if self.spacing == Spacing::Point && ends.iter().any(|end| self.roadmap.vertex_at(end).is_none()) {
+            return Err(Blocked::OffGrid);
+        }
+        Ok(())
+    }
+
+    /// Checks a start or a goal. One that differs from a vertex only by rounding becomes that
+    /// vertex, so that positions can be compared exactly from here on.
+    pub fn admit(&self, point: &Point) -> Result<Point, Blocked> {
+        let tolerance_m = (SNAP * self.roadmap.spacing()).min(1e-4);
+        let nearest = self.roadmap.nearest_site(point).map(|vertex| self.roadmap.point(vertex));
+        let point = nearest.filter(|near| (near - point).amax() <= tolerance_m).unwrap_or(*point);
+        self.check_move(&Segment::at(point))?;
+        if self.links(&point).is_empty() { Err(Blocked::NoLink) } else { Ok(point) }
+    }
+
+    /// The ways from a free point onto the roadmap, nearest first.
+    pub fn links(&self, point: &Point) -> Vec<Link> {
+        if let Some(vertex) = self.roadmap.vertex_at(point) {
+            return vec![Link { vertex, steps: 0 }];
+        }
+        let distance = |link: &Link| (self.roadmap.point(link.vertex) - point).norm();
+        let mut links: Vec<Link> = Vec::new();
+        for steps in 1..=MAX_LINK_STEPS {
+            let reach = self.link_reach_m() * f64::from(steps);
+            let near = self.roadmap.vertices_in(&Segment::at(*point).bounds().grown(Vector::repeat(reach)));
+            let found = near.map(|vertex| Link { vertex, steps }).filter(|link| {
+                let way = Segment::new(*point, self.roadmap.point(link.vertex));
+                distance(link) <= reach
+                    && !links.iter().any(|shorter| shorter.vertex == link.vertex)
+                    && self.obstacles.hit(&self.body, &way, TOUCH_M).is_none()
+            });
+            links.extend(found.collect::<Vec<Link>>());
+            // A link to a lone vertex in a pocket leads nowhere: look further.
+            if links.iter().any(|link| !self.roadmap.neighbours(link.vertex).is_empty()) {
+                break;
+            }
+        }
+        links.sort_by(|a, b| distance(a).total_cmp(&distance(b)));
+        links
+    }
+
+    /// The positions along `link`, from `point` to its vertex, both included.
+    pub fn along(&self, point: &Point, link: &Link) -> impl Iterator<Item = Point> + use<> {
+        let (from, to, steps) = (*point, self.roadmap.point(link.vertex), link.steps);
+        (0..steps).map(move |step| from + (to - from) * (f64::from(step) / f64::from(steps))).chain([to])
+    }
+
+    /// Whether a lone robot could fly from one admitted point to the other.
+    pub fn reachable(&self, from: &Point, to: &Point) -> bool {
+        let (out, back) = (self.links(from), self.links(to));
+        out.iter().any(|a| back.iter().any(|b| self.roadmap.connected(a.vertex, b.vertex)))
+    }
+}

@@ -1,0 +1,65 @@
+//! Arguments that commands share.
+
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+
+use hplan_world::{InputError, Scenario};
+
+#[derive(clap::Args)]
+pub struct ProblemArguments {
+    /// A scenario file, or a MovingAI map with --scen.
+    #[arg(value_name = "PROBLEM")]
+    pub path: PathBuf,
+    /// The MovingAI tasks for the map.
+    #[arg(long, value_name = "GRID.scen")]
+    scen: Option<PathBuf>,
+    /// Take the first N tasks [default: all].
+    #[arg(long, value_name = "N", requires = "scen")]
+    agents: Option<usize>,
+}
+
+impl ProblemArguments {
+    pub fn load(&self) -> Result<Scenario, InputError> {
+        match &self.scen {
+            Some(tasks) => Scenario::load_movingai(&self.path, tasks, self.agents),
+            None if self.path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("map")) => {
+                Err(InputError::new(
+                    self.path.display(),
+                    "a MovingAI map needs its tasks: add --scen GRID.scen",
+                ))
+            }
+            None => Scenario::load(&self.path),
+        }
+    }
+}
+
+#[derive(clap::Args)]
+pub struct RunArguments {
+    /// Write the record to this file.
+    #[arg(long, value_name = "RECORD")]
+    pub out: Option<PathBuf>,
+    /// Seeds every random choice.
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    pub seed: u64,
+    /// Threads to plan on [default: all cores].
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    threads: Option<u16>,
+}
+
+impl RunArguments {
+    /// Starts the threads, and makes sure that the record can be written before any work is done.
+    pub fn prepare(&self) -> Result<(), InputError> {
+        self.out.as_deref().map_or(Ok(()), hplan_world::check_writable)?;
+        let all = || std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads.map_or_else(all, usize::from));
+        pool.build_global().map_err(|error| InputError::new("--threads", error))
+    }
+}
+
+/// A parser for a number from `low` to `high`.
+pub fn between(low: f64, high: f64) -> impl Fn(&str) -> Result<f64, String> + Clone {
+    move |text| {
+        let number = text.parse().ok().filter(|number| (low..=high).contains(number));
+        number.ok_or_else(|| format!("expected a number from {low} to {high}"))
+    }
+}

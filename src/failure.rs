@@ -1,0 +1,40 @@
+//! How a command speaks, and how it fails.
+
+use std::fmt::Display;
+use std::io::Write;
+use std::process::ExitCode;
+
+use hplan_world::InputError;
+
+pub const EXIT_STATUS_HELP: &str = "Exit status: 0 done; 1 check found a violation; 2 bad input; 3 no plan within the limit, or none exists.";
+
+#[derive(Debug, thiserror::Error)]
+pub enum Failure {
+    #[error("{0}")]
+    Violation(String),
+    #[error(transparent)]
+    Input(#[from] InputError),
+    #[error("{0}")]
+    NoPlan(String),
+}
+
+impl Failure {
+    pub fn report(&self) -> ExitCode {
+        let _ = writeln!(std::io::stderr(), "hplan: {}", printable(self));
+        ExitCode::from(match self {
+            Self::Violation(_) => 1,
+            Self::Input(_) => 2,
+            Self::NoPlan(_) => 3,
+        })
+    }
+}
+
+/// Prints a result. A reader that has gone away is no reason to fail.
+pub fn say(text: impl Display) {
+    let _ = writeln!(std::io::stdout(), "{}", printable(text));
+}
+
+/// Names come from files, and must not be able to steer the terminal.
+fn printable(text: impl Display) -> String {
+    text.to_string().replace(|c: char| c.is_control() && c != '\n', "\u{fffd}")
+}

@@ -1,0 +1,46 @@
+//! The `hplan` command.
+
+mod arguments;
+mod check;
+mod failure;
+mod simulate;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+use tracing::level_filters::LevelFilter;
+
+/// Collision-free paths for large drone fleets, replanned in real time.
+#[derive(Parser)]
+#[command(version, after_help = failure::EXIT_STATUS_HELP)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    /// Log what the planners do.
+    #[arg(short, long, global = true)]
+    verbose: bool,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Fly a problem in virtual time, with the planners that the ROS nodes run.
+    Simulate(simulate::Arguments),
+    /// Verify that a record solves a problem without a collision.
+    Check(check::Arguments),
+}
+
+fn main() -> ExitCode {
+    let cli = Cli::parse();
+    let level = if cli.verbose { LevelFilter::DEBUG } else { LevelFilter::WARN };
+    tracing_subscriber::fmt()
+        .with_writer(std::io::stderr)
+        .with_max_level(level)
+        .with_ansi(false)
+        .without_time()
+        .init();
+    let outcome = match cli.command {
+        Command::Simulate(arguments) => simulate::run(&arguments),
+        Command::Check(arguments) => check::run(&arguments),
+    };
+    outcome.map_or_else(|failure| failure.report(), |()| ExitCode::SUCCESS)
+}
