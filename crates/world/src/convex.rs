@@ -43,9 +43,9 @@ pub(crate) fn sweeps_overlap(
     offset: &Vector,
     touch_m: f64,
 ) -> bool {
-    let half = b.half_extents().add_scalar(-touch_m).sup(&Vector::zeros());
-    let b = if b.is_box() { Shape::Box(half) } else { Shape::Ellipsoid(half) };
-    meet(|d| swept(a, half_motion_a, d), |d| swept(&b, half_motion_b, d), offset)
+    // The rounder shape gives way, since a box may be a wall with no thickness to spare.
+    let (a, b) = if b.is_box() { (a.shrunk(touch_m), *b) } else { (*a, b.shrunk(touch_m)) };
+    meet(|d| swept(&a, half_motion_a, d), |d| swept(&b, half_motion_b, d), offset)
 }
 
 /// Whether a swept shape meets the convex hull of `corners`, which surround the origin, once each

@@ -81,7 +81,12 @@ enum Destination {
 }
 
 fn destination(path: &Path) -> io::Result<Destination> {
-    let existing = fs::metadata(path).ok();
+    let names_folder =
+        path.as_os_str().is_empty() || path.to_string_lossy().ends_with(std::path::is_separator);
+    let existing = match fs::metadata(path) {
+        Err(error) if error.kind() != io::ErrorKind::NotFound || names_folder => return Err(error),
+        found => found.ok(),
+    };
     match &existing {
         Some(found) if found.is_dir() => return Err(io::ErrorKind::IsADirectory.into()),
         Some(found) if !found.is_file() => return Ok(Destination::Stream),

@@ -92,6 +92,7 @@ fn parse_tasks(text: &str, grid: &Grid, agents: Option<usize>) -> Result<Vec<Rob
         Some(agents) if agents > robots.len() => {
             Err(format!("there are {} tasks, not {agents}", robots.len()))
         }
+        None if robots.is_empty() => Err("there are no tasks".into()),
         _ => Ok(robots),
     }
 }

@@ -38,7 +38,7 @@ struct Solid {
 #[derive(Debug)]
 enum Form {
     Box(Shape),
-    Hull { corners: Vec<Vector>, radius: f64 },
+    Hull { corners: Vec<Vector>, radius: f64, bounds: Bounds },
 }
 
 impl Solid {
@@ -52,27 +52,36 @@ impl Solid {
                 let centre = vertices[0] + sum / vertices.len() as f64;
                 let corners: Vec<Vector> = vertices.iter().map(|vertex| vertex - centre).collect();
                 let radius = corners.iter().map(Vector::norm).fold(0.0, f64::max);
-                Self { centre, form: Form::Hull { corners, radius } }
+                let bounds = Bounds::around(vertices).expect("a polytope has vertices");
+                Self { centre, form: Form::Hull { corners, radius, bounds } }
             }
         }
     }
 
     fn bounds(&self) -> Bounds {
-        let half = match &self.form {
-            Form::Box(shape) => shape.half_extents(),
-            Form::Hull { corners, .. } => corners.iter().fold(Vector::zeros(), |a, b| a.sup(&b.abs())),
-        };
-        Segment::at(self.centre).bounds().grown(half)
+        match &self.form {
+            Form::Box(shape) => Segment::at(self.centre).bounds().grown(shape.half_extents()),
+            Form::Hull { bounds, .. } => *bounds,
+        }
     }
 
     fn is_hit(&self, body: &Shape, motion: &Segment, touch_m: f64) -> bool {
         match &self.form {
             Form::Box(shape) => sweeps_overlap((body, motion), (shape, &Segment::at(self.centre)), touch_m),
-            Form::Hull { corners, radius } => {
+            Form::Hull { corners, radius, bounds } => {
                 let half_motion = motion.direction() / 2.0;
                 let offset = (motion.from - self.centre) + half_motion;
-                let shrink = (1.0 - touch_m / radius).max(0.0);
-                convex::sweep_meets_hull((body, &half_motion), corners, &offset, shrink)
+                // Drawing in the corners hardly moves a thin hull's faces, so a body gives way if it can.
+                let is_point = body.half_extents() == Vector::zeros();
+                let shrink = if is_point { (1.0 - touch_m / radius).max(0.0) } else { 1.0 };
+                // GJK may call a gap under a micrometre a hit. The box is exact for upright faces.
+                (is_point || hits_box(body, motion, bounds, touch_m))
+                    && convex::sweep_meets_hull(
+                        (&body.shrunk(touch_m), &half_motion),
+                        corners,
+                        &offset,
+                        shrink,
+                    )
             }
         }
     }

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::path::Path;
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 
 use crate::error::InputError;
 use crate::files::{read_json, write_json};
@@ -38,12 +38,21 @@ fn one_second() -> f64 {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Flown {
+    #[serde(deserialize_with = "text_or_row_number")]
     pub(crate) name: String,
     pub(crate) path: Vec<Waypoint>,
     #[serde(default)]
     pub(crate) first_step: Steps,
     #[serde(default)]
     pub(crate) leaves: bool,
+}
+
+fn text_or_row_number<'de, D: Deserializer<'de>>(reader: D) -> Result<String, D::Error> {
+    match serde_json::Value::deserialize(reader)? {
+        serde_json::Value::String(text) => Ok(text),
+        serde_json::Value::Number(row) => Ok(row.to_string()),
+        _ => Err(serde::de::Error::custom("a robot's name is text or a number")),
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]

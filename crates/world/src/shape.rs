@@ -31,6 +31,11 @@ impl Shape {
         matches!(self, Self::Box(_))
     }
 
+    pub(crate) fn shrunk(&self, by_m: f64) -> Self {
+        let half = self.half_extents().add_scalar(-by_m).sup(&Vector::zeros());
+        if self.is_box() { Self::Box(half) } else { Self::Ellipsoid(half) }
+    }
+
     /// A shape that contains both.
     pub(crate) fn envelope(self, other: Self) -> Self {
         let half = self.half_extents().sup(&other.half_extents());

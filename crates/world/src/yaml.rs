@@ -20,19 +20,45 @@ pub(crate) fn parse<T: DeserializeOwned>(text: &str) -> Result<T, String> {
 
 fn check_nesting(text: &str) -> Result<(), String> {
     let mut depth = 0_usize;
-    for (number, line) in text.lines().enumerate() {
-        for byte in line.bytes().take_while(|_| !line.trim_start().starts_with('#')) {
+    for (number, line) in (1..).zip(text.lines()) {
+        let (mut bytes, mut before) = (line.bytes(), b' ');
+        while let Some(byte) = bytes.next() {
             match byte {
                 b'[' | b'{' => depth += 1,
                 b']' | b'}' => depth = depth.saturating_sub(1),
+                b'#' if before.is_ascii_whitespace() => break,
+                b'"' | b'\'' if b" \t[{,:'".contains(&before) => skip_quoted(&mut bytes, byte),
                 _ => {}
             }
             if depth > MAX_NESTING {
-                return Err(format!("line {}: more than {MAX_NESTING} brackets are open", number + 1));
+                return Err(format!("line {number}: more than {MAX_NESTING} brackets are open"));
             }
+            before = byte;
         }
     }
     Ok(())
+}
+
+fn skip_quoted(bytes: &mut impl Iterator<Item = u8>, quote: u8) {
+    while let Some(byte) = bytes.next().filter(|&byte| byte != quote) {
+        if byte == b'\\' && quote == b'"' {
+            bytes.next();
+        }
+    }
+}
+
+/// JSON with the characters escaped that YAML forbids, or takes for line ends.
+pub(crate) fn from_json(json: &str) -> String {
+    let mut text = String::with_capacity(json.len());
+    for c in json.chars() {
+        match c {
+            '\u{7f}'..='\u{9f}' | '\u{2028}' | '\u{2029}' | '\u{feff}' | '\u{fffe}' | '\u{ffff}' => {
+                text += &format!("\\u{:04x}", u32::from(c));
+            }
+            _ => text.push(c),
+        }
+    }
+    text
 }
 
 /// The expected key closest to the one that serde calls unknown.

@@ -102,7 +102,7 @@ impl Scenario {
 
     /// Text that [`Scenario::parse`] reads back to the same scenario, bit for bit.
     pub fn to_text(&self) -> String {
-        serde_json::to_string(self).expect("a scenario is plain data")
+        yaml::from_json(&serde_json::to_string(self).expect("a scenario is plain data"))
     }
 
     /// Text that is the same for two scenarios only if one partition suits both.

@@ -1,0 +1,94 @@
+use hplan_world::{Point, Problem, Routing, Scenario, Shape, Spacing, Vector};
+use serde_json::json;
+
+use crate::{assert_refused, problem, scenario, text};
+
+#[test]
+fn text_round_trips_bit_for_bit_whatever_the_names() {
+    let names = [
+        "yes",
+        "1e3",
+        "a: b # c",
+        "\"'\\",
+        "é🚁",
+        "\n\t",
+        "\u{7f}\u{85} \u{2028} \u{9f}\u{feff}\u{ffff}",
+        &"[{".repeat(70),
+    ];
+    for name in names {
+        let escaped: String = name.chars().map(|c| format!("\\U{:08x}", c as u32)).collect();
+        let written = text(json!({
+            "planner": {"cells": 2, "router": "greedy", "influx_limit": {"cells": [{"cell": 1, "limit": 3}]}},
+            "obstacles": [{"polytope": {"vertices": [[1e-7, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 4e7]]}}],
+            "robots": [{"name": "NAME", "start": [0.1 + 0.2, 1.0 / 3.0, 5e-324], "goals": [[1, 1, 1]],
+                        "enter_at": 2.5, "leave": true, "body": {"sphere": 0.1}}],
+        }));
+        let first = Scenario::parse(&written.replace("NAME", &escaped), "test.yaml").unwrap();
+        assert_eq!(Scenario::parse(&first.to_text(), "test.yaml"), Ok(first));
+    }
+}
+
+#[test]
+fn deep_brackets_are_refused_but_not_those_in_comments() {
+    assert_refused(Scenario::parse(&"[".repeat(200_000), "deep"), "brackets");
+    assert_refused(Scenario::parse(&"[\"]\",".repeat(200_000), "deep"), "brackets");
+    assert!(Scenario::parse(&format!("{} # {}", text(json!({})), "[".repeat(99)), "remark").is_ok());
+}
+
+#[test]
+fn defaults_are_as_documented() {
+    let problem = problem(json!({}));
+    let settings = problem.settings();
+    let step = 1.25_f64.sqrt();
+    assert_eq!(
+        (settings.cells, settings.routing, settings.w_mcf, settings.w_ecbs),
+        (1, Routing::Mcf, 2.0, 2.0)
+    );
+    assert_eq!([settings.step_s, settings.delta_l_s, settings.delta_h_s], [step, step, 5.0 * step]);
+    assert_eq!([settings.influx_window_s, settings.latency_s], [4.0 * step, 0.1 * step]);
+    assert_eq!(settings.influx_limit.of_cell(0, std::iter::empty()), 20);
+}
+
+#[test]
+fn a_cell_takes_its_own_limit_then_its_lowest_region_then_the_default() {
+    let region = |x: u32, limit: u32| json!({"box": {"min": [0, 0, 0], "max": [x, 4, 2]}, "limit": limit});
+    let limits =
+        json!({"default": 9, "cells": [{"cell": 1, "limit": 7}], "regions": [region(2, 5), region(1, 3)]});
+    let problem = problem(json!({"planner": {"cells": 2, "influx_limit": limits}}));
+    let limit =
+        |cell, x| problem.settings().influx_limit.of_cell(cell, [Point::new(x, 0.0, 0.0)].into_iter());
+    assert_eq!([limit(1, 0.0), limit(0, 0.0), limit(0, 2.0), limit(0, 3.0)], [7, 3, 5, 9]);
+}
+
+#[test]
+fn a_mixed_fleet_is_planned_with_its_largest_shapes() {
+    let robots = json!([
+        {"name": "a", "start": [0, 0, 0], "goals": []},
+        {"name": "b", "start": [2, 0, 0], "goals": [], "separation": {"ellipsoid": [0.1, 0.3, 0.5]}},
+    ]);
+    let spacing = problem(json!({"robots": robots})).world().spacing();
+    assert_eq!(spacing, Spacing::Swept(Shape::Box(Vector::new(0.2, 0.3, 0.5))));
+}
+
+#[test]
+fn values_out_of_range_are_named() {
+    let robot = json!({"name": "a", "start": [0, 0, 0], "goals": []});
+    for (changes, words) in [
+        (json!({"version": 2, "new": 1}), "version: 2"),
+        (json!({"workspace": {"min": [0, 5, 0], "max": [1, 1, 1]}}), "workspace: min is above max along y"),
+        (json!({"workspace": {"min": [0, 0, 0], "max": [1e9, 1, 1]}}), "from the origin"),
+        (json!({"roadmap": {"grid": 0}}), "roadmap.grid"),
+        (json!({"roadmap": {"grid": 0.001}}), "too fine"),
+        (json!({"roadmap": {"grid": 0.05}}), "keeps others from"),
+        (json!({"robot": crate::drone(json!({"sphere": -1}))}), "robot.body"),
+        (json!({"planner": {"cells": 0}}), "planner.cells"),
+        (json!({"planner": {"w_mcf": 0.9}}), "planner.w_mcf"),
+        (json!({"planner": {"step": 0.1}}), "planner.step"),
+        (json!({"planner": {"cels": 2}}), "did you mean `cells`"),
+        (json!({"obstacles": [{"polytope": {"vertices": []}}]}), "obstacles[0]"),
+        (json!({"robots": [robot, robot]}), "two robots have this name"),
+    ] {
+        assert_refused(Scenario::parse(&text(changes), "test.yaml"), words);
+    }
+    assert_refused(Problem::new(scenario(json!({"planner": {"cells": 76}}))), "75 vertices");
+}
