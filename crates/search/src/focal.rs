@@ -119,9 +119,7 @@ impl Surroundings<'_> {
     fn rest_from(&self, agent: &Agent, vertex: Vertex) -> Option<Steps> {
         let place = Place::vertex(vertex);
         let banned = self.constraints.iter().filter(|constraint| constraint.0 == place);
-        // A robot's own approach is reserved at its start, and does not count against it.
-        let own = |step: &Steps| vertex == agent.start && *step <= agent.start_step + 1;
-        let free = self.fixed.free_from(place).map(|step| if own(&step) { 0 } else { step })?;
+        let free = self.fixed.rest_from(agent, vertex)?;
         Some(banned.map(|constraint| constraint.1 + 1).fold(free, Steps::max))
     }
 

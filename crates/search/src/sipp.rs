@@ -5,7 +5,7 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::collections::hash_map::Entry;
 
-use hplan_world::{Graph, Place, Steps, UNREACHABLE, Vertex};
+use hplan_world::{Graph, Steps, UNREACHABLE, Vertex};
 use rustc_hash::FxHashMap;
 
 use crate::agent::{Agent, Path};
@@ -45,8 +45,7 @@ impl Sipp {
         budget: &mut Budget,
     ) -> Result<Path, Failure> {
         let target = &*agent.target;
-        let rest_cost =
-            |end: &hplan_world::Link| Some(table.free_from(Place::vertex(end.vertex))? + end.steps);
+        let rest_cost = |end: &hplan_world::Link| Some(table.rest_from(agent, end.vertex)? + end.steps);
         let floor = target.ends().iter().filter_map(rest_cost).min().ok_or(Failure::Impossible)?;
         let mut limit = limit.min(FOREVER);
         self.nodes.clear();

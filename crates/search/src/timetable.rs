@@ -152,6 +152,13 @@ impl Timetable {
         (step < FOREVER).then_some(step)
     }
 
+    /// The step from which `agent` may rest at `vertex`. Its own approach is reserved at its start,
+    /// and does not count against it.
+    pub(crate) fn rest_from(&self, agent: &Agent, vertex: Vertex) -> Option<Steps> {
+        let step = self.free_from(Place::vertex(vertex))?;
+        Some(if vertex == agent.start && step <= agent.start_step + 1 { 0 } else { step })
+    }
+
     /// The safe intervals of `vertex` that end at `step` or later, in order, as inclusive ranges.
     pub(crate) fn safe_intervals(&self, vertex: Vertex, step: Steps) -> impl Iterator<Item = (Steps, Steps)> {
         let sentinel = Span { from: FOREVER + 1, to: FOREVER, owner: NOBODY };

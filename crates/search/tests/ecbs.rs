@@ -1,0 +1,78 @@
+use std::path::Path;
+use std::time::Instant;
+
+use hplan_search::{Bound, Budget, Failure, Rng, Timetable, ecbs};
+use hplan_world::{Graph, Point, Problem, Scenario, Spacing};
+use rand::SeedableRng;
+
+use crate::oracle::{Case, SPACINGS};
+
+fn solve(case: &Case, bound: Bound, mut budget: Budget) -> Result<u32, Failure> {
+    let paths = ecbs(&case.graph, &Timetable::new(&case.graph), &case.agents(), bound, &mut budget)?;
+    Ok(case.validate(&paths))
+}
+
+#[test]
+fn costs_are_within_the_bound_of_a_joint_search() {
+    let (mut rng, mut solved, mut unsolved) = (Rng::seed_from_u64(2), 0, 0);
+    for number in 0..240 {
+        let case = Case::random(&mut rng, SPACINGS[number % 4], [4, 3], 2 + number % 3 / 2);
+        let optimum = case.optimum();
+        for (factor, slack) in [(1.0, 0), (1.3, 0), (1.0, 1)] {
+            let work = if optimum.is_some() { 300_000 } else { 5000 };
+            match (solve(&case, Bound::factor(factor).with_slack(slack), Budget::work(work)), optimum) {
+                (Ok(cost), Some(least)) => {
+                    let most = (f64::from(least) * factor) as u32 + slack * case.starts.len() as u32;
+                    assert!((least..=most).contains(&cost), "case {number}: {cost} against {least}");
+                    solved += 1;
+                }
+                (Err(Failure::OutOfBudget), Some(_)) => unsolved += 1,
+                (Err(_), None) => {}
+                other => panic!("case {number}: {other:?}"),
+            }
+        }
+    }
+    assert!(solved > 300 && unsolved * 10 < solved, "{solved} solved, {unsolved} not");
+}
+
+#[test]
+fn a_deadline_ends_a_hopeless_search() {
+    let budget = Budget::work(u64::MAX).until(Some(Instant::now()));
+    let swap = Case::drawn(Spacing::Point, &["aB.Ab"]);
+    assert_eq!(solve(&swap, Bound::factor(2.0), budget), Err(Failure::OutOfBudget));
+}
+
+/// The optima are EECBS's with w = 1, for the first tasks of each map's `random-1`.
+#[test]
+fn costs_are_within_the_bound_of_known_optima() {
+    let data = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../../shared/data/movingai");
+    if !data.is_dir() {
+        return eprintln!("skipped: this test needs ../shared/data/movingai");
+    }
+    let optima: [(&str, &[(usize, u32)]); 3] = [
+        ("random-32-32-10", &[(10, 232), (20, 474), (30, 720), (40, 940), (50, 1118), (60, 1338)]),
+        ("room-32-32-4", &[(5, 163), (10, 305), (15, 446)]),
+        ("maze-32-32-2", &[(5, 180), (10, 389)]),
+    ];
+    for (map, optima) in optima {
+        for (rank, &(robots, least)) in optima.iter().enumerate() {
+            let [grid, tasks] = [".map", "-random-1.scen"].map(|end| data.join(format!("{map}{end}")));
+            let problem =
+                Problem::new(Scenario::load_movingai(&grid, &tasks, Some(robots)).unwrap()).unwrap();
+            let roadmap = problem.world().roadmap();
+            let vertex = |point: Point| roadmap.vertex_at(&point).unwrap();
+            let (starts, goals) =
+                problem.tasks().iter().map(|task| (vertex(task.start), vertex(task.goals[0]))).unzip();
+            let graph = Graph::new(Spacing::Point, roadmap.points().to_vec(), roadmap.edges().collect());
+            let case = Case { graph, starts, goals };
+            for factor in [if rank < 2 { 1.0 } else { 1.05 }, 1.2, 2.0] {
+                let cost = solve(&case, Bound::factor(factor), Budget::work(20_000_000));
+                let allowed = least..=(f64::from(least) * factor) as u32;
+                assert!(
+                    cost.is_ok_and(|cost| allowed.contains(&cost)),
+                    "{map}, {robots}, {factor}: {cost:?}"
+                );
+            }
+        }
+    }
+}
