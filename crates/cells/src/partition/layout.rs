@@ -7,7 +7,7 @@ use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
-use super::Partition;
+use super::{Partition, local_goals};
 
 const VERSION: u64 = 1;
 
@@ -83,9 +83,16 @@ impl Partition {
     /// Makes a partition again from its layout, unless that does not suit `problem`. Messages call
     /// the layout `source`.
     pub fn from_layout(problem: &Problem, layout: Layout, source: &str) -> Result<Self, InputError> {
-        match layout.flaw(problem) {
-            Some(flaw) => Err(InputError::new(source, flaw)),
-            None => Ok(Self::assemble(problem.world().clone(), layout)),
+        if let Some(flaw) = layout.flaw(problem) {
+            return Err(InputError::new(source, flaw));
+        }
+        let partition = Self::assemble(problem.world().clone(), layout);
+        match local_goals::first_unsound(&partition) {
+            Some(index) => {
+                let cause = "it does not lead into another cell, clear of other vertices and edges";
+                Err(InputError::at(source, format_args!("local_goals[{index}]"), cause))
+            }
+            None => Ok(partition),
         }
     }
 

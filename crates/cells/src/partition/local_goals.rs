@@ -43,6 +43,19 @@ pub(super) fn sample(partition: &Partition, seed: u64) -> Vec<LocalGoal> {
     goals
 }
 
+/// The first local goal that leads into no other cell, or that breaks P1 to P3.
+pub(super) fn first_unsound(partition: &Partition) -> Option<usize> {
+    let goals = &partition.layout.local_goals;
+    let is_sound = |index: usize, goal: &LocalGoal| {
+        let [from, own, to] = [goal.from, goal.point, goal.to].map(|point| partition.cell_at(&point));
+        from == own
+            && own != to
+            && partition.vertex_at(&goal.from).is_some_and(|from| stays_clear(partition, from, goal.point))
+            && goals[..index].iter().all(|other| are_apart(partition, goal, other))
+    };
+    goals.iter().enumerate().position(|(index, goal)| !is_sound(index, goal))
+}
+
 fn point_on_face(partition: &Partition, near: Gate, rng: &mut Pcg64Mcg) -> Point {
     let (grid, workspace) = (partition.world.roadmap().spacing(), partition.world.workspace());
     let loose = partition.point(near.tail) + Vector::from_fn(|_, _| rng.random_range(-grid..grid));
