@@ -1,7 +1,7 @@
 //! Arguments that commands share.
 
 use std::num::NonZeroUsize;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use hplan_world::{InputError, Scenario};
 
@@ -15,13 +15,17 @@ pub struct ProblemArguments {
     scen: Option<PathBuf>,
     /// Take the first N tasks [default: all].
     #[arg(long, value_name = "N", requires = "scen")]
-    agents: Option<usize>,
+    agents: Option<NonZeroUsize>,
 }
 
 impl ProblemArguments {
+    pub fn files(&self) -> impl Iterator<Item = &Path> {
+        std::iter::once(&*self.path).chain(self.scen.as_deref())
+    }
+
     pub fn load(&self) -> Result<Scenario, InputError> {
         match &self.scen {
-            Some(tasks) => Scenario::load_movingai(&self.path, tasks, self.agents),
+            Some(tasks) => Scenario::load_movingai(&self.path, tasks, self.agents.map(NonZeroUsize::get)),
             None if self.path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("map")) => {
                 Err(InputError::new(
                     self.path.display(),
@@ -47,9 +51,16 @@ pub struct RunArguments {
 }
 
 impl RunArguments {
-    /// Starts the threads, and makes sure that the record can be written before any work is done.
-    pub fn prepare(&self) -> Result<(), InputError> {
-        self.out.as_deref().map_or(Ok(()), hplan_world::check_writable)?;
+    /// Starts the threads. Before any work is done, it makes sure that the record can be written,
+    /// and not over one of `inputs`.
+    pub fn prepare<'a>(&self, mut inputs: impl Iterator<Item = &'a Path>) -> Result<(), InputError> {
+        if let Some(out) = &self.out {
+            hplan_world::check_writable(out)?;
+            let resolve = |path: &Path| path.canonicalize().or_else(|_| std::path::absolute(path)).ok();
+            if inputs.any(|input| resolve(input) == resolve(out)) {
+                return Err(InputError::new(out.display(), "--out would overwrite this input"));
+            }
+        }
         let all = || std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
         let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads.map_or_else(all, usize::from));
         pool.build_global().map_err(|error| InputError::new("--threads", error))

@@ -95,7 +95,7 @@ impl Arguments {
 
 pub fn run(arguments: &Arguments) -> Result<(), Failure> {
     let (began, Planner::Cells) = (Instant::now(), arguments.planner);
-    arguments.run.prepare()?;
+    arguments.run.prepare(arguments.problem.files().chain(arguments.partition.as_deref()))?;
     let problem = arguments.problem()?;
     let mut simulation = Simulation::new(&problem, &arguments.options(&problem)?);
     let goals: usize = problem.tasks().iter().map(|task| task.goals.len()).sum();
