@@ -61,11 +61,10 @@ impl Timetable {
                     self.take(place, from + 1, FOREVER.min(to + 1), NOBODY);
                 }
             }
-            (Spacing::Point, None) => {
-                if along == motion || *along == Segment::new(motion.to, motion.from) {
-                    self.take(place, from, to, NOBODY);
-                }
+            (Spacing::Point, None) if along == motion || *along == Segment::new(motion.to, motion.from) => {
+                self.take(place, from, to, NOBODY);
             }
+            (Spacing::Point, None) => {}
             _ if spacing.conflict(motion, along) => self.sweep(place, from, to, NOBODY),
             _ => {}
         });
