@@ -18,7 +18,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use hplan_cells::{Cell, Partition};
-use hplan_world::{Point, Problem, Record, Stats, Steps, Task, Vector};
+use hplan_world::{Point, Problem, Record, Stats, Steps, Task, Track, Vector};
 use rustc_hash::FxHashMap;
 
 use airspace::{Airspace, Bucket};
@@ -233,6 +233,11 @@ impl Executor {
                 is_idle: self.is_idle(id, robot),
             }
         })
+    }
+
+    /// A robot's admitted track, from about the step under way.
+    pub fn track(&self, robot: RobotId) -> Option<&Track> {
+        self.robot(robot).and_then(|_| self.airspace.track(robot))
     }
 
     /// The figures so far, without the lower bounds.
