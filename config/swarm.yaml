@@ -1,4 +1,17 @@
-# Parameters of the nodes. Launch arguments override those under `/**`.
+# Parameters of the nodes, at their defaults. docs/ros.md describes them all.
+# Those that are launch arguments override what is set here. The planner's settings are in the scenario.
 /**:
   ros__parameters:
-    use_sim_time: false
+    # partition
+    seed: 0
+    # router: the share of delta_h that one routing may take
+    routing_share: 0.2
+    # workers: the share of delta_l that a cell may take to answer
+    planning_share: 0.5
+    # bridge
+    frame_id: map
+    pose_rate_hz: 10.0
+    goal_topics: true
+    max_clock_skew_s: 0.05
+    # the sim backend: the chance that a move fails
+    stall: 0.0

@@ -81,7 +81,7 @@ def processes(settings: Settings) -> list[Process]:
         for key, extra in settings.parameters.items():
             if name in _select("parameters", key, list(nodes)):
                 parameters.update(extra)
-        result.append(Process(name, executable, _arguments(settings, name, parameters)))
+        result.append(Process(name, executable, _arguments(settings, parameters)))
     return result
 
 
@@ -145,13 +145,8 @@ def _check_files(settings: Settings, chosen: list[str]) -> None:
             raise BadArgumentError(f"record: {record.parent} is not a writable folder")
 
 
-def _arguments(
-    settings: Settings, name: str, parameters: Mapping[str, Value | None]
-) -> tuple[str, ...]:
+def _arguments(settings: Settings, parameters: Mapping[str, Value | None]) -> tuple[str, ...]:
     arguments = ["--ros-args", "-r", f"__ns:=/{settings.namespace.lstrip('/')}"]
-    # A remap would also rename the cell nodes that a worker hosts.
-    if not name.startswith("worker_"):
-        arguments += ["-r", f"__node:={name}"]
     arguments += ["--params-file", str(settings.params_file.absolute())]
     for key, value in parameters.items():
         if value is not None:

@@ -42,10 +42,8 @@ def test_a_machine_of_workers_needs_no_scenario():
 
 
 def test_a_worker_keeps_its_own_node_names():
-    assert as_ros_reads("worker_1", namespace="lab/a") == (
-        "/lab/a/own",
-        {"use_sim_time": False, "log_level": "info", "worker": 1, "workers": 2},
-    )
+    name, values = as_ros_reads("worker_1", namespace="lab/a")
+    assert (name, values["worker"], values["workers"]) == ("/lab/a/own", 1, 2)
 
 
 def test_files_are_passed_only_when_given():

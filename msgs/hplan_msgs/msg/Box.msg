@@ -1,0 +1,3 @@
+# An axis-aligned box.
+geometry_msgs/Point min
+geometry_msgs/Point max

@@ -1,0 +1,11 @@
+# Internal. A robot that a cell owns.
+uint32 robot
+uint64 ticket
+Track track
+uint32 free_from
+uint32 anchor
+bool has_goal
+geometry_msgs/Point goal
+bool stays
+uint32[] route
+uint32 waited

@@ -1,0 +1,3 @@
+# What one robot is cleared to fly.
+string name
+Track track

@@ -1,0 +1,6 @@
+# Internal. Where one robot is going.
+uint32 robot
+uint32 start
+uint32 start_step
+geometry_msgs/Point goal
+uint32[] route

@@ -1,0 +1,10 @@
+# Internal. Bridge to cell: its robots, and the reservations around it.
+Question question
+uint32 cell
+uint32[] joined
+uint32 from_step
+Charge[] robots
+Track[] reserved
+geometry_msgs/Point[] keep_clear
+Box[] no_fly
+Box[] avoid

@@ -1,0 +1,102 @@
+//! The services that change a flight, and the coded outcome of each command.
+
+use hplan_swarm::wire::Malformed;
+use hplan_swarm::{Order, Refusal};
+use r2r::geometry_msgs::msg::Point;
+use r2r::hplan_msgs::msg::Outcome;
+use r2r::hplan_msgs::srv::{AddRobot, CloseBox, OpenBox, RemoveRobot, SetInfluxLimit};
+use r2r::std_srvs::srv::Trigger;
+
+use super::Inbox;
+use super::flight::Flight;
+use crate::convert::Decode;
+use crate::host::{Host, respond};
+use crate::process::printable;
+
+/// Why a command was not carried out.
+#[derive(Debug, thiserror::Error)]
+pub(super) enum Denial {
+    #[error("the frame is {given:.100}, and must be {wanted} or empty")]
+    Frame { given: String, wanted: String },
+    #[error(transparent)]
+    Malformed(#[from] Malformed),
+    #[error(transparent)]
+    Refused(#[from] Refusal),
+}
+
+impl Denial {
+    pub fn outcome(&self) -> Outcome {
+        let code = match self {
+            Self::Frame { .. } => Outcome::WRONG_FRAME as u8,
+            Self::Refused(Refusal::UnknownRobot(_)) => Outcome::UNKNOWN_ROBOT as u8,
+            Self::Refused(Refusal::Blocked(..)) => Outcome::BLOCKED as u8,
+            Self::Refused(Refusal::NoFly(..)) => Outcome::NO_FLY as u8,
+            Self::Refused(Refusal::Unreachable(_)) => Outcome::UNREACHABLE as u8,
+            Self::Refused(Refusal::Taken(..)) => Outcome::TAKEN as u8,
+            Self::Refused(Refusal::Removed(_)) => Outcome::REMOVED as u8,
+            Self::Refused(_) | Self::Malformed(_) => Outcome::INVALID as u8,
+        };
+        Outcome { code, reason: printable(self) }
+    }
+}
+
+pub(super) fn serve(host: &mut Host, inbox: &Inbox) -> r2r::Result<()> {
+    macro_rules! command {
+        ($service:ident, $name:literal, $run:expr) => {
+            inbox.serve::<$service::Service>(host, $name, |flight, request| {
+                let run: fn(&mut Flight, &$service::Request) -> Result<(), Denial> = $run;
+                let denial = run(flight, &request.message).err();
+                let outcome = denial.map(|denial| flight.deny($name, &denial)).unwrap_or_default();
+                respond(request, $service::Response { outcome });
+            })?
+        };
+    }
+    command!(AddRobot, "add_robot", |flight, request| {
+        flight.require_frame(&request.frame_id)?;
+        flight.executor.add_robot(&request.robot, &request.start.decode()?)?;
+        flight.update_goal_topics();
+        Ok(())
+    });
+    command!(RemoveRobot, "remove_robot", |flight, request| Ok(flight
+        .executor
+        .remove_robot(&request.robot)?));
+    command!(SetInfluxLimit, "set_influx_limit", |flight, request| {
+        Ok(flight.executor.set_influx_limit(request.cell, request.limit)?)
+    });
+    command!(CloseBox, "close_box", |flight, request| {
+        flight.require_frame(&request.frame_id)?;
+        Ok(flight.executor.close_box(&request.name, request.bounds.decode()?)?)
+    });
+    command!(OpenBox, "open_box", |flight, request| Ok(flight.executor.open_box(&request.name)?));
+
+    let done = || Trigger::Response { success: true, message: String::new() };
+    inbox.serve::<Trigger::Service>(host, "hold", move |flight, request| {
+        flight.executor.hold();
+        respond(request, done());
+    })?;
+    inbox.serve::<Trigger::Service>(host, "resume", move |flight, request| {
+        flight.executor.resume();
+        respond(request, done());
+    })
+}
+
+impl Flight {
+    fn require_frame(&self, given: &str) -> Result<(), Denial> {
+        let wanted = &self.options.frame_id;
+        let is_right = given.is_empty() || given == wanted;
+        is_right.then_some(()).ok_or_else(|| Denial::Frame { given: given.into(), wanted: wanted.clone() })
+    }
+
+    /// Sends a robot to `points`, or logs and returns why not.
+    pub fn order(&mut self, robot: &str, frame_id: &str, points: Vec<Point>) -> Result<Order, Outcome> {
+        let order = self
+            .require_frame(frame_id)
+            .and_then(|()| Ok(self.executor.set_goals(robot, &points.decode()?)?));
+        order.map_err(|denial| self.deny(&format!("a goal for {robot:.100}"), &denial))
+    }
+
+    fn deny(&mut self, what: &str, denial: &Denial) -> Outcome {
+        self.refusals.note(what, denial);
+        denial.outcome()
+    }
+}

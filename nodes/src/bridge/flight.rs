@@ -1,0 +1,205 @@
+//! One flight, from waiting for the planners to writing the record.
+
+use std::hash::{BuildHasher, RandomState};
+use std::io::Write;
+use std::sync::Arc;
+use std::time::Instant;
+
+use hplan_swarm::{Executor, Stuck};
+use hplan_world::Steps;
+
+use super::action::Action;
+use super::backend::Backend;
+use super::clock::Clock;
+use super::diagnostics::Diagnostics;
+use super::goal_topics::GoalTopics;
+use super::planning::Planning;
+use super::reports::Reports;
+use super::skew::Skews;
+use super::{Inbox, Input, Options, commands};
+use crate::host::Host;
+use crate::process::{Failure, REMINDER, Refusals, printable};
+use crate::stage::Stage;
+
+/// The bridge's topics and services.
+pub(super) struct Ports {
+    pub planning: Planning,
+    pub action: Action,
+    pub reports: Reports,
+    pub diagnostics: Diagnostics,
+}
+
+impl Ports {
+    pub fn open(host: &mut Host, inbox: &Inbox, cells: u32, use_sim_time: bool) -> r2r::Result<Self> {
+        commands::serve(host, inbox)?;
+        if use_sim_time {
+            Clock::subscribe(host, inbox)?;
+        }
+        Ok(Self {
+            planning: Planning::open(host, inbox, cells)?,
+            action: Action::open(host, inbox)?,
+            reports: Reports::open(host)?,
+            diagnostics: Diagnostics::open(host)?,
+        })
+    }
+}
+
+pub(super) enum Phase {
+    /// For the planners or the clock, which was last said at this time.
+    Waiting(Instant),
+    Flying,
+    Arrived,
+    Stuck(Stuck),
+}
+
+pub(super) struct Flight {
+    /// Differs from run to run, so that no plan for an earlier bridge is flown.
+    pub id: u64,
+    pub stage: Arc<Stage>,
+    pub options: Options,
+    pub ports: Ports,
+    pub executor: Executor,
+    pub backend: Box<dyn Backend>,
+    pub clock: Clock,
+    pub phase: Phase,
+    pub goal_topics: GoalTopics,
+    pub refusals: Refusals,
+    pub skews: Skews,
+    /// The last step that users have been told of.
+    reported_step: Option<Steps>,
+}
+
+impl Flight {
+    pub fn new(stage: Arc<Stage>, options: Options, ports: Ports, inbox: Inbox) -> Self {
+        let id = RandomState::new().hash_one(std::process::id());
+        Self {
+            executor: Executor::new(&stage.problem, stage.partition.clone(), id, options.record.is_some()),
+            backend: options.backend.start(&stage),
+            clock: Clock::new(options.use_sim_time, stage.problem.settings().step_s),
+            phase: Phase::Waiting(Instant::now()),
+            goal_topics: GoalTopics::new(options.goal_topics.then_some(inbox)),
+            refusals: Refusals::default(),
+            skews: Skews::new(options.max_clock_skew_s),
+            reported_step: None,
+            id,
+            stage,
+            options,
+            ports,
+        }
+    }
+
+    /// When the executor next has work, unless that depends on a message.
+    pub fn next_tick(&self) -> Option<Instant> {
+        self.clock.instant_of(self.executor.next_tick_s())
+    }
+
+    /// Catches up with the clock and acts on `input`. Returns the outcome if the bridge is to exit.
+    pub fn handle(&mut self, input: Input) -> Option<Result<(), Failure>> {
+        let mut has_ended = false;
+        if let Some(now_s) = self.clock.flight_s() {
+            let backend = &mut self.backend;
+            if let Some(round) = self.executor.tick(now_s, |robot| backend.fails_to_move(robot)) {
+                self.ports.planning.ask(self.stage.id, &round);
+            }
+            self.finish_orders();
+            if self.reported_step.replace(self.executor.step()) != Some(self.executor.step()) {
+                self.publish_paths(now_s);
+                self.ports
+                    .action
+                    .publish_feedback(self.executor.robots(now_s), self.stage.problem.settings());
+                has_ended = self.update_phase();
+            }
+        }
+        if has_ended && self.options.exit_on_arrival {
+            return Some(if let Phase::Stuck(stuck) = &self.phase {
+                Err(Failure::Stuck(stuck.clone()))
+            } else {
+                Ok(())
+            });
+        }
+        if has_ended && let Err(error) = self.write_record() {
+            tracing::error!("{}", printable(error));
+        }
+        input(self);
+        self.finish_orders();
+        None
+    }
+
+    fn finish_orders(&mut self) {
+        for event in self.executor.take_events() {
+            self.ports.action.finish_order(&event);
+        }
+    }
+
+    /// Returns whether the fleet has just arrived, or just got stuck.
+    fn update_phase(&mut self) -> bool {
+        let phase = match self.executor.stuck() {
+            Some(stuck) => Phase::Stuck(stuck),
+            None if self.executor.is_done() => Phase::Arrived,
+            None => Phase::Flying,
+        };
+        let is_new = std::mem::discriminant(&phase) != std::mem::discriminant(&self.phase);
+        self.phase = phase;
+        match &self.phase {
+            Phase::Arrived if is_new => tracing::info!("every robot has arrived"),
+            Phase::Stuck(stuck) if is_new && !self.options.exit_on_arrival => {
+                tracing::error!("{}", printable(stuck));
+            }
+            _ => {}
+        }
+        is_new && !matches!(self.phase, Phase::Flying)
+    }
+
+    /// The nodes that have not been found, in a few words.
+    pub fn missing(&self) -> Option<String> {
+        let clock = (!self.clock.is_running()).then(|| "/clock".to_owned());
+        let missing: Vec<String> = clock.into_iter().chain(self.ports.planning.missing()).collect();
+        (!missing.is_empty()).then(|| super::diagnostics::abridge(&missing))
+    }
+
+    /// Runs at the pose rate.
+    pub fn report(&mut self) {
+        if let Phase::Waiting(said) = self.phase {
+            match self.missing() {
+                None => {
+                    tracing::info!(robots = self.stage.problem.tasks().len(), "step 0 begins");
+                    self.clock.begin();
+                    self.phase = Phase::Flying;
+                }
+                Some(missing) if said.elapsed() >= REMINDER => {
+                    tracing::warn!("waiting for {missing}");
+                    self.phase = Phase::Waiting(Instant::now());
+                }
+                Some(_) => {}
+            }
+        }
+        self.publish_poses();
+        self.ports.action.publish_status();
+    }
+
+    /// Runs once a second.
+    pub fn review(&mut self) {
+        self.update_goal_topics();
+        self.publish_diagnostics();
+    }
+
+    pub fn update_goal_topics(&mut self) {
+        self.goal_topics.update(self.executor.robots(0.0).map(|robot| robot.name));
+    }
+
+    pub fn refuse_partition(&mut self) {
+        self.refusals.note("a partition", "it is not the one being flown; restart the bridge to fly it");
+    }
+
+    fn write_record(&self) -> Result<(), Failure> {
+        let record = self.executor.record();
+        let _ = writeln!(std::io::stdout(), "{}", record.stats);
+        Ok(self.options.record.as_ref().map_or(Ok(()), |path| record.save(path))?)
+    }
+
+    /// Ends the open orders, and writes the record unless nothing has been flown.
+    pub fn end(mut self) -> Result<(), Failure> {
+        self.ports.action.shut_down();
+        if self.reported_step.is_some() { self.write_record() } else { Ok(()) }
+    }
+}

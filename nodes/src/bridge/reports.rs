@@ -1,0 +1,78 @@
+//! Poses and admitted paths, for users. Neither is put together unless someone listens.
+
+use std::time::Duration;
+
+use hplan_swarm::RobotState;
+use r2r::Publisher;
+use r2r::geometry_msgs::msg::{Pose, Quaternion, Vector3};
+use r2r::hplan_msgs::msg::{FleetPaths, FleetPoses, RobotPath, RobotPose};
+use r2r::std_msgs::msg::Header;
+
+use super::flight::Flight;
+use crate::convert::Encode;
+use crate::host::{Host, is_heard, publish};
+use crate::topics;
+
+pub(super) struct Reports {
+    poses: Publisher<FleetPoses>,
+    paths: Publisher<FleetPaths>,
+}
+
+impl Reports {
+    pub fn open(host: &mut Host) -> r2r::Result<Self> {
+        Ok(Self {
+            poses: host.node.create_publisher("poses", topics::latest())?,
+            paths: host.node.create_publisher("paths", topics::latest())?,
+        })
+    }
+}
+
+/// A ROS string cannot hold a NUL.
+fn name_of(robot: &RobotState) -> String {
+    robot.name.replace('\0', "\u{fffd}")
+}
+
+impl Flight {
+    pub fn header(&self) -> Header {
+        Header { stamp: self.clock.now().encode(), frame_id: self.options.frame_id.clone() }
+    }
+
+    pub fn publish_poses(&self) {
+        if !is_heard(&self.ports.reports.poses) {
+            return;
+        }
+        let pose = |robot: RobotState| {
+            let (position, velocity) = self.backend.locate(&robot)?;
+            let orientation = Quaternion { x: 0.0, y: 0.0, z: 0.0, w: 1.0 };
+            Some(RobotPose {
+                name: name_of(&robot),
+                pose: Pose { position: position.encode(), orientation },
+                velocity: Vector3 { x: velocity.x, y: velocity.y, z: velocity.z },
+                goals_left: robot.goals_left as u32,
+                is_idle: robot.is_idle,
+            })
+        };
+        let robots = self.executor.robots(self.clock.flight_s().unwrap_or(0.0)).filter_map(pose).collect();
+        publish(
+            &self.ports.reports.poses,
+            &FleetPoses { header: self.header(), step: self.executor.step(), robots },
+        );
+    }
+
+    pub fn publish_paths(&self, now_s: f64) {
+        if !is_heard(&self.ports.reports.paths) {
+            return;
+        }
+        let path = |robot: RobotState| {
+            let track = self.executor.track(robot.id)?.since(self.executor.step());
+            Some(RobotPath { name: name_of(&robot), track: track.encode() })
+        };
+        let paths = FleetPaths {
+            header: self.header(),
+            step_zero: self.clock.now().saturating_sub(Duration::from_secs_f64(now_s)).encode(),
+            step_s: self.stage.problem.settings().step_s,
+            robots: self.executor.robots(now_s).filter_map(path).collect(),
+        };
+        publish(&self.ports.reports.paths, &paths);
+    }
+}

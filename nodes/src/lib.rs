@@ -1,0 +1,34 @@
+//! The ROS 2 nodes: thin drivers of the state machines in `hplan-swarm`. `docs/ros.md` describes
+//! their topics, services and parameters.
+
+mod bridge;
+mod convert;
+mod host;
+mod parameters;
+mod partition;
+mod planners;
+mod process;
+mod stage;
+mod topics;
+
+use std::process::ExitCode;
+
+/// Runs the partition node until it is stopped.
+pub fn partition_node() -> ExitCode {
+    process::run(partition::run)
+}
+
+/// Runs the router until it is stopped.
+pub fn router_node() -> ExitCode {
+    process::run(planners::run_router)
+}
+
+/// Runs one worker's cell nodes until it is stopped.
+pub fn cell_worker() -> ExitCode {
+    process::run(planners::run_worker)
+}
+
+/// Runs the bridge until it is stopped, or has nothing left to fly and is to exit then.
+pub fn bridge_node() -> ExitCode {
+    process::run(bridge::run)
+}

@@ -1,0 +1,38 @@
+//! The partition node, which alone reads the scenario's file.
+
+use hplan_cells::Partition;
+use hplan_world::{InputError, Problem, Scenario};
+use r2r::hplan_msgs::srv::GetPartition;
+
+use crate::host::Host;
+use crate::parameters::Parameters;
+use crate::process::{Failure, Stop, offload};
+use crate::{stage, topics};
+
+pub async fn run(mut stop: Stop) -> Result<(), Failure> {
+    stop.or(serve()).await.map(drop)
+}
+
+async fn serve() -> Result<(), Failure> {
+    let mut host = Host::new("partition")?;
+    let mut parameters = Parameters::of(&host)?;
+    let scenario =
+        parameters.path("scenario")?.ok_or_else(|| parameters.refuse("scenario", "it is not set"))?;
+    let saved = parameters.path("partition_file")?;
+    let seed = parameters.whole("seed", 0, 0..=u32::MAX)?.into();
+    parameters.finish(&mut host)?;
+    let publisher = host.node.create_publisher(topics::PARTITION, topics::latched())?;
+    let spinner = host.spin()?;
+
+    let divide = move || -> Result<_, InputError> {
+        let problem = Problem::new(Scenario::load(&scenario)?)?;
+        let partition = Partition::load_or_compute(&problem, saved.as_deref(), seed)?;
+        Ok(stage::describe(&problem, &partition, seed))
+    };
+    let partition = offload(divide).await??;
+    tracing::info!(cells = partition.cells.len(), gates = partition.gates.len(), "partitioned");
+    publisher.publish(&partition)?;
+    let answer = move |_: &_| GetPartition::Response { partition: partition.clone() };
+    spinner.change(|host| host.answer::<GetPartition::Service>("get_partition", answer)).await?;
+    std::future::pending().await
+}
