@@ -1,0 +1,83 @@
+"""Real nodes that are killed, replaced or cut off in mid-flight."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from action_msgs.msg import GoalStatus
+from hplan_msgs.msg import Outcome, Routes
+
+from flying import crossing, flight, judge, write_scenario
+from starter import Swarm
+from swarm_processes import Settings
+from waiting import wait_until
+
+UNSHARE = ["unshare", "--user", "--map-root-user", "--net"]
+
+
+def test_killing_each_kind_of_planning_node_still_ends_with_a_valid_record(tmp_path):
+    scenario, record = write_scenario(tmp_path, crossing(5)), tmp_path / "record.json"
+    with flight(scenario, record=record, parameters={"bridge": {"stall": 0.01}}) as (swarm, client):
+        client.wait_steps(5)
+        for name in ("partition", "router", "worker_0", "worker_1"):
+            os.kill(swarm.pid(name), signal.SIGKILL)
+            client.wait_steps(4)
+        assert not record.exists()
+        # Only the new router can be heard by a subscription that is made now.
+        routes = client.listen(Routes, "planning/routes")
+        wait_until(record.exists, "the record", 120)
+        assert routes
+        assert int(client.diagnosis("planning")[2]["deadlines missed"]) > 0
+        assert client.diagnosis("messages")[2]["refused"] == "0"
+    judge(scenario, record)
+
+
+def test_planners_follow_the_bridge_and_not_a_new_partition(tmp_path):
+    scenario = write_scenario(tmp_path, {"a": [(0, 0), (1, 0)]})
+    with flight(scenario, run="partition,router,workers") as (planners, client):
+        with Swarm(Settings(run="bridge"), domain_id=planners.domain_id):
+            client.wait_at("a", (1, 0))
+            write_scenario(tmp_path, {"b": [(14, 0), (0, 9)]}, size=(14, 9), cells=5)
+            for name in ("partition", "worker_0"):
+                os.kill(planners.pid(name), signal.SIGKILL)
+            goal = client.send("a", (11, 7), (0, 7), (11, 0))
+            wait_until(
+                lambda: "a partition" in client.diagnosis("messages")[2]["last"], "a refusal"
+            )
+            assert client.end_of(goal)[0] == GoalStatus.STATUS_SUCCEEDED
+            endless = client.send("a", *[(0, 0), (11, 0)] * 100).get_result_async()
+            client.wait_steps(3)
+        wait_until(endless.done, "the order to end with the bridge")
+        assert endless.result().result.outcome.code == Outcome.SHUT_DOWN
+
+        record = tmp_path / "record.json"
+        second = Settings(run="bridge", record=record, exit_on_arrival=True)
+        with Swarm(second, domain_id=planners.domain_id) as bridge:
+            assert bridge.wait(60) == 0
+    judge(scenario, record)
+
+
+def why_no_namespaces():
+    probe = "ip link add name hub type bridge && ip link add name one type veth peer name two"
+    try:
+        made = subprocess.run([*UNSHARE, "sh", "-c", probe], capture_output=True, text=True)
+    except FileNotFoundError as error:
+        return str(error)
+    return made.stderr.strip() if made.returncode else None
+
+
+def test_three_machines_finish_though_one_is_cut_off_for_10_s(tmp_path):
+    if reason := why_no_namespaces():
+        pytest.skip(f"network namespaces cannot be made here: {reason}")
+    scenario = write_scenario(tmp_path, crossing(3), step_s=0.15)
+    record = tmp_path / "record.json"
+    script = Path(__file__).with_name("three_machines.py")
+    environment = {**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)}
+    command = [*UNSHARE, sys.executable, script, scenario, record]
+    subprocess.run(command, env=environment, check=True, timeout=180)
+    stats = judge(scenario, record)["stats"]
+    assert stats["deadlines_missed"] >= 10 / 0.15 / 2, json.dumps(stats)
