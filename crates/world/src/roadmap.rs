@@ -72,6 +72,12 @@ impl Roadmap {
         self.spacing
     }
 
+    /// A lower bound on the moves between two vertices that lie `gap` apart.
+    #[inline]
+    pub fn fewest_steps(&self, gap: &Vector) -> Steps {
+        (gap.abs().sum() / self.spacing + 0.5) as Steps
+    }
+
     /// Every vertex's position.
     pub fn points(&self) -> &[Point] {
         &self.points
