@@ -13,11 +13,14 @@ sys.path.insert(0, str(Path(__file__).parent))
 from swarm_processes import (
     LOG_LEVELS,
     RESTART_DELAY_S,
+    SHARE,
     BadArgumentError,
     Process,
     Settings,
     processes,
 )
+
+PROFILE_VARIABLES = ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE")
 
 # Name: default, description.
 ARGUMENTS = {
@@ -102,6 +105,8 @@ def start_all(context: LaunchContext) -> list[ExecuteProcess]:
     given = context.launch_configurations
     distro = context.environment.get("ROS_DISTRO", "")
     environment = discovery_environment(given["discovery"], distro)
+    if not any(map(context.environment.get, PROFILE_VARIABLES)):
+        environment[PROFILE_VARIABLES[0]] = str(SHARE / "config/fastdds.xml")
     return [start(process, environment) for process in processes(read_settings(given))]
 
 

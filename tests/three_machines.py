@@ -12,8 +12,8 @@ import time
 from contextlib import ExitStack
 from pathlib import Path
 
-from flying import flight
-from swarm_processes import Settings, processes
+from flying import BINARIES, flight
+from swarm_processes import SHARE, Settings, processes
 from waiting import wait_until
 
 TIED = ["setpriv", "--pdeathsig", "KILL", "--"]
@@ -40,8 +40,7 @@ def add_machine(stack, number):
     ip([f"link set port{number} master switch up"])
     ip(network("eth0", 2 + number), inside)
     (worker,) = processes(Settings(run=f"worker_{number}"))
-    binaries = Path(os.environ["CARGO_TARGET_DIR"]) / "release"
-    start(stack, [*inside, *worker.command(binaries, "KILL")])
+    start(stack, [*inside, *worker.command(BINARIES, "KILL")])
 
 
 def network(device, host):
@@ -57,7 +56,7 @@ def main(scenario, record):
     routes = Path("/proc/net/route").read_text().splitlines()[1:]
     assert not routes, "there is a network here: run this under unshare"
     # As `discovery:=subnet`, but without shared memory, which would go around the switch.
-    del os.environ["FASTRTPS_DEFAULT_PROFILES_FILE"]
+    os.environ["FASTRTPS_DEFAULT_PROFILES_FILE"] = str(SHARE / "config/fastdds.xml")
     os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="SUBNET", FASTDDS_BUILTIN_TRANSPORTS="UDPv4")
     ip(["link add name switch type bridge mcast_snooping 0", *network("switch", 1)])
     with ExitStack() as stack:
