@@ -12,6 +12,9 @@ use r2r::rcl_interfaces::srv::{
     SetParametersAtomically,
 };
 use tracing::level_filters::LevelFilter;
+use tracing_subscriber::filter::Targets;
+use tracing_subscriber::fmt;
+use tracing_subscriber::prelude::*;
 
 use crate::host::Host;
 use crate::process::{Failure, printable};
@@ -121,12 +124,10 @@ impl Parameters {
             }
             _ => None,
         })?;
-        tracing_subscriber::fmt()
-            .with_writer(std::io::stderr)
-            .with_max_level(level)
-            .with_ansi(false)
-            .log_internal_errors(false)
-            .init();
+        let lines = fmt::layer().with_writer(std::io::stderr).with_ansi(false).log_internal_errors(false);
+        // HiGHS warns whenever it reaches its time limit, which the router expects.
+        let filter = Targets::new().with_default(level).with_target("highs", LevelFilter::ERROR);
+        tracing_subscriber::registry().with(lines).with(filter).init();
         for (name, _) in self.given.iter().filter(|(name, _)| description(name).is_none()) {
             let known = DESCRIPTIONS.iter().map(|(known, _)| known);
             let nearest = known.min_by_key(|known| strsim::levenshtein(known, name)).unwrap_or(&"");

@@ -141,3 +141,14 @@ impl Refusals {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test]
+    async fn a_panic_on_the_pool_is_contained() {
+        assert!(matches!(offload::<()>(|| panic!("on purpose")).await, Err(Failure::Panic)));
+        assert_eq!(offload(|| 7).await.ok(), Some(7));
+    }
+}

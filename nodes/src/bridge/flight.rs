@@ -67,6 +67,8 @@ pub(super) struct Flight {
     pub skews: Skews,
     /// The last step that users have been told of.
     reported_step: Option<Steps>,
+    /// The figures that were printed last.
+    summary: String,
 }
 
 impl Flight {
@@ -81,6 +83,7 @@ impl Flight {
             refusals: Refusals::default(),
             skews: Skews::new(options.max_clock_skew_s),
             reported_step: None,
+            summary: String::new(),
             id,
             stage,
             options,
@@ -191,9 +194,13 @@ impl Flight {
         self.refusals.note("a partition", "it is not the one being flown; restart the bridge to fly it");
     }
 
-    fn write_record(&self) -> Result<(), Failure> {
+    fn write_record(&mut self) -> Result<(), Failure> {
         let record = self.executor.record();
-        let _ = writeln!(std::io::stdout(), "{}", record.stats);
+        let summary = record.stats.to_string();
+        if summary != self.summary {
+            let _ = writeln!(std::io::stdout(), "{summary}");
+            self.summary = summary;
+        }
         Ok(self.options.record.as_ref().map_or(Ok(()), |path| record.save(path))?)
     }
 
