@@ -10,6 +10,7 @@ from contextlib import contextmanager
 import pytest
 
 from domain import private_domain
+from flying import judge
 from swarm_processes import SHARE
 from waiting import is_running, wait_until
 
@@ -78,6 +79,7 @@ def test_a_scenario_flies_and_ctrl_c_leaves_nothing(workspace):
         wait_until(lambda: record.exists() or launch.poll() is not None, "the record", 300)
         assert launch.poll() is None
         assert workspace.start("hplan", "check", SCENARIO, record).wait(60) == 0
+        judge(SCENARIO, record)
         launch.send_signal(signal.SIGINT)
         assert launch.wait(30) == 0
         assert len(workspace.pids()) == 5
