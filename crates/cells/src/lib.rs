@@ -23,9 +23,11 @@ mod navigator;
 mod no_fly;
 mod partition;
 mod routing;
+mod way;
 
 pub use assignment::{QueueCosts, assign_local_goals};
 pub use navigator::Navigator;
 pub use no_fly::NoFly;
 pub use partition::{Cell, Gate, Layout, LocalGoal, Partition, Piece};
 pub use routing::{Method, Routed, Traffic, Trip};
+pub use way::shortest_way;

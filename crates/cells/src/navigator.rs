@@ -1,29 +1,29 @@
-//! True roadmap distances to a goal along a route, by which gates and routes are costed.
+//! True roadmap distances to a goal within some pieces, by which gates and routes are costed.
 
-use std::sync::Arc;
+use std::cell::Cell;
 
 use hplan_world::{Link, Point, Segment, Steps, UNREACHABLE, Vertex, spread};
 
 use crate::no_fly::NoFly;
 use crate::partition::{Partition, Piece};
 
-const OFF_ROUTE: u32 = u32::MAX;
-
-/// Holds the distances of one survey at a time, and reuses its memory.
-#[derive(Debug)]
-pub struct Navigator {
-    partition: Arc<Partition>,
-    distance: Vec<Steps>,
-    /// Each piece's position in the route; all 0 when there is no route.
-    rank: Vec<u32>,
+thread_local! {
+    /// A table of the whole roadmap, all unreachable. A survey touches little of it, and must not
+    /// pay for the rest.
+    static SPARE: Cell<Vec<Steps>> = const { Cell::new(Vec::new()) };
 }
 
-impl Navigator {
-    /// A navigator that has surveyed nothing yet.
-    pub fn new(partition: Arc<Partition>) -> Self {
-        Self { partition, distance: Vec::new(), rank: Vec::new() }
-    }
+/// Distances to one goal.
+#[derive(Debug)]
+pub struct Navigator<'a> {
+    partition: &'a Partition,
+    no_fly: &'a NoFly,
+    distance: Vec<Steps>,
+    /// Every vertex that holds a distance is one of these, or next to one.
+    touched: Vec<Vertex>,
+}
 
+impl<'a> Navigator<'a> {
     /// The ways from the roadmap to `goal` that enter no closed box, nearest first.
     pub fn approaches(partition: &Partition, goal: &Point, no_fly: &NoFly) -> Vec<Link> {
         let world = partition.world();
@@ -35,39 +35,38 @@ impl Navigator {
         links
     }
 
-    /// Finds distances to a goal, given by its approaches, for a robot that keeps to `route`: it
-    /// may skip pieces, but not go back. An empty route allows every way. The survey ends `margin`
-    /// steps after it reaches `start`, and returns the distance from there.
+    /// Finds distances to a goal, given by its approaches, for a robot that keeps to `pieces`. The
+    /// survey ends `margin` steps after it reaches `start`, and fails if it does not.
     pub fn survey(
-        &mut self,
+        (partition, no_fly): (&'a Partition, &'a NoFly),
         start: Vertex,
         goal: &[Link],
-        route: &[Piece],
-        no_fly: &NoFly,
+        pieces: &[Piece],
         margin: Steps,
-    ) -> Option<Steps> {
-        let partition = &*self.partition;
-        self.distance.clear();
-        self.distance.resize(partition.points().len(), UNREACHABLE);
-        self.rank.clear();
-        self.rank.resize(partition.piece_count() as usize, if route.is_empty() { 0 } else { OFF_ROUTE });
-        (0..).zip(route).for_each(|(rank, &piece)| self.rank[piece as usize] = rank);
-        let rank = |vertex: Vertex| self.rank[partition.piece_of(vertex) as usize];
+    ) -> Option<Self> {
+        let mut distance = SPARE.take();
+        distance.resize(partition.points().len(), UNREACHABLE);
+        let mut touched: Vec<Vertex> = goal.iter().map(|link| link.vertex).collect();
+        let is_allowed = |vertex: Vertex| pieces.contains(&partition.piece_of(vertex));
         let before = |to: Vertex| {
-            let level = rank(to);
-            partition
-                .neighbours(to)
-                .iter()
-                .copied()
-                .filter(move |&from| rank(from) <= level && no_fly.is_open(from, to))
+            let piece = partition.piece_of(to);
+            let is_open = move |&from: &Vertex| {
+                (partition.piece_of(from) == piece || is_allowed(from)) && no_fly.is_open(from, to)
+            };
+            partition.neighbours(to).iter().copied().filter(is_open)
         };
-        let mut found = None;
-        let seeds = goal.iter().copied().filter(|link| rank(link.vertex) != OFF_ROUTE);
-        spread(&mut self.distance, seeds, before, |vertex, steps| {
-            found = found.or((vertex == start).then_some(steps));
-            found.is_none_or(|found| steps < found.saturating_add(margin))
-        });
-        found
+        let mut found: Option<Steps> = None;
+        spread(
+            &mut distance,
+            goal.iter().copied().filter(|link| is_allowed(link.vertex)),
+            before,
+            |vertex, steps| {
+                touched.push(vertex);
+                found = found.or((vertex == start).then_some(steps));
+                found.is_none_or(|found| steps < found.saturating_add(margin))
+            },
+        );
+        Some(Self { partition, no_fly, distance, touched }).filter(|_| found.is_some())
     }
 
     /// The surveyed distance from `vertex` to the goal.
@@ -75,21 +74,25 @@ impl Navigator {
         Some(self.distance[vertex as usize]).filter(|&steps| steps != UNREACHABLE)
     }
 
-    /// Whether the surveyed route lets a robot move between these neighbours.
-    pub fn allows(&self, from: Vertex, to: Vertex, no_fly: &NoFly) -> bool {
-        let rank = |vertex: Vertex| self.rank[self.partition.piece_of(vertex) as usize];
-        rank(from) <= rank(to) && rank(to) != OFF_ROUTE && no_fly.is_open(from, to)
-    }
-
-    /// A shortest way from `start` to the goal's approach that crosses as late as it can.
-    pub fn way<'a>(&'a self, start: Vertex, no_fly: &'a NoFly) -> impl Iterator<Item = Vertex> + 'a {
+    /// A shortest way from `start` to one of the goal's approaches, which crosses as late as it can.
+    pub(crate) fn way(&self, start: Vertex) -> impl Iterator<Item = Vertex> {
         std::iter::successors(Some(start), move |&from| {
-            let closer = self.distance(from)?.checked_sub(1);
+            let closer = self.distance(from)?.checked_sub(1)?;
             let onward = self.partition.neighbours(from).iter().copied();
-            let onward = onward.filter(|&to| {
-                closer.is_some() && self.distance(to) == closer && self.allows(from, to, no_fly)
-            });
+            let onward =
+                onward.filter(|&to| self.distance(to) == Some(closer) && self.no_fly.is_open(from, to));
             onward.min_by_key(|&to| self.partition.piece_of(to) != self.partition.piece_of(from))
         })
+    }
+}
+
+impl Drop for Navigator<'_> {
+    fn drop(&mut self) {
+        for vertex in
+            self.touched.iter().flat_map(|vertex| self.partition.neighbours(*vertex).iter().chain([vertex]))
+        {
+            self.distance[*vertex as usize] = UNREACHABLE;
+        }
+        SPARE.set(std::mem::take(&mut self.distance));
     }
 }

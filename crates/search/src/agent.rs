@@ -13,6 +13,8 @@ pub struct Target {
     to_go: Vec<Steps>,
     finish: Vec<Steps>,
     ends: Vec<Link>,
+    /// The ends at which a robot is gone after a moment.
+    exits: Vec<Vertex>,
 }
 
 impl Target {
@@ -26,7 +28,17 @@ impl Target {
         }
         let before = |vertex| graph.incoming(vertex).iter().map(|arc| arc.vertex).filter(|&v| usable(v));
         spread(&mut to_go, ends.iter().copied(), before, |_, _| true);
-        Self { to_go, finish, ends }
+        Self { to_go, finish, ends, exits: Vec::new() }
+    }
+
+    /// This target, with ends at which a robot leaves the graph instead of resting. Only
+    /// [`Sipp`](crate::Sipp) and [`improve`](crate::improve) make use of that.
+    pub fn with_exits(self, exits: Vec<Vertex>) -> Self {
+        Self { exits, ..self }
+    }
+
+    pub(crate) fn is_exit(&self, vertex: Vertex) -> bool {
+        self.exits.contains(&vertex)
     }
 
     /// The least cost from `vertex` with no other robot about.

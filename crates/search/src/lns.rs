@@ -83,7 +83,7 @@ impl Search<'_> {
     fn run(&mut self, paths: &mut [Path], rng: &mut Rng, budget: &mut Budget) -> Result<(), Failure> {
         let agents = self.agents;
         for (index, (agent, path)) in agents.iter().zip(&*paths).enumerate() {
-            self.table.insert(self.graph, index, agent.start_step, path);
+            self.table.insert_agent(self.graph, index, agent, path);
             let least = match self.sipp.plan(self.graph, self.fixed, agent, agent.cost(path), budget) {
                 Ok(alone) => agent.cost(&alone),
                 Err(Failure::Impossible) => agent.cost(path),
@@ -150,7 +150,7 @@ impl Search<'_> {
                 Err(failure) => return Err(failure),
             };
             allowance -= excess(index, &path, &self.least);
-            self.table.insert(graph, index, agents[index].start_step, &path);
+            self.table.insert_agent(graph, index, &agents[index], &path);
             fresh.push(path);
         }
         if fresh.len() == group.len() && allowance > 0.0 {
@@ -160,7 +160,7 @@ impl Search<'_> {
         for (position, &index) in group.iter().enumerate() {
             let start = [agents[index].start];
             self.table.remove(graph, index, fresh.get(position).map_or(&start, |path| &path[..]));
-            self.table.insert(graph, index, agents[index].start_step, &paths[index]);
+            self.table.insert_agent(graph, index, &agents[index], &paths[index]);
         }
         Ok(false)
     }

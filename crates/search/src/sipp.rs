@@ -5,7 +5,7 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::collections::hash_map::Entry;
 
-use hplan_world::{Graph, Steps, UNREACHABLE, Vertex};
+use hplan_world::{Graph, Link, Spacing, Steps, UNREACHABLE, Vertex};
 use rustc_hash::FxHashMap;
 
 use crate::agent::{Agent, Path};
@@ -45,7 +45,12 @@ impl Sipp {
         budget: &mut Budget,
     ) -> Result<Path, Failure> {
         let target = &*agent.target;
-        let rest_cost = |end: &hplan_world::Link| Some(table.rest_from(agent, end.vertex)? + end.steps);
+        let rest_cost = |end: &Link| match target.is_exit(end.vertex) {
+            true => Some(end.steps),
+            false => Some(table.rest_from(agent, end.vertex)? + end.steps),
+        };
+        // A swept robot takes its exit for the step in which it leaves.
+        let leaving = Steps::from(graph.spacing() != Spacing::Point);
         let floor = target.ends().iter().filter_map(rest_cost).min().ok_or(Failure::Impossible)?;
         let mut limit = limit.min(FOREVER);
         self.nodes.clear();
@@ -68,7 +73,10 @@ impl Sipp {
                 continue;
             }
             budget.spend(1)?;
-            let finish = target.finish(node.vertex).filter(|_| node.safe_until == FOREVER);
+            let finish = target.finish(node.vertex).filter(|_| {
+                node.safe_until == FOREVER
+                    || (node.safe_until >= node.arrival + leaving && target.is_exit(node.vertex))
+            });
             if let Some(cost) = finish.map(|steps| node.arrival + steps).filter(|&cost| cost <= limit) {
                 best = Some(index);
                 if cost <= least {

@@ -72,8 +72,32 @@ impl Timetable {
 
     /// Reserves `path` from `first_step`, and its end for ever, in the name of agent number `owner`.
     pub fn insert(&mut self, graph: &Graph, owner: usize, first_step: Steps, path: &[Vertex]) {
+        self.insert_until(graph, owner, first_step, path, FOREVER);
+    }
+
+    /// Reserves `agent`'s path, and its end for ever unless that is an exit.
+    pub(crate) fn insert_agent(&mut self, graph: &Graph, owner: usize, agent: &Agent, path: &[Vertex]) {
+        let leaves = agent.target.is_exit(path[path.len() - 1]);
+        self.insert_until(
+            graph,
+            owner,
+            agent.start_step,
+            path,
+            if leaves { agent.last_step(path) } else { FOREVER },
+        );
+    }
+
+    fn insert_until(
+        &mut self,
+        graph: &Graph,
+        owner: usize,
+        first_step: Steps,
+        path: &[Vertex],
+        last_step: Steps,
+    ) {
         let (owner, swept) = (owner as u32, graph.spacing() != Spacing::Point);
         for (index, (place, from, to)) in occupied(graph, first_step, path).enumerate() {
+            let to = to.min(last_step);
             if swept {
                 graph.conflicts(place).iter().for_each(|&other| self.sweep(other, from, to, owner));
             } else {
@@ -127,6 +151,13 @@ impl Timetable {
     /// A step after which nothing changes.
     pub fn horizon(&self) -> Steps {
         self.horizon
+    }
+
+    /// Whether a robot at `from` at `step` may be at `to` one step later.
+    pub fn allows(&self, graph: &Graph, from: Vertex, to: Vertex, step: Steps) -> bool {
+        let on_the_way =
+            graph.place_between(from, to).is_some_and(|place| from == to || self.count(place, step) == 0);
+        on_the_way && self.count(Place::vertex(to), step + 1) == 0
     }
 
     pub(crate) fn count(&self, place: Place, step: Steps) -> u32 {

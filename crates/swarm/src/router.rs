@@ -45,7 +45,7 @@ impl Router {
             is_due
                 || (last.flight, &last.limits, &last.no_fly) != (fleet.flight, &fleet.limits, &fleet.no_fly)
         });
-        let settled = |trip: &Trip| !everyone && !trip.route.is_empty();
+        let settled = |trip: &Trip| (trip.is_settled || !everyone) && !trip.route.is_empty();
         if fleet.trips.iter().all(|(_, trip)| settled(trip)) {
             return Ok(None);
         }
@@ -73,10 +73,14 @@ impl Router {
         let routed = traffic.route(&trips, deadline);
         let route_ms = began.elapsed().as_secs_f64() * 1e3;
         tracing::debug!(method = ?routed.method, excess = routed.excess, robots = trips.len(), everyone, route_ms, "routed");
-        let changed =
-            fleet.trips.iter().zip(routed.routes).filter(|((_, trip), pieces)| trip.route != *pieces);
-        let routes =
-            changed.map(|((robot, trip), pieces)| Route { robot: *robot, goal: trip.goal, pieces }).collect();
+        let changed = fleet
+            .trips
+            .iter()
+            .zip(routed.routes)
+            .filter(|((_, trip), vertices)| !trip.route.ends_with(vertices));
+        let routes = changed
+            .map(|((robot, trip), vertices)| Route { robot: *robot, goal: trip.goal, vertices })
+            .collect();
         Ok(Some(Routes { flight: fleet.flight, round: fleet.round, routes, excess: routed.excess, route_ms }))
     }
 }

@@ -1,7 +1,7 @@
 //! Messages between the executor and the planners. Each stands alone, so a planner that restarts
 //! needs only the next one, and any may be lost, late or repeated.
 
-use hplan_cells::{Cell, Partition, Piece, Trip};
+use hplan_cells::{Cell, Partition, Trip};
 use hplan_world::{Bounds, Point, Steps, Track, Vertex};
 
 use crate::RobotId;
@@ -37,6 +37,8 @@ pub struct View {
     pub robots: Vec<Charge>,
     /// The tracks of other robots near it, from `from_step` on.
     pub reserved: Vec<Track>,
+    /// More such tracks, of robots that end at a gate and are expected to go on.
+    pub passing: Vec<Track>,
     /// Points where a robot is waiting to appear.
     pub keep_clear: Vec<Point>,
     /// Closed boxes.
@@ -62,8 +64,8 @@ pub struct Charge {
     pub goal: Option<Point>,
     /// Whether it will stay at that goal, and so gives way to those that only visit.
     pub stays: bool,
-    /// Its route from the piece of `anchor`; empty if it has none.
-    pub route: Vec<Piece>,
+    /// Its route from about `anchor`; empty if it has none.
+    pub route: Vec<Vertex>,
     /// The rounds since it last got closer to its goal.
     pub waited: u32,
 }
@@ -152,8 +154,8 @@ pub struct Route {
     pub robot: RobotId,
     /// The goal that it leads to.
     pub goal: Point,
-    /// The pieces, in order.
-    pub pieces: Vec<Piece>,
+    /// Its vertices, in order, up to an approach to the goal.
+    pub vertices: Vec<Vertex>,
 }
 
 /// Why a message was not acted on.
@@ -194,12 +196,9 @@ impl Ranges<'_> {
         require((vertex as usize) < self.0.points().len(), "a vertex does not exist")
     }
 
-    pub(crate) fn route(&self, route: &[Piece]) -> Result<(), Malformed> {
-        let count = self.0.piece_count();
-        require(
-            route.len() <= count as usize && route.iter().all(|&piece| piece < count),
-            "a route has an unknown piece",
-        )
+    pub(crate) fn route(&self, route: &[Vertex]) -> Result<(), Malformed> {
+        require(route.len() <= 2 * self.0.points().len(), "a route is too long")?;
+        route.iter().try_for_each(|&vertex| self.vertex(vertex))
     }
 
     pub(crate) fn view(&self, view: &View) -> Result<(), Malformed> {
@@ -217,7 +216,7 @@ impl Ranges<'_> {
             self.route(&charge.route)?;
             charge.goal.iter().try_for_each(|goal| self.point(goal))?;
         }
-        view.reserved.iter().try_for_each(|track| self.track(track, view.from_step))?;
+        view.reserved.iter().chain(&view.passing).try_for_each(|track| self.track(track, view.from_step))?;
         view.keep_clear.iter().try_for_each(|point| self.point(point))?;
         self.boxes(&view.no_fly).and(self.boxes(&view.avoid))
     }

@@ -11,7 +11,7 @@ mod tests;
 
 pub(crate) use detour::optimal_detour;
 pub(crate) use program::one_shot;
-pub(crate) use sequential::least_loaded;
+use sequential::least_loaded;
 
 /// The price of lowering the busiest resource's load by one robot: the paper's β.
 const PEAK_PRICE: f64 = 4.0;

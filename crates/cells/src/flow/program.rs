@@ -13,7 +13,7 @@ const BUNCHING_PRICE: f64 = 0.05;
 /// A flow within this much of the cheapest is good enough. It is far below one robot's excess.
 const PRICE_GAP: f64 = PEAK_PRICE;
 /// A limit on work, not on time, so that the answer is the same on every machine.
-const MAX_BRANCHES: i32 = 50;
+const MAX_BRANCHES: i32 = 10;
 
 /// One-shot MCF: the flow over all ways that exceeds the limits least, and then costs least.
 pub(crate) fn one_shot(network: &Network, deadline: Option<Instant>) -> Option<Flow> {
@@ -82,6 +82,12 @@ impl Program {
             .set_threads(1)
             .set_option("mip_rel_gap", 0.0)
             .set_option("mip_abs_gap", PRICE_GAP)
+            // These take most of the time and gain little, as routes are refined afterwards.
+            .set_option("mip_allow_restart", false)
+            .set_option("mip_heuristic_run_rins", false)
+            .set_option("mip_heuristic_run_rens", false)
+            .set_option("mip_heuristic_run_root_reduced_cost", false)
+            .set_option("mip_pscost_minreliable", 0)
             .set_option("mip_max_nodes", MAX_BRANCHES);
         if let Some(deadline) = deadline {
             model = model.set_time_limit(deadline.checked_duration_since(Instant::now())?.as_secs_f64());

@@ -1,10 +1,10 @@
-//! The high-level planner: a route of pieces for each robot.
+//! The high-level planner. Multi-commodity flow picks each robot's cells within the influx limits;
+//! then its route is laid on the roadmap, so that cells know which gates to aim for.
 
 mod candidates;
+mod lanes;
 mod market;
 
-use std::collections::BTreeMap;
-use std::sync::Arc;
 use std::time::Instant;
 
 use hplan_world::{Link, Point, Routing, Steps, Vertex};
@@ -12,12 +12,18 @@ use rayon::prelude::*;
 
 use crate::navigator::Navigator;
 use crate::no_fly::NoFly;
-use crate::partition::{Partition, Piece};
-use candidates::{Passage, k_shortest};
+use crate::partition::{Cell, Partition};
+use crate::way::shortest_way;
+use lanes::{Lanes, Traveller};
 use market::Market;
 
-/// The k of the k shortest routes.
-const ROUTES_TO_TRY: usize = 12;
+/// Beyond this many commodities, the integer programs are no longer real-time.
+const MAX_COMMODITIES: usize = 150;
+/// A robot that has strayed rejoins its route this many vertices along it.
+const REJOIN: usize = 6;
+
+/// A cell during one time window.
+type Visit = (Cell, Steps);
 
 /// A robot to route.
 #[derive(Clone, Debug, PartialEq)]
@@ -28,13 +34,13 @@ pub struct Trip {
     pub start_step: Steps,
     /// Where it is going.
     pub goal: Point,
-    /// Its route so far, from the piece of `start`; empty if it has none.
-    pub route: Vec<Piece>,
+    /// Its route so far, from about `start`; empty if it has none.
+    pub route: Vec<Vertex>,
     /// Whether it keeps that route in any case, and only adds to the load.
     pub is_settled: bool,
 }
 
-/// What gave a routing.
+/// What picked the robots' cells.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Method {
@@ -44,7 +50,8 @@ pub enum Method {
     OptimalDetour,
     /// One-shot MCF, because MCF/OD timed out or the limits cannot be kept.
     OneShot,
-    /// One robot at a time, because the integer program was too large or too slow.
+    /// One robot at a time, because the routes so far kept the limits, or because the integer
+    /// programs were too large or too slow.
     Sequential,
 }
 
@@ -52,9 +59,9 @@ pub enum Method {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Routed {
-    /// Each trip's pieces, in order; none for a trip that has no way.
-    pub routes: Vec<Vec<Piece>>,
-    /// What gave it.
+    /// Each trip's vertices, up to an approach to its goal; none for a trip that has no way.
+    pub routes: Vec<Vec<Vertex>>,
+    /// What picked the cells.
     pub method: Method,
     /// The robots over a limit, added up over cells and time windows.
     pub excess: u32,
@@ -64,7 +71,7 @@ pub struct Routed {
 #[derive(Clone, Copy, Debug)]
 pub struct Traffic<'a> {
     /// The cells.
-    pub partition: &'a Arc<Partition>,
+    pub partition: &'a Partition,
     /// Closed boxes.
     pub no_fly: &'a NoFly,
     /// θ for each cell.
@@ -77,88 +84,93 @@ pub struct Traffic<'a> {
     pub routing: Routing,
 }
 
-/// Trips between the same two pieces, and the routes that they choose among.
-struct Group {
-    routes: Vec<Vec<Piece>>,
-    members: Vec<Member>,
-}
-
-struct Member {
-    trip: usize,
-    /// For each of the group's routes, if it is open to this robot and within w_mcf.
-    passages: Vec<Option<Passage>>,
-    current: Option<usize>,
-}
-
-/// A trip with its goal's approaches, and the routes that it brings to its group.
-type Prepared = (usize, Vec<Link>, Vec<Vec<Piece>>);
-
 impl Traffic<'_> {
     /// Routes `trips`. Without a `deadline` the answer is the same on any machine.
     pub fn route(&self, trips: &[Trip], deadline: Option<Instant>) -> Routed {
-        let navigator = || Navigator::new(self.partition.clone());
-        let prepared: Vec<Option<Prepared>> = trips
-            .par_iter()
-            .enumerate()
-            .map_init(navigator, |navigator, trip| self.prepare(navigator, trip))
-            .collect();
-        let mut by_ends: BTreeMap<([Piece; 2], Option<usize>), Vec<Prepared>> = BTreeMap::new();
-        for (index, goal, own) in prepared.into_iter().flatten() {
-            let ends = [trips[index].start, goal[0].vertex].map(|vertex| self.partition.piece_of(vertex));
-            by_ends
-                .entry((ends, trips[index].is_settled.then_some(index)))
-                .or_default()
-                .push((index, goal, own));
+        let travellers =
+            trips.par_iter().enumerate().filter_map(|(index, trip)| Some((index, self.traveller(trip)?)));
+        let (indices, mut travellers): (Vec<usize>, Vec<Traveller>) = travellers.unzip();
+        let mut lanes = Lanes::new(self, &travellers);
+        let mut method = Method::Greedy;
+        if self.routing != Routing::Greedy {
+            let flow = self.by_flow(&mut travellers, &lanes, deadline);
+            if flow.is_some() {
+                lanes = Lanes::new(self, &travellers);
+            }
+            method = flow.unwrap_or(Method::Sequential);
+            lanes.improve(&mut travellers, || deadline.is_none_or(|deadline| Instant::now() < deadline));
         }
-        let groups: Vec<Group> = (by_ends.into_par_iter())
-            .map_init(navigator, |navigator, ((ends, settled), members)| {
-                let wide = settled.is_none() && self.routing == Routing::Mcf;
-                let shared = k_shortest(self.partition, ends, if wide { ROUTES_TO_TRY } else { 1 });
-                self.group(navigator, trips, &members, if settled.is_none() { shared } else { Vec::new() })
-            })
-            .filter(|group| !group.members.is_empty())
-            .collect();
-        let (choices, method, excess) = Market::new(self, trips, &groups).settle(self.routing, deadline);
         let mut routes = vec![Vec::new(); trips.len()];
-        let members = groups.iter().flat_map(|group| group.members.iter().map(move |member| (group, member)));
-        members
-            .zip(choices)
-            .for_each(|((group, member), choice)| routes[member.trip] = group.routes[choice].clone());
-        Routed { routes, method, excess }
+        indices.into_iter().zip(travellers).for_each(|(index, traveller)| routes[index] = traveller.way);
+        Routed { routes, method, excess: lanes.excess() }
     }
 
-    fn prepare(&self, navigator: &mut Navigator, (index, trip): (usize, &Trip)) -> Option<Prepared> {
+    fn traveller<'t>(&self, trip: &'t Trip) -> Option<Traveller<'t>> {
         let goal = Navigator::approaches(self.partition, &trip.goal, self.no_fly);
-        let mut own = vec![trip.route.clone()];
-        if !trip.is_settled {
-            own.push(self.shortest_route(navigator, trip, &goal)?);
+        if trip.is_settled && !trip.route.is_empty() {
+            return Some(Traveller { trip, goal, way: trip.route.clone(), shortest: None });
         }
-        (!goal.is_empty()).then_some((index, goal, own))
+        let shortest = shortest_way(self.partition, self.no_fly, trip.start, &goal)?;
+        let steps = shortest.len() as Steps - 1;
+        let longest = if self.routing == Routing::Greedy { 1.0 } else { self.w_mcf } * f64::from(steps);
+        let way =
+            self.rejoined(trip, &goal).filter(|way| (way.len() - 1) as f64 <= longest).unwrap_or(shortest);
+        Some(Traveller { trip, goal, way, shortest: Some(steps) })
     }
 
-    fn group(
-        &self,
-        navigator: &mut Navigator,
-        trips: &[Trip],
-        members: &[Prepared],
-        mut routes: Vec<Vec<Piece>>,
-    ) -> Group {
-        routes.extend(members.iter().flat_map(|(_, _, own)| own).filter(|route| !route.is_empty()).cloned());
-        routes.sort_by(|a, b| (a.len(), a).cmp(&(b.len(), b)));
-        routes.dedup();
-        let member = |(index, goal, _): &Prepared| {
-            let trip = &trips[*index];
-            let mut passages: Vec<_> =
-                routes.iter().map(|route| self.passage(navigator, trip, goal, route)).collect();
-            let longest =
-                self.w_mcf * f64::from(passages.iter().flatten().map(|passage| passage.length).min()?);
-            passages.iter_mut().for_each(|passage| drop(passage.take_if(|p| f64::from(p.length) > longest)));
-            Some(Member {
-                trip: *index,
-                passages,
-                current: routes.iter().position(|route| *route == trip.route),
-            })
+    /// The trip's route so far, from exactly where the robot is, if it is still open.
+    fn rejoined(&self, trip: &Trip, goal: &[Link]) -> Option<Vec<Vertex>> {
+        let last = trip.route.last().filter(|&&last| goal.iter().any(|link| link.vertex == last))?;
+        let rest = match trip.route[0] == trip.start {
+            true => &trip.route[..],
+            false => {
+                trip.route.get(REJOIN..).filter(|rest| !rest.is_empty()).unwrap_or(std::slice::from_ref(last))
+            }
         };
-        Group { members: members.iter().filter_map(member).collect(), routes }
+        let mut way =
+            shortest_way(self.partition, self.no_fly, trip.start, &[Link { vertex: rest[0], steps: 0 }])?;
+        way.extend(&rest[1..]);
+        let is_open = |pair: &[Vertex]| {
+            self.partition.neighbours(pair[0]).contains(&pair[1]) && self.no_fly.is_open(pair[0], pair[1])
+        };
+        way.windows(2).all(is_open).then_some(way)
+    }
+
+    /// Routes by flow those that have no route yet, or all if their routes exceed a limit.
+    fn by_flow(
+        &self,
+        travellers: &mut [Traveller],
+        lanes: &Lanes,
+        deadline: Option<Instant>,
+    ) -> Option<Method> {
+        let is_congested = lanes.excess() > 0;
+        let is_open = |traveller: &Traveller| {
+            traveller.shortest.is_some() && (is_congested || traveller.trip.route.is_empty())
+        };
+        let chosen: Vec<usize> = (0..travellers.len()).filter(|&index| is_open(&travellers[index])).collect();
+        let by_ends = candidates::by_ends(self.partition, travellers, &chosen);
+        if by_ends.is_empty() || by_ends.len() > MAX_COMMODITIES {
+            return None;
+        }
+        let mut groups = self.groups(travellers, by_ends);
+        let (choices, method) = Market::new(self, travellers, &groups, &lanes.loads).settle(deadline)?;
+        for (member, route) in groups.iter_mut().flatten().zip(choices) {
+            member.ways[route].take().into_iter().for_each(|way| travellers[member.traveller].way = way);
+        }
+        Some(method)
+    }
+
+    /// Where and when a robot on `way` passes through. Its time in the piece of its goal does not count.
+    fn visits(&self, trip: &Trip, way: &[Vertex]) -> Vec<Visit> {
+        let last = way.last().map(|&vertex| self.partition.piece_of(vertex));
+        let passing = (trip.start_step..)
+            .zip(way)
+            .filter(|&(_, &vertex)| Some(self.partition.piece_of(vertex)) != last);
+        let mut visits: Vec<Visit> =
+            passing.map(|(step, &vertex)| (self.partition.cell_of(vertex), step / self.window)).collect();
+        visits.dedup();
+        visits.sort_unstable();
+        visits.dedup();
+        visits
     }
 }

@@ -1,18 +1,21 @@
-//! How far each robot's goal is from each gate out of a region. A gate is judged by the whole way
-//! through it; the nearest gate alone would make robots zigzag.
+//! How far each robot's goal is from each gate out of a region. A gate is judged by the way through
+//! it to a point further along the robot's route; the nearest gate alone would make robots zigzag.
 
-use std::sync::Arc;
-
-use hplan_cells::{Cell, Navigator, NoFly, Partition, Piece};
+use hplan_cells::{Cell, Navigator, NoFly, Partition, Piece, shortest_way};
 use hplan_world::{Link, Point, Steps, Vertex};
 use rustc_hash::FxHashMap;
 
 use super::region::Region;
 use crate::RobotId;
+use crate::aim::aim;
 use crate::wire::{Charge, View};
 
 /// Gates from which the goal is this much further than from the robot are of no interest.
 const SURVEY_MARGIN: Steps = 8;
+/// A robot that gets nowhere may have been pushed far back, so it is surveyed again this often.
+const RESURVEY_ROUNDS: u32 = 8;
+/// What a gate costs extra if the route does not pass through it: the router kept that one clear.
+const OFF_ROUTE: Steps = 2;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Exit {
@@ -22,11 +25,15 @@ pub(super) struct Exit {
     pub(super) head: Vertex,
     /// From the tail to the goal.
     pub(super) steps: Steps,
+    /// What it costs extra for not being the route's own.
+    pub(super) charge: Steps,
 }
 
 #[derive(Debug)]
 pub(super) struct Survey {
-    key: (Point, Piece, Vec<Piece>),
+    goal: Point,
+    piece: Piece,
+    route: Vec<Vertex>,
     pub(super) exits: Vec<Exit>,
     pub(super) approaches: Vec<Link>,
 }
@@ -42,7 +49,7 @@ pub(super) struct ExitSurveys {
 }
 
 impl ExitSurveys {
-    pub(super) fn update(&mut self, partition: &Arc<Partition>, region: &Region, view: &View) {
+    pub(super) fn update(&mut self, partition: &Partition, region: &Region, view: &View) {
         let avoided = [&view.no_fly[..], &view.avoid].concat();
         if (self.no_fly.boxes(), self.avoided.boxes(), &self.joined) != (&view.no_fly, &avoided, &view.joined)
         {
@@ -50,17 +57,20 @@ impl ExitSurveys {
             *self = Self { joined: view.joined.clone(), no_fly, avoided, by_robot: FxHashMap::default() };
         }
         let mut known = std::mem::take(&mut self.by_robot);
-        let mut navigator = Navigator::new(partition.clone());
         for (charge, goal) in view.robots.iter().filter_map(|charge| Some((charge, charge.goal?))) {
-            // In joined cells a robot is often pushed off its route.
-            let route = if view.joined.is_empty() { charge.route.clone() } else { Vec::new() };
-            let key = (goal, partition.piece_of(charge.anchor), route);
-            let survey =
-                known.remove(&charge.robot).filter(|survey| survey.key == key).unwrap_or_else(|| {
-                    let approaches = Navigator::approaches(partition, &goal, &self.no_fly);
-                    let exits = self.exits(&mut navigator, region, charge, &approaches, &key.2);
-                    Survey { key, exits, approaches }
-                });
+            let (piece, route) = (partition.piece_of(charge.anchor), &charge.route);
+            let holds = |survey: &Survey| {
+                let is_same_route =
+                    survey.route.ends_with(route) && survey.route.is_empty() == route.is_empty();
+                (survey.goal, survey.piece) == (goal, piece)
+                    && is_same_route
+                    && charge.waited % RESURVEY_ROUNDS != RESURVEY_ROUNDS - 1
+            };
+            let survey = known.remove(&charge.robot).filter(holds).unwrap_or_else(|| {
+                let approaches = Navigator::approaches(partition, &goal, &self.no_fly);
+                let exits = self.exits(partition, region, charge, &approaches).unwrap_or_default();
+                Survey { goal, piece, route: route.clone(), exits, approaches }
+            });
             self.by_robot.insert(charge.robot, survey);
         }
     }
@@ -69,29 +79,50 @@ impl ExitSurveys {
         self.by_robot.get(&robot)
     }
 
+    /// The exits along the robot's route or, if it has none that is open, along its shortest way.
     fn exits(
         &self,
-        navigator: &mut Navigator,
+        partition: &Partition,
         region: &Region,
         charge: &Charge,
         goal: &[Link],
-        route: &[Piece],
-    ) -> Vec<Exit> {
-        let attempts = [(route, &self.avoided), (&[], &self.avoided), (&[], &self.no_fly)];
-        let mut surveyed = attempts.into_iter().filter(|(route, no_fly)| {
-            navigator.survey(charge.anchor, goal, route, no_fly, SURVEY_MARGIN).is_some()
-        });
-        let Some((route, no_fly)) = surveyed.next() else { return Vec::new() };
-        let exit = |&(tail, head): &(Vertex, Vertex)| {
-            let (inside, beyond) = (region.global(tail), navigator.distance(head)?);
-            // With no route to order the cells, only getting closer stops a robot going to and fro.
-            let is_onward = !route.is_empty() || navigator.distance(inside).is_none_or(|here| beyond < here);
-            (is_onward && navigator.allows(inside, head, no_fly)).then_some(Exit {
-                tail,
-                head,
-                steps: beyond + 1,
-            })
+    ) -> Option<Vec<Exit>> {
+        let along = |no_fly: &NoFly, route: &[Vertex]| {
+            exits_along((partition, no_fly), region, charge.anchor, goal, route)
         };
-        region.doors.iter().filter_map(exit).collect()
+        let shortest = |no_fly: &NoFly| along(no_fly, &shortest_way(partition, no_fly, charge.anchor, goal)?);
+        along(&self.avoided, &charge.route)
+            .or_else(|| shortest(&self.avoided))
+            .or_else(|| shortest(&self.no_fly))
     }
+}
+
+fn exits_along(
+    map: (&Partition, &NoFly),
+    region: &Region,
+    anchor: Vertex,
+    goal: &[Link],
+    route: &[Vertex],
+) -> Option<Vec<Exit>> {
+    let (partition, no_fly) = map;
+    let last = goal.iter().find(|link| route.last() == Some(&link.vertex))?;
+    let aim = aim(route, |vertex| region.local(vertex).is_some());
+    let near = &route[..aim.map_or(route.len(), |aim| aim + 1)];
+    let mut pieces: Vec<Piece> =
+        near.iter().chain([&anchor]).map(|&vertex| partition.piece_of(vertex)).collect();
+    pieces.sort_unstable();
+    pieces.dedup();
+    let waypoint =
+        aim.map(|aim| [Link { vertex: route[aim], steps: (route.len() - 1 - aim) as Steps + last.steps }]);
+    let navigator =
+        Navigator::survey(map, anchor, waypoint.as_ref().map_or(goal, |link| link), &pieces, SURVEY_MARGIN)?;
+    let exit = |&(tail, head): &(Vertex, Vertex)| {
+        let (inside, beyond) = (region.global(tail), navigator.distance(head)?);
+        // Only a gate that leads closer will do, or robots would go to and fro.
+        let is_onward =
+            navigator.distance(inside).is_none_or(|here| beyond < here) && no_fly.is_open(inside, head);
+        let charge = if near.contains(&head) { 0 } else { OFF_ROUTE };
+        is_onward.then_some(Exit { tail, head, steps: beyond + 1, charge })
+    };
+    Some(region.doors.iter().filter_map(exit).collect())
 }

@@ -72,7 +72,7 @@ fn repair(
     budget: &mut Budget,
 ) -> Result<Vec<Path>, Failure> {
     let mut paths: Vec<Path> = scene.robots.iter().map(|robot| robot.incumbent.clone()).collect();
-    let mut fixed = scene.fixed.clone();
+    let mut fixed = scene.fixed.table.clone();
     for (index, robot) in
         scene.robots.iter().enumerate().filter(|(index, _)| chosen.binary_search(index).is_err())
     {
@@ -92,7 +92,8 @@ fn shuffle(
     rng: &mut Rng,
     budget: &mut Budget,
 ) -> Result<Vec<Path>, Failure> {
-    let calm = scene.robots.iter().map(|robot| robot.start_step).fold(scene.fixed.horizon(), Steps::max);
+    let calm =
+        scene.robots.iter().map(|robot| robot.start_step).fold(scene.fixed.table.horizon(), Steps::max);
     let mut order: Vec<usize> = (0..ends.len()).collect();
     order.sort_by_key(|&index| ends[index].is_none());
     let mut agents = agents(scene, ends, &order);
@@ -101,9 +102,11 @@ fn shuffle(
         let robot = &scene.robots[index];
         paths[index].resize((calm - robot.start_step) as usize + 1, robot.rests_at());
         agent.start = paths[index].pop().unwrap_or(robot.start);
-        scene.fixed.free_from(Place::vertex(agent.start)).ok_or(Failure::Impossible)?;
+        scene.fixed.table.free_from(Place::vertex(agent.start)).ok_or(Failure::Impossible)?;
     }
-    for (rest, &index) in lacam(&scene.graph, &scene.fixed, &agents, rng, budget)?.into_iter().zip(&order) {
+    for (rest, &index) in
+        lacam(&scene.graph, &scene.fixed.table, &agents, rng, budget)?.into_iter().zip(&order)
+    {
         let path = &mut paths[index];
         path.extend(rest);
         while path.len() > 1 && path[path.len() - 2] == path[path.len() - 1] {

@@ -3,6 +3,7 @@
 mod aims;
 mod exits;
 mod first_plan;
+mod improvement;
 mod region;
 mod scene;
 mod selection;
@@ -11,18 +12,16 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use hplan_cells::{Cell, Partition};
-use hplan_search::{Agent, Budget, Objective, Path, Rng, improve};
+use hplan_search::{Budget, Rng};
 use hplan_world::{Settings, Track};
 use rand::SeedableRng;
 
 use crate::wire::{Ending, Malformed, Plan, Proposal, Ranges, View, require};
 use exits::ExitSurveys;
+use improvement::Safe;
 use region::Region;
 use scene::Scene;
 use selection::Role;
-
-/// The work that LNS may do for each robot in a round.
-const IMPROVEMENT_WORK: u64 = 4000;
 
 /// Plans the robots of one cell. All that it keeps between rounds can be worked out again.
 #[derive(Debug)]
@@ -63,21 +62,20 @@ impl CellPlanner {
         let scene = Scene::new(&self.partition, region, view, &self.surveys);
         let mut rng = Rng::seed_from_u64(self.seed ^ view.round.rotate_left(24) ^ u64::from(self.cell));
         let roles = selection::cast(&scene);
-        let mut paths = first_plan::find(&scene, &roles, self.w_ecbs, &mut rng, budget);
+        let paths = first_plan::find(&scene, &roles, self.w_ecbs, &mut rng, budget);
         let first_plan_ms = began.elapsed().as_secs_f64() * 1e3;
-        let agents: Vec<Agent> =
-            (0..paths.len()).map(|robot| aims::for_improving(&scene, &roles, robot, &paths)).collect();
-        budget.share(IMPROVEMENT_WORK * agents.len() as u64, |budget| {
-            improve(&scene.graph, &scene.fixed, &agents, &mut paths, Objective::Makespan, &mut rng, budget);
-        });
-        let plans = paths.iter().enumerate().map(|(robot, path)| plan(&scene, &roles, robot, path)).collect();
+        let plans = (0..)
+            .zip(improvement::improve(&scene, &roles, paths, &mut rng, budget))
+            .map(|(robot, path)| plan(&scene, &roles, robot, &path))
+            .collect();
         Ok(Some(Proposal { flight: view.flight, round: view.round, cell: self.cell, plans, first_plan_ms }))
     }
 }
 
-fn plan(scene: &Scene, roles: &[Role], index: usize, path: &Path) -> Plan {
+fn plan(scene: &Scene, roles: &[Role], index: usize, Safe { path, is_cut }: &Safe) -> Plan {
     let (robot, last) = (&scene.robots[index], path[path.len() - 1]);
     let ending = match (robot.end_at(last), roles[index]) {
+        _ if *is_cut => Ending::Queued,
         _ if robot.is_arriving && last == robot.start => Ending::Refused,
         (Some(end), _) => end.head.map_or(Ending::Goal, Ending::Gate),
         (None, Role::Free) if scene.may_rest(robot, last) => Ending::Goal,

@@ -14,9 +14,13 @@ use crate::wire::{Charge, View};
 
 /// An end that costs this much more than a robot's best is not considered.
 const DETOUR_LIMIT: Steps = 6;
-/// What a gate costs extra when a robot rests beyond it, and when that one may be coming this way.
+/// What a gate costs extra when a robot rests beyond it, when that one may be coming this way, and
+/// when it is.
 const HELD_GATE: Steps = 1;
-const ONCOMING_GATE: Steps = 4;
+const CONTRARY_GATE: Steps = 4;
+const ONCOMING_GATE: Steps = 6;
+/// What it costs extra if the robot is at it already, and so must stop for the hand-over.
+const SUDDEN_GATE: Steps = 2;
 
 /// A vertex at which a robot's task in this region is done.
 #[derive(Clone, Copy, Debug)]
@@ -28,6 +32,8 @@ pub(super) struct End {
     pub(super) distance: Steps,
     /// The partition's vertex across the gate, unless this is the goal itself.
     pub(super) head: Option<Vertex>,
+    /// Whether it is open even if no robot at a gate goes on.
+    pub(super) is_firm: bool,
 }
 
 pub(super) struct Robot<'a> {
@@ -54,8 +60,39 @@ impl Robot<'_> {
         self.ends.iter().find(|end| end.vertex == vertex)
     }
 
+    pub(super) fn firm_ends(&self) -> impl Iterator<Item = &End> + Clone {
+        self.ends.iter().filter(|end| end.is_firm)
+    }
+
+    /// The vertex at which its route will begin, if it is off the roadmap and that route is still
+    /// on its way. Any other move might have to be undone.
+    fn first_move(&self, region: &Region) -> Option<Vertex> {
+        let Charge { route, waited, anchor, goal, .. } = self.charge;
+        let is_setting_out =
+            route.is_empty() && *waited == 0 && goal.is_some() && self.goal != Some(self.start);
+        region.local(*anchor).filter(|_| is_setting_out && self.start >= region.size() && !self.is_arriving)
+    }
+
     pub(super) fn rests_at(&self) -> Vertex {
         self.incumbent[self.incumbent.len() - 1]
+    }
+}
+
+/// Reservations, and the places that they take for ever.
+pub(super) struct Outlook {
+    pub(super) table: Timetable,
+    closed: Vec<bool>,
+}
+
+impl Outlook {
+    fn new(graph: &Graph, table: Timetable) -> Self {
+        let mut closed = vec![false; graph.place_limit()];
+        graph.places().for_each(|place| closed[place.index()] = table.free_from(place).is_none());
+        Self { table, closed }
+    }
+
+    fn is_closed(&self, place: Place) -> bool {
+        self.closed[place.index()]
     }
 }
 
@@ -63,10 +100,10 @@ pub(super) struct Scene<'a> {
     pub(super) region: &'a Region,
     pub(super) graph: Graph,
     /// Other cells' robots, and this cell's until they are free.
-    pub(super) fixed: Timetable,
+    pub(super) fixed: Outlook,
+    /// The same, if those that are at a gate go on through it.
+    pub(super) hopeful: Outlook,
     pub(super) robots: Vec<Robot<'a>>,
-    /// By place: taken for ever.
-    closed: Vec<bool>,
     /// By vertex: not to be rested at.
     barred: Vec<bool>,
 }
@@ -89,17 +126,27 @@ impl<'a> Scene<'a> {
         for Charge { track, free_from, .. } in &view.robots {
             fixed.reserve(&graph, track.first_step - view.from_step, &track.until(*free_from).points, false);
         }
-        let mut closed = vec![false; graph.place_limit()];
-        graph.places().for_each(|place| closed[place.index()] = fixed.free_from(place).is_none());
-        let is_barred = |(vertex, point): (Vertex, &Point)| {
-            closed[Place::vertex(vertex).index()]
-                || view.keep_clear.iter().any(|clear| graph.spacing().overlap(point, clear))
+        let mut hopeful = fixed.clone();
+        for track in &view.passing {
+            let first_step = track.first_step - view.from_step;
+            fixed.reserve(&graph, first_step, &track.points, true);
+            hopeful.reserve(&graph, first_step, &track.until(track.last_step() + 1).points, false);
+        }
+        let is_barred = |point: &Point| {
+            view.keep_clear.iter().any(|clear| graph.spacing().overlap(point, clear))
                 || surveys.no_fly.covers(partition.world(), &Segment::at(*point))
         };
-        let barred = (0..).zip(graph.points()).map(is_barred).collect();
-        let mut scene = Self { region, graph, fixed, robots: Vec::new(), closed, barred };
+        let barred = graph.points().iter().map(is_barred).collect();
+        let (fixed, hopeful) = (Outlook::new(&graph, fixed), Outlook::new(&graph, hopeful));
+        let mut scene = Self { region, graph, fixed, hopeful, robots: Vec::new(), barred };
         let mut gate_charges = FxHashMap::default();
         for mut robot in robots {
+            if let Some(anchor) = robot.first_move(region) {
+                robot.goal = Some(anchor);
+                scene.find_ends(&mut robot, &[], |_| 0);
+                scene.robots.push(Robot { to_go: None, ..robot });
+                continue;
+            }
             let exits = surveys.of(robot.charge.robot).map_or(&[][..], |survey| &survey.exits);
             scene.find_ends(&mut robot, exits, |exit| {
                 *gate_charges
@@ -118,6 +165,7 @@ impl<'a> Scene<'a> {
     /// Whether `robot` may wait at `vertex` for ever. It must not stay in another cell's space.
     pub(super) fn may_rest(&self, robot: &Robot, vertex: Vertex) -> bool {
         !self.barred[vertex as usize]
+            && !self.fixed.is_closed(Place::vertex(vertex))
             && (vertex < self.region.size() || (vertex == robot.start && !robot.is_arriving))
     }
 
@@ -127,8 +175,8 @@ impl<'a> Scene<'a> {
     }
 
     /// Distances from the robot's start, around what is taken for ever or else through it.
-    fn distances(&self, robot: &Robot, around: bool) -> Vec<Steps> {
-        let is_closed = |place: Place| around && self.closed[place.index()];
+    fn distances(&self, robot: &Robot, around: Option<&Outlook>) -> Vec<Steps> {
+        let is_closed = |place: Place| around.is_some_and(|outlook| outlook.is_closed(place));
         let onward = |vertex| {
             let arcs = self.graph.outgoing(vertex).iter();
             let open = arcs.filter(|arc| !is_closed(arc.place) && !is_closed(Place::vertex(arc.vertex)));
@@ -142,43 +190,60 @@ impl<'a> Scene<'a> {
     }
 
     fn find_ends(&self, robot: &mut Robot, exits: &[Exit], mut gate_charge: impl FnMut(&Exit) -> Steps) {
-        let [around, through] = [true, false].map(|around| self.distances(robot, around));
+        let [firm, around, through] =
+            [Some(&self.fixed), Some(&self.hopeful), None].map(|around| self.distances(robot, around));
         let goal = robot.goal.map(|vertex| (vertex, 0, None));
         let all = goal.into_iter().chain(exits.iter().map(|exit| (exit.tail, exit.steps, Some(exit))));
         robot.to_go =
             all.clone().filter_map(|(vertex, steps, _)| through[vertex as usize].checked_add(steps)).min();
         robot.to_go = robot.to_go.filter(|&steps| steps != UNREACHABLE);
         let longest = robot.to_go.map_or(0, |steps| steps + DETOUR_LIMIT);
+        let is_open = |vertex: Vertex, distance: &[Steps], outlook: &Outlook| {
+            distance[vertex as usize] != UNREACHABLE
+                && !self.barred[vertex as usize]
+                && !outlook.is_closed(Place::vertex(vertex))
+        };
         let open = all.filter(|&(vertex, steps, _)| {
             let is_near =
                 through[vertex as usize].saturating_add(steps) <= longest || vertex == robot.rests_at();
-            is_near && around[vertex as usize] != UNREACHABLE && !self.barred[vertex as usize]
+            is_near && is_open(vertex, &around, &self.hopeful)
         });
+        let mut charge = |exit: &Exit| {
+            exit.charge + gate_charge(exit) + if exit.tail == robot.start { SUDDEN_GATE } else { 0 }
+        };
         let mut ends: Vec<End> = open
             .map(|(vertex, steps, exit)| End {
                 vertex,
-                beyond: steps + exit.map_or(0, &mut gate_charge),
+                beyond: steps + exit.map_or(0, &mut charge),
                 distance: around[vertex as usize],
                 head: exit.map(|exit| exit.head),
+                is_firm: is_open(vertex, &firm, &self.fixed),
             })
             .collect();
         ends.sort_by_key(|end| (end.vertex, end.beyond));
         ends.dedup_by_key(|end| end.vertex);
         ends.sort_by_key(|end| end.distance + end.beyond);
         robot.ends = ends;
-        robot.can_enter =
-            (0..self.region.size()).any(|v| around[v as usize] != UNREACHABLE && !self.barred[v as usize]);
+        robot.can_enter = (0..self.region.size()).any(|vertex| is_open(vertex, &firm, &self.fixed));
     }
 }
 
 fn gate_charge(partition: &Partition, region: &Region, view: &View, exit: &Exit) -> Steps {
     let (spacing, head) = (partition.world().spacing(), partition.point(exit.head));
-    let is_held = view.reserved.iter().any(|track| spacing.overlap(&track.end(), &head));
+    let is_held = view.reserved.iter().chain(&view.passing).any(|track| spacing.overlap(&track.end(), &head));
+    let is_arriving = |charge: &Charge| {
+        let tail = charge.track.at(charge.free_from);
+        spacing.overlap(&tail, &head)
+            && partition.vertex_at(&tail).is_some_and(|tail| region.local(tail).is_none())
+    };
+    if view.robots.iter().any(is_arriving) {
+        return ONCOMING_GATE;
+    }
     // When two robots face each other at a gate, the one that goes against its direction gives way.
     match (is_held, partition.is_gate(region.global(exit.tail), exit.head)) {
         (false, _) => 0,
         (true, true) => HELD_GATE,
-        (true, false) => ONCOMING_GATE,
+        (true, false) => CONTRARY_GATE,
     }
 }
 

@@ -45,10 +45,11 @@ pub(super) fn cast(scene: &Scene) -> Vec<Role> {
         scene.overlapping(end.vertex).for_each(|vertex| charges[vertex as usize] = charge);
     }
     let mut wanted: Vec<Option<End>> = robots.iter().map(settled).collect();
-    let seekers: Vec<usize> =
-        (0..robots.len()).filter(|&i| wanted[i].is_none() && !robots[i].ends.is_empty()).collect();
+    let seekers: Vec<usize> = (0..robots.len())
+        .filter(|&i| wanted[i].is_none() && robots[i].firm_ends().next().is_some())
+        .collect();
     let mut goals: Vec<Vertex> =
-        seekers.iter().flat_map(|&i| &robots[i].ends).map(|end| end.vertex).collect();
+        seekers.iter().flat_map(|&i| robots[i].firm_ends()).map(|end| end.vertex).collect();
     goals.sort_unstable();
     goals.dedup();
     let option = |end: &End| {
@@ -58,9 +59,9 @@ pub(super) fn cast(scene: &Scene) -> Vec<Role> {
         )
     };
     let options: Vec<Vec<(usize, Steps)>> =
-        seekers.iter().map(|&i| robots[i].ends.iter().map(option).collect()).collect();
+        seekers.iter().map(|&i| robots[i].firm_ends().map(option).collect()).collect();
     for (&seeker, choice) in seekers.iter().zip(assign_local_goals(&options, QUEUE_COSTS)) {
-        wanted[seeker] = Some(robots[seeker].ends[choice]);
+        wanted[seeker] = robots[seeker].firm_ends().nth(choice).copied();
     }
     let mut queue: Vec<(usize, End)> =
         wanted.iter().enumerate().filter_map(|(i, end)| Some((i, (*end)?))).collect();
@@ -69,8 +70,12 @@ pub(super) fn cast(scene: &Scene) -> Vec<Role> {
         let arrival = i64::from(robot.start_step + end.distance) - i64::from(robot.charge.waited);
         (stays(robot, end), end.vertex != robot.rests_at(), arrival)
     });
-    let mut roles: Vec<Role> =
-        robots.iter().map(|r| if r.charge.goal.is_some() { Role::Blocked } else { Role::Free }).collect();
+    let without_end = |robot: &Robot| match robot.charge.goal {
+        None => Role::Free,
+        Some(_) if robot.ends.is_empty() => Role::Blocked,
+        Some(_) => Role::Queued,
+    };
+    let mut roles: Vec<Role> = robots.iter().map(without_end).collect();
     let mut taken = vec![false; charges.len()];
     for (index, End { vertex, .. }) in queue {
         if taken[vertex as usize] {

@@ -135,14 +135,14 @@ impl Executor {
         }
     }
 
-    /// Takes the routes that still lead from where their robots are to where they are going.
+    /// Takes the routes that still lead to where their robots are going.
     #[doc(hidden)]
     pub fn handle_routes(&mut self, routes: &Routes) -> Result<(), Malformed> {
         if routes.flight != self.flight || routes.round > self.pacing.rounds_begun() {
             return Ok(());
         }
         require(routes.route_ms.is_finite(), "the routing time is not finite")?;
-        routes.routes.iter().try_for_each(|route| Ranges(&self.partition).route(&route.pieces))?;
+        routes.routes.iter().try_for_each(|route| Ranges(&self.partition).route(&route.vertices))?;
         if routes.excess > 0 && self.influx_excess == 0 {
             tracing::info!(
                 "no routing keeps the influx limits; the best exceeds them by {} robots",
@@ -154,12 +154,10 @@ impl Executor {
         self.log.stats.route_ms.add(routes.route_ms);
         for route in &routes.routes {
             let Some(Some(robot)) = self.robots.get_mut(route.robot as usize) else { continue };
-            let fits = robot.standing.is_some_and(|standing| {
-                standing.goal == Some(route.goal)
-                    && route.pieces.contains(&self.partition.piece_of(standing.anchor))
-            });
+            let fits = robot.standing.is_some_and(|standing| standing.goal == Some(route.goal));
             if fits && routes.round > robot.route.1 {
-                robot.route = (route.pieces.clone(), routes.round);
+                robot.is_rerouted = true;
+                robot.route = (route.vertices.clone(), routes.round);
             }
         }
         Ok(())

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use hplan_cells::{Cell, Navigator};
+use hplan_cells::{Cell, Navigator, shortest_way};
 use hplan_world::{Point, Segment, Steps, show};
 
 use super::robot::{Headway, Robot};
@@ -132,7 +132,6 @@ impl Executor {
         let rounds_per_step = (settings.step_s / settings.delta_l_s).ceil() as u32;
         // Rounds overlap when answers are slow, and each repeats the last one's failure.
         let rounds_per_try = rounds_per_step * self.pacing.steps_between_answers().min(4);
-        let mut navigator = Navigator::new(self.partition.clone());
         for id in 0..self.robots.len() as RobotId {
             let Some(Headway { waited, setbacks, vain, longest_plan, rescues, .. }) =
                 self.robot(id).map(|r| r.headway)
@@ -143,18 +142,18 @@ impl Executor {
             let deserved =
                 setbacks / SETBACKS_TO_JOIN + vain / VAIN_ROUNDS_TO_JOIN + waited / QUEUED_ROUNDS_TO_JOIN;
             if deserved / rounds_per_try > rescues {
-                self.rescue(id, &mut navigator);
+                self.rescue(id);
             }
         }
     }
 
     /// Joins the robot's cells with the next on its way and with those of the robots that block it;
     /// or, if that has been done, with all their neighbours.
-    fn rescue(&mut self, id: RobotId, navigator: &mut Navigator) {
+    fn rescue(&mut self, id: RobotId) {
         let Some(standing) = self.robot(id).and_then(|robot| robot.standing) else { return };
         let lead = self.regions.lead_of(self.partition.cell_of(standing.anchor));
         let is_new = |cell: &Cell| self.regions.lead_of(*cell) != lead;
-        let way = self.way_ahead(id, navigator);
+        let way = self.way_ahead(id);
         let outside = way.iter().position(|point| is_new(&self.partition.cell_at(point)));
         let near = &way[..outside.map_or(way.len(), |outside| outside + 1)];
         let anchors =
@@ -181,7 +180,7 @@ impl Executor {
     }
 
     /// The points of a shortest way from where the robot stands to its goal; none if there is none.
-    fn way_ahead(&self, id: RobotId, navigator: &mut Navigator) -> Vec<Point> {
+    fn way_ahead(&self, id: RobotId) -> Vec<Point> {
         let Some((standing, goal)) =
             self.robot(id).and_then(|robot| robot.standing).and_then(|s| Some((s, s.goal?)))
         else {
@@ -189,10 +188,10 @@ impl Executor {
         };
         let no_fly = &self.zones.no_fly;
         let approaches = Navigator::approaches(&self.partition, &goal, no_fly);
-        if navigator.survey(standing.anchor, &approaches, &[], no_fly, 0).is_none() {
+        let Some(way) = shortest_way(&self.partition, no_fly, standing.anchor, &approaches) else {
             return Vec::new();
-        }
-        let between = navigator.way(standing.anchor, no_fly).map(|vertex| self.partition.point(vertex));
+        };
+        let between = way.into_iter().map(|vertex| self.partition.point(vertex));
         [standing.position].into_iter().chain(between).chain([goal]).collect()
     }
 
@@ -209,13 +208,13 @@ impl Executor {
         blockers
     }
 
-    fn blockage(&self, id: RobotId, robot: &Robot, navigator: &mut Navigator) -> Option<Blockage> {
+    fn blockage(&self, id: RobotId, robot: &Robot) -> Option<Blockage> {
         let position = self
             .airspace
             .track(id)
             .map(|track| track.at(self.step()))
             .or(robot.entry.map(|entry| entry.0))?;
-        let way = if robot.entry.is_some() { vec![position; 2] } else { self.way_ahead(id, navigator) };
+        let way = if robot.entry.is_some() { vec![position; 2] } else { self.way_ahead(id) };
         let names =
             self.blockers(id, &way).into_iter().filter_map(|other| Some(self.robot(other)?.name.clone()));
         let blockers: Vec<String> = names.take(if robot.failures > 0 { 0 } else { 5 }).collect();
@@ -230,13 +229,9 @@ impl Executor {
 
     /// How many unfinished robots `is_wanted` picks, and why the first of them cannot go on.
     fn blockages(&self, is_wanted: impl Fn(&Robot) -> bool) -> (usize, Vec<Blockage>) {
-        let mut navigator = Navigator::new(self.partition.clone());
         let robots: Vec<_> =
             self.fleet().filter(|&(id, robot)| !self.is_idle(id, robot) && is_wanted(robot)).collect();
-        let first = robots
-            .iter()
-            .take(MAX_REPORTED)
-            .filter_map(|&(id, robot)| self.blockage(id, robot, &mut navigator));
+        let first = robots.iter().take(MAX_REPORTED).filter_map(|&(id, robot)| self.blockage(id, robot));
         (robots.len(), first.collect())
     }
 

@@ -1,13 +1,20 @@
 //! What the executor knows of one robot, apart from its track.
 
+use std::cmp::Reverse;
 use std::collections::VecDeque;
 
-use hplan_cells::{Cell, Partition, Piece};
-use hplan_world::{Point, Steps, Task, Track, Vertex};
+use hplan_cells::{Cell, NoFly, Partition, shortest_way};
+use hplan_world::{Link, Point, Steps, Task, Track, Vertex};
+
+use rustc_hash::FxHashSet;
 
 use super::Order;
 use super::log::Diary;
+use crate::aim::aim;
 use crate::wire::Ending;
+
+/// A robot gets less than this far along its route in a round.
+const ROUTE_LOOKAHEAD: usize = 16;
 
 /// A hand-over under way: the robot's track is fixed up to the gate, and the next cell owns it.
 #[derive(Clone, Copy, Debug)]
@@ -64,7 +71,9 @@ pub(super) struct Robot {
     pub(super) crossing: Option<Crossing>,
     pub(super) standing: Option<Standing>,
     /// The route to the goal of its standing, and the round that it answers.
-    pub(super) route: (Vec<Piece>, u64),
+    pub(super) route: (Vec<Vertex>, u64),
+    /// Whether its route is newer than its last view.
+    pub(super) is_rerouted: bool,
     pub(super) headway: Headway,
     /// When it set out for its present goal: the earlier, the higher its priority.
     pub(super) since: Steps,
@@ -90,6 +99,7 @@ impl Robot {
             crossing: None,
             standing: None,
             route: (Vec::new(), 0),
+            is_rerouted: false,
             headway: Headway::default(),
             since: 0,
             rescued_at: 0,
@@ -105,8 +115,17 @@ impl Robot {
         self.goals.is_empty() && track.points.len() == 1 && self.entry.is_none() && is_content
     }
 
+    /// Whether its track ends at a gate, through which it will most likely go on at once.
+    pub(super) fn is_passing(&self, track: &Track) -> bool {
+        let is_at_gate = matches!(self.ending, Some(Ending::Gate(_)))
+            || self.crossing.is_some_and(|crossing| crossing.tail == track.end());
+        is_at_gate && self.headway.setbacks == 0
+    }
+
     /// Starts or ends a hand-over. One starts once the robot will be at its gate by `horizon`.
     pub(super) fn update_crossing(&mut self, track: &Track, from_step: Steps, horizon: Steps) {
+        // The gate was chosen for the old route, so its cell has another look if there is time.
+        let horizon = if std::mem::take(&mut self.is_rerouted) { horizon - 1 } else { horizon };
         if let Some(Ending::Gate(head)) = self.ending.filter(|_| track.last_step() <= horizon) {
             self.crossing = Some(Crossing { tail: track.end(), head, step: track.last_step() });
             self.ending = None;
@@ -125,13 +144,49 @@ impl Robot {
         (self.goals.get(next).copied().or(self.home), next + 1 >= self.goals.len() && !self.leaves)
     }
 
+    /// Drops the part of its route that it has passed: all before the nearest of the next vertices.
+    pub(super) fn follow_route(&mut self, partition: &Partition, anchor: Vertex) {
+        let (route, here) = (&mut self.route.0, partition.point(anchor));
+        let unit = partition.world().roadmap().spacing();
+        let gap = |(_, vertex): &(usize, &Vertex)| {
+            Reverse(((partition.point(**vertex) - here).abs().sum() / unit).round() as u32)
+        };
+        let inside = route
+            .iter()
+            .enumerate()
+            .take(ROUTE_LOOKAHEAD)
+            .filter(|(_, vertex)| partition.piece_of(**vertex) == partition.piece_of(anchor));
+        route.drain(..inside.max_by_key(gap).map_or(0, |(index, _)| index));
+    }
+
+    /// Makes its route begin at `head`, by the way that the cell it leaves reckoned with. If the
+    /// next cell steered it back to the old route instead, the two could pass it to and fro.
+    pub(super) fn rejoin_route(
+        &mut self,
+        (partition, no_fly): (&Partition, &NoFly),
+        head: Vertex,
+        was_inside: impl Fn(Vertex) -> bool,
+    ) {
+        let route = &mut self.route.0;
+        let Some(aim) = aim(route, was_inside).or(route.len().checked_sub(1)) else { return };
+        let on_route =
+            route[..=aim].iter().rposition(|&vertex| vertex == head).map(|index| route[index..=aim].to_vec());
+        match on_route
+            .or_else(|| shortest_way(partition, no_fly, head, &[Link { vertex: route[aim], steps: 0 }]))
+        {
+            Some(way) => drop(route.splice(..=aim, way)),
+            None => route.clear(),
+        }
+    }
+
     /// The vertex by which a robot at `position` belongs to a cell: for one off the roadmap, that
-    /// of the link which leads most nearly towards its goal.
+    /// of the link which leads most nearly towards its goal, of those not `taken` by others.
     pub(super) fn anchor(
         &self,
         partition: &Partition,
         position: &Point,
         goal: Option<Point>,
+        taken: &mut FxHashSet<Vertex>,
     ) -> Option<Vertex> {
         if let Some(vertex) =
             self.crossing.map(|crossing| crossing.head).or_else(|| partition.vertex_at(position))
@@ -145,8 +200,11 @@ impl Robot {
         let approaches = world.links(&aim);
         let key = |vertex: Vertex| {
             let is_cut_off = !approaches.iter().any(|link| world.roadmap().connected(link.vertex, vertex));
-            (is_cut_off, (partition.point(vertex) - aim).abs().sum().to_bits())
+            (is_cut_off, taken.contains(&vertex), (partition.point(vertex) - aim).abs().sum().to_bits())
         };
-        world.links(position).into_iter().map(|link| link.vertex).min_by_key(|&vertex| key(vertex))
+        let best =
+            world.links(position).into_iter().map(|link| link.vertex).min_by_key(|&vertex| key(vertex))?;
+        taken.insert(best);
+        Some(best)
     }
 }

@@ -3,16 +3,17 @@
 use std::collections::BTreeMap;
 
 use hplan_cells::{Cell, Partition, Trip};
-use hplan_world::{Bounds, Segment, Steps, Vector};
+use hplan_world::{Bounds, Segment, Steps, Vector, Vertex};
+use rustc_hash::FxHashSet;
 
 use super::airspace::{Airspace, Bucket};
 use super::robot::{Headway, Robot, Standing};
 use super::{Executor, RobotId};
-use crate::wire::{Charge, FleetState, MAX_BOXES, Round, View};
+use crate::wire::{Charge, Ending, FleetState, MAX_BOXES, Round, View};
 
-/// A robot is handed over this many steps sooner than it must be to cross without stopping, which
-/// lets the next cell make room, and survives one lost message. This is the paper's buffer d_e.
-const EARLY_HANDOVER: Steps = 1;
+// A many steps sooner than it must be to cross without stopping, which
+// lets room, and survives one lost message. This is the paper's buffer d_e.
+knob!(EARLY_HANDOVER, 1.0);
 
 /// The buckets in which a robot of `cell` can meet others, on its links and gates too.
 pub(super) fn surroundings(airspace: &Airspace, partition: &Partition, cell: Cell) -> Vec<Bucket> {
@@ -28,9 +29,10 @@ impl Executor {
     pub(super) fn begin_round(&mut self, now_s: f64) -> Round {
         let (round, from_step) = self.pacing.begin_round(now_s);
         self.review_regions();
+        let mut anchors = FxHashSet::default();
         let mut owned: BTreeMap<Cell, Vec<RobotId>> = BTreeMap::new();
         for id in 0..self.robots.len() as RobotId {
-            if let Some(standing) = self.update_standing(id, from_step) {
+            if let Some(standing) = self.update_standing(id, from_step, &mut anchors) {
                 owned.entry(standing.owner).or_default().push(id);
             }
         }
@@ -38,16 +40,7 @@ impl Executor {
         let views: Vec<View> =
             owned.into_iter().filter_map(|(cell, ids)| self.view(round, cell, ids, &avoid)).collect();
         self.pacing.expect_answers(views.iter().map(|view| view.cell));
-        let trip = |(id, robot): (RobotId, &Robot)| {
-            let standing = robot.standing.filter(|_| !self.is_idle(id, robot))?;
-            let start_step =
-                standing.free_from + Steps::from(standing.position != self.partition.point(standing.anchor));
-            let route = robot.route.0.clone();
-            Some((
-                id,
-                Trip { start: standing.anchor, start_step, goal: standing.goal?, route, is_settled: false },
-            ))
-        };
+        let trip = |(id, robot)| Some((id, self.trip(id, robot)?));
         let fleet = FleetState {
             flight: self.flight,
             round,
@@ -59,9 +52,46 @@ impl Executor {
         Round { views, fleet }
     }
 
-    fn update_standing(&mut self, id: RobotId, from_step: Steps) -> Option<Standing> {
-        let horizon = from_step + self.pacing.steps_between_answers() - 1 + EARLY_HANDOVER;
+    fn trip(&self, id: RobotId, robot: &Robot) -> Option<Trip> {
+        let Standing { anchor, free_from, position, goal, .. } = robot.standing?;
+        let start_step = free_from + Steps::from(position != self.partition.point(anchor));
+        // An idle robot is only in the way. One in a tangle must not be turned round while it is undone.
+        let (route, is_settled) = match self.is_idle(id, robot) {
+            true => (vec![anchor], true),
+            false => (robot.route.0.clone(), robot.headway.rescues > 0),
+        };
+        Some(Trip { start: anchor, start_step, goal: goal?, route, is_settled })
+    }
+
+    /// Whether the robot's gate leads to one that is already being handed over the other way. Then
+    /// its own cell keeps it, and plans for both.
+    fn faces_another(&self, id: RobotId) -> bool {
+        let (Some(Ending::Gate(head)), Some(track)) =
+            (self.robot(id).and_then(|robot| robot.ending), self.airspace.track(id))
+        else {
+            return false;
+        };
+        let is_oncoming = |other: RobotId| {
+            let crossing = self.robot(other).and_then(|other| other.crossing).filter(|_| other != id);
+            crossing.zip(self.airspace.track(other)).is_some_and(|(crossing, theirs)| {
+                let entry = Segment::new(crossing.tail, self.partition.point(crossing.head));
+                theirs.end() == crossing.tail
+                    && self.problem.world().spacing().conflict(&entry, &Segment::at(track.end()))
+            })
+        };
+        self.airspace.resting_on(&Segment::new(track.end(), self.partition.point(head))).any(is_oncoming)
+    }
+
+    fn update_standing(
+        &mut self,
+        id: RobotId,
+        from_step: Steps,
+        anchors: &mut FxHashSet<Vertex>,
+    ) -> Option<Standing> {
+        let horizon = from_step + self.pacing.steps_between_answers() - 1 + *EARLY_HANDOVER as u32;
+        let faces_another = self.faces_another(id);
         let robot = self.robots[id as usize].as_mut()?;
+        robot.ending.take_if(|_| faces_another);
         let Some(track) = self.airspace.track(id).filter(|_| robot.halted_until <= self.pacing.step()) else {
             robot.standing = None;
             return None;
@@ -70,7 +100,7 @@ impl Executor {
         let free_from =
             from_step.max(track.first_step).max(robot.crossing.map_or(0, |crossing| crossing.step));
         let (position, (goal, stays)) = (track.at(free_from), robot.goal_after(track, free_from));
-        let Some(anchor) = robot.anchor(&self.partition, &position, goal) else {
+        let Some(anchor) = robot.anchor(&self.partition, &position, goal, anchors) else {
             robot.standing = None;
             return None;
         };
@@ -85,8 +115,11 @@ impl Executor {
             self.serial += 1;
             robot.ticket = self.serial;
         }
-        let (route, piece) = (&mut robot.route.0, self.partition.piece_of(anchor));
-        route.drain(..route.iter().position(|&on_route| on_route == piece).unwrap_or(route.len()));
+        if let Some(before) = before.filter(|before| before.owner != owner && before.anchor != anchor) {
+            let was_inside = |vertex| self.regions.lead_of(self.partition.cell_of(vertex)) == before.owner;
+            robot.rejoin_route((&self.partition, &self.zones.no_fly), anchor, was_inside);
+        }
+        robot.follow_route(&self.partition, anchor);
         Some(standing)
     }
 
@@ -116,8 +149,11 @@ impl Executor {
         near.extend(self.overlooked.get(&cell).into_iter().flatten());
         near.sort_unstable();
         near.dedup();
-        let others = near.into_iter().filter(|id| !is_owned(id)).filter_map(|id| self.airspace.track(id));
-        let reserved = others.map(|track| track.since(from_step)).collect();
+        let (mut reserved, mut passing) = (Vec::new(), Vec::new());
+        for id in near.into_iter().filter(|id| !is_owned(id)) {
+            let Some((robot, track)) = self.robot(id).zip(self.airspace.track(id)) else { continue };
+            if robot.is_passing(track) { &mut passing } else { &mut reserved }.push(track.since(from_step));
+        }
         owned.sort_by_key(|id| (is_idle(id), self.robot(*id).map(|robot| robot.since)));
         Some(View {
             flight: self.flight,
@@ -127,6 +163,7 @@ impl Executor {
             from_step,
             robots: owned.into_iter().filter_map(|id| self.charge(id, from_step)).collect(),
             reserved,
+            passing,
             keep_clear,
             no_fly: self.zones.no_fly.boxes().to_vec(),
             avoid: avoid.to_vec(),

@@ -124,7 +124,7 @@ impl Scenario {
                 Some(Either::Short(limit)) => InfluxLimit { default: Some(*limit), ..Default::default() },
                 None => InfluxLimit::default(),
             },
-            influx_window_s: spec.influx_window.unwrap_or(4.0 * step_s),
+            influx_window_s: spec.influx_window.unwrap_or(2.0 * step_s),
             w_mcf: spec.w_mcf.unwrap_or(2.0),
             w_ecbs: spec.w_ecbs.unwrap_or(2.0),
             delta_h_s: spec.delta_h.unwrap_or(5.0 * delta_l_s),

@@ -1,0 +1,137 @@
+//! One robot's cheapest way over the whole roadmap, by A*.
+
+use std::cell::RefCell;
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use hplan_world::{Link, Steps, Vector, Vertex};
+
+use crate::no_fly::NoFly;
+use crate::partition::Partition;
+
+/// Costs are counted in fractions of a step: a move costs this much, and any toll on top.
+pub(crate) const STEP: u32 = 64;
+
+#[derive(Clone, Copy, Default)]
+struct Label {
+    search: u32,
+    tolls: u32,
+    /// The tolls, and the price of the shortest that the way can still be.
+    cost: u32,
+    steps: Steps,
+    parent: Vertex,
+}
+
+#[derive(Default)]
+struct Scratch {
+    labels: Vec<Label>,
+    searches: u32,
+    /// (expected cost, distance left, cost, vertex)
+    open: BinaryHeap<Reverse<(u32, u32, u32, Vertex)>>,
+}
+
+thread_local! {
+    static SCRATCH: RefCell<Scratch> = RefCell::default();
+}
+
+/// A search for a way.
+#[derive(Clone, Copy)]
+pub(crate) struct Quest<'a> {
+    pub(crate) partition: &'a Partition,
+    pub(crate) no_fly: &'a NoFly,
+    /// The way ends at one of these.
+    pub(crate) goal: &'a [Link],
+    /// The toll expected for each step still to go. The more, the faster and rougher the search.
+    pub(crate) greed: u32,
+}
+
+/// A shortest way from `start` to one of the goal's approaches, as near to straight as it can be.
+pub fn shortest_way(
+    partition: &Partition,
+    no_fly: &NoFly,
+    start: Vertex,
+    goal: &[Link],
+) -> Option<Vec<Vertex>> {
+    Quest { partition, no_fly, goal, greed: 0 }.run(start, |steps| steps.checked_mul(STEP), |_, _, _| 0)
+}
+
+impl Quest<'_> {
+    /// The cheapest way. It costs `price(steps)` for its length, if that is allowed, plus
+    /// `toll(from, to, steps)` for the move that ends after each number of steps.
+    pub(crate) fn run(
+        &self,
+        start: Vertex,
+        price: impl Fn(Steps) -> Option<u32>,
+        toll: impl Fn(Vertex, Vertex, Steps) -> u32,
+    ) -> Option<Vec<Vertex>> {
+        SCRATCH.with_borrow_mut(|scratch| {
+            scratch.begin(self.partition.points().len());
+            let last = self.search(scratch, start, price, toll)?;
+            let parent = |&vertex: &Vertex| (vertex != start).then(|| scratch.labels[vertex as usize].parent);
+            let mut way: Vec<Vertex> = std::iter::successors(Some(last), parent).collect();
+            way.reverse();
+            Some(way)
+        })
+    }
+
+    fn search(
+        &self,
+        scratch: &mut Scratch,
+        start: Vertex,
+        price: impl Fn(Steps) -> Option<u32>,
+        toll: impl Fn(Vertex, Vertex, Steps) -> u32,
+    ) -> Option<Vertex> {
+        let Scratch { labels, searches, open } = scratch;
+        let (partition, per_metre) = (self.partition, 1.0 / self.partition.world().roadmap().spacing());
+        let targets: Vec<_> = self.goal.iter().map(|link| partition.point(link.vertex)).collect();
+        let around = hplan_world::Bounds::around(&targets)?;
+        let fewest = self.goal.iter().map(|link| link.steps).min()?;
+        labels[start as usize] = Label { search: *searches, tolls: 0, cost: 0, steps: 0, parent: start };
+        open.push(Reverse((0, 0, 0, start)));
+        let mut best: Option<(u32, Vertex)> = None;
+        while let Some(Reverse((least, _, cost, from))) = open.pop() {
+            let label = labels[from as usize];
+            if label.cost < cost {
+                continue;
+            }
+            if let Some(link) = self.goal.iter().find(|link| link.vertex == from) {
+                best = best
+                    .into_iter()
+                    .chain(price(label.steps + link.steps - fewest).map(|price| (label.tolls + price, from)))
+                    .min();
+            }
+            if best.is_some_and(|(cost, _)| cost <= least) {
+                break;
+            }
+            for &to in partition.neighbours(from).iter().filter(|&&to| self.no_fly.is_open(from, to)) {
+                let known = labels[to as usize];
+                let is_known = known.search == *searches;
+                if is_known && known.steps <= label.steps + 1 && known.tolls <= label.tolls {
+                    continue;
+                }
+                let point = partition.point(to);
+                let gap = (around.min - point).sup(&(point - around.max)).sup(&Vector::zeros()) * per_metre;
+                let (left, steps) = ((gap.sum() + 1e-3) as Steps, label.steps + 1);
+                let Some(price) = price(steps + left) else { continue };
+                let tolls = label.tolls + toll(from, to, steps);
+                let cost = tolls + price;
+                if !is_known || cost < known.cost {
+                    labels[to as usize] = Label { search: *searches, tolls, cost, steps, parent: from };
+                    open.push(Reverse((cost + left * self.greed, gap.norm_squared() as u32, cost, to)));
+                }
+            }
+        }
+        best.map(|(_, vertex)| vertex)
+    }
+}
+
+impl Scratch {
+    fn begin(&mut self, vertices: usize) {
+        if self.searches == u32::MAX {
+            *self = Self::default();
+        }
+        self.searches += 1;
+        self.labels.resize(self.labels.len().max(vertices), Label::default());
+        self.open.clear();
+    }
+}
