@@ -125,16 +125,16 @@ impl Decode for msg::Box {
 impl Encode for (RobotId, Trip) {
     type Message = msg::Trip;
     fn encode(&self) -> msg::Trip {
-        let (robot, Trip { start, start_step, goal, ref route, .. }) = *self;
-        msg::Trip { robot, start, start_step, goal: goal.encode(), route: route.clone() }
+        let (robot, Trip { start, start_step, goal, ref route, is_settled }) = *self;
+        msg::Trip { robot, start, start_step, goal: goal.encode(), route: route.clone(), is_settled }
     }
 }
 
 impl Decode for msg::Trip {
     type Value = (RobotId, Trip);
     fn decode(&self) -> Result<Self::Value, Malformed> {
-        let Self { robot, start, start_step, ref goal, ref route } = *self;
-        Ok((robot, Trip { start, start_step, goal: goal.decode()?, route: route.clone(), is_settled: false }))
+        let Self { robot, start, start_step, ref goal, ref route, is_settled } = *self;
+        Ok((robot, Trip { start, start_step, goal: goal.decode()?, route: route.clone(), is_settled }))
     }
 }
 
@@ -182,7 +182,7 @@ both_ways!(Charge, charge, copy [robot, ticket, free_from, anchor, stays, route,
     encode { has_goal: charge.goal.is_some(), goal: charge.goal.unwrap_or_default().encode() },
     decode { goal: charge.has_goal.then(|| charge.goal.decode()).transpose()? }
 );
-both_ways!(View, view, copy [cell, joined, from_step], convert [robots, reserved, keep_clear, no_fly, avoid],
+both_ways!(View, view, copy [cell, joined, from_step], convert [robots, reserved, passing, keep_clear, no_fly, avoid],
     encode { question: question(view.flight, view.round) },
     decode { flight: view.question.flight, round: view.question.round }
 );
@@ -208,7 +208,7 @@ both_ways!(FleetState, fleet, copy [time_s, limits], convert [trips, no_fly],
     encode { question: question(fleet.flight, fleet.round) },
     decode { flight: fleet.question.flight, round: fleet.question.round }
 );
-both_ways!(Route, route, copy [robot, pieces], convert [goal], encode {}, decode {});
+both_ways!(Route, route, copy [robot, vertices], convert [goal], encode {}, decode {});
 both_ways!(Routes, routes, copy [excess, route_ms], convert [routes],
     encode { reply: reply(routes.flight, routes.round) },
     decode { flight: routes.reply.question.flight, round: routes.reply.question.round }

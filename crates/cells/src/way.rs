@@ -82,7 +82,8 @@ impl Quest<'_> {
         toll: impl Fn(Vertex, Vertex, Steps) -> u32,
     ) -> Option<Vertex> {
         let Scratch { labels, searches, open } = scratch;
-        let (partition, per_metre) = (self.partition, 1.0 / self.partition.world().roadmap().spacing());
+        let (partition, roadmap) = (self.partition, self.partition.world().roadmap());
+        let per_square_metre = roadmap.spacing().powi(-2);
         let targets: Vec<_> = self.goal.iter().map(|link| partition.point(link.vertex)).collect();
         let around = hplan_world::Bounds::around(&targets)?;
         let fewest = self.goal.iter().map(|link| link.steps).min()?;
@@ -110,14 +111,19 @@ impl Quest<'_> {
                     continue;
                 }
                 let point = partition.point(to);
-                let gap = (around.min - point).sup(&(point - around.max)).sup(&Vector::zeros()) * per_metre;
-                let (left, steps) = ((gap.sum() + 1e-3) as Steps, label.steps + 1);
+                let gap = (around.min - point).sup(&(point - around.max)).sup(&Vector::zeros());
+                let (left, steps) = (roadmap.fewest_steps(&gap), label.steps + 1);
                 let Some(price) = price(steps + left) else { continue };
                 let tolls = label.tolls + toll(from, to, steps);
                 let cost = tolls + price;
                 if !is_known || cost < known.cost {
                     labels[to as usize] = Label { search: *searches, tolls, cost, steps, parent: from };
-                    open.push(Reverse((cost + left * self.greed, gap.norm_squared() as u32, cost, to)));
+                    open.push(Reverse((
+                        cost + left * self.greed,
+                        (gap.norm_squared() * per_square_metre) as u32,
+                        cost,
+                        to,
+                    )));
                 }
             }
         }

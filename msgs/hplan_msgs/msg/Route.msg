@@ -1,4 +1,4 @@
-# Internal. The connected parts of cells through which one robot is to pass.
+# Internal. The roadmap vertices through which one robot is to pass.
 uint32 robot
 geometry_msgs/Point goal
-uint32[] pieces
+uint32[] vertices

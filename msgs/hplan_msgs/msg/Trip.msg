@@ -4,3 +4,4 @@ uint32 start
 uint32 start_step
 geometry_msgs/Point goal
 uint32[] route
+bool is_settled

@@ -5,6 +5,7 @@ uint32[] joined
 uint32 from_step
 Charge[] robots
 Track[] reserved
+Track[] passing
 geometry_msgs/Point[] keep_clear
 Box[] no_fly
 Box[] avoid

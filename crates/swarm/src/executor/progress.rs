@@ -215,8 +215,16 @@ impl Executor {
             .map(|track| track.at(self.step()))
             .or(robot.entry.map(|entry| entry.0))?;
         let way = if robot.entry.is_some() { vec![position; 2] } else { self.way_ahead(id) };
-        let names =
-            self.blockers(id, &way).into_iter().filter_map(|other| Some(self.robot(other)?.name.clone()));
+        let mut blockers = self.blockers(id, &way);
+        // Robots that cannot pass each other take turns at being pushed out of the way.
+        if blockers.is_empty() && robot.headway.rescues > 0 {
+            let owner = |robot: &Robot| robot.standing.map(|standing| standing.owner);
+            let rivals = self.fleet().filter(|&(other, rival)| {
+                other != id && rival.headway.waited > 0 && owner(rival) == owner(robot)
+            });
+            blockers.extend(rivals.map(|(other, _)| other));
+        }
+        let names = blockers.into_iter().filter_map(|other| Some(self.robot(other)?.name.clone()));
         let blockers: Vec<String> = names.take(if robot.failures > 0 { 0 } else { 5 }).collect();
         let cause = match () {
             () if robot.failures > 0 => "does not move when told to",

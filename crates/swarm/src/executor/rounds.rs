@@ -11,9 +11,9 @@ use super::robot::{Headway, Robot, Standing};
 use super::{Executor, RobotId};
 use crate::wire::{Charge, Ending, FleetState, MAX_BOXES, Round, View};
 
-// A many steps sooner than it must be to cross without stopping, which
-// lets room, and survives one lost message. This is the paper's buffer d_e.
-knob!(EARLY_HANDOVER, 1.0);
+/// A robot is handed over this many steps sooner than it must be to cross without stopping, which
+/// lets the next cell make room, and survives one lost message. This is the paper's buffer d_e.
+const EARLY_HANDOVER: Steps = 1;
 
 /// The buckets in which a robot of `cell` can meet others, on its links and gates too.
 pub(super) fn surroundings(airspace: &Airspace, partition: &Partition, cell: Cell) -> Vec<Bucket> {
@@ -88,7 +88,7 @@ impl Executor {
         from_step: Steps,
         anchors: &mut FxHashSet<Vertex>,
     ) -> Option<Standing> {
-        let horizon = from_step + self.pacing.steps_between_answers() - 1 + *EARLY_HANDOVER as u32;
+        let horizon = from_step + self.pacing.steps_between_answers() - 1 + EARLY_HANDOVER;
         let faces_another = self.faces_another(id);
         let robot = self.robots[id as usize].as_mut()?;
         robot.ending.take_if(|_| faces_another);

@@ -214,9 +214,11 @@ impl Simulation {
                 Message::View(view) => self.cells[view.cell as usize].inbox.push(view),
                 Message::Fleet(fleet) => self.router.inbox.push(fleet),
                 Message::Proposal(proposal) => {
-                    drop(log_refusal(self.executor.handle_proposal(now_s, &proposal)))
+                    log_refusal(self.executor.handle_proposal(now_s, &proposal)).unwrap_or_default()
                 }
-                Message::Routes(routes) => drop(log_refusal(self.executor.handle_routes(&routes))),
+                Message::Routes(routes) => {
+                    log_refusal(self.executor.handle_routes(&routes)).unwrap_or_default()
+                }
             }
         }
         let (partition, settings, seed) = (&self.partition, self.problem.settings(), self.options.seed);

@@ -1,0 +1,102 @@
+//! The fault campaign. `HPLAN_SEEDS=0..1000` runs the whole of it, and `HPLAN_SEEDS=17..18` one run.
+
+use std::ops::Range;
+
+use hplan_search::Rng;
+use hplan_swarm::{Options, Simulation};
+use hplan_world::{Record, check};
+use rand::{Rng as _, SeedableRng};
+use rayon::prelude::*;
+
+use crate::support::problem;
+use crate::worlds::generate;
+
+/// No run needs a tenth of this; one that takes it is going round in circles.
+const MAX_STEPS: u32 = 20_000;
+
+/// Every fifth run has no faults, and every fifth the worst.
+fn options(seed: u64) -> Options {
+    let rng = &mut Rng::seed_from_u64(!seed);
+    let mut severity = || match seed % 5 {
+        0 => 0.0,
+        1 => 1.0,
+        _ => f64::from(rng.random_range(0..=10)) / 10.0,
+    };
+    let mut options = Options::default();
+    options.seed = seed;
+    options.faults.drop = 0.2 * severity();
+    options.faults.duplicate = 0.1 * severity();
+    options.faults.latency_s = 1.5 * severity();
+    options.faults.stall = 0.02 * severity();
+    options.faults.restarts = (5.0 * severity()) as u32;
+    options
+}
+
+fn fly(text: &str, options: &Options) -> Result<Record, String> {
+    let problem = problem(text);
+    let mut simulation = Simulation::new(&problem, options);
+    while !simulation.executor().is_done() {
+        simulation.step();
+        simulation.executor().stuck().map_or(Ok(()), |stuck| Err(stuck.to_string()))?;
+        if simulation.executor().step() > MAX_STEPS {
+            return Err(format!("it is not over after {MAX_STEPS} steps"));
+        }
+    }
+    let record = simulation.executor().record();
+    let verdict = check(problem.scenario(), &record).map_err(|violation| violation.to_string())?;
+    assert_eq!((verdict.makespan, verdict.sum_of_costs), (record.stats.makespan, record.stats.sum_of_costs));
+    Ok(record)
+}
+
+/// The run's cost over its lower bound, or how to replay its failure.
+fn run(seed: u64) -> Result<f64, String> {
+    let ((text, about), options) = (generate(seed), options(seed));
+    let outcome = std::panic::catch_unwind(|| fly(&text, &options)).unwrap_or(Err("it panicked".into()));
+    outcome.map(|record| record.stats.sum_of_costs as f64 / record.stats.cost_bound.max(1) as f64).map_err(|why| {
+        let path = format!("{}/campaign-{seed}.yaml", env!("CARGO_TARGET_TMPDIR"));
+        std::fs::write(&path, &text).unwrap();
+        let faults = options.faults;
+        format!(
+            "seed {seed} ({about}): {why}\n  hplan simulate {path} --seed {seed} --drop {} --duplicate {} --latency {} --stall {} --restarts {}",
+            faults.drop, faults.duplicate, faults.latency_s, faults.stall, faults.restarts
+        )
+    })
+}
+
+fn seeds() -> Range<u64> {
+    let text = std::env::var("HPLAN_SEEDS").unwrap_or("0..60".into());
+    let (first, end) = text.split_once("..").expect("HPLAN_SEEDS is FIRST..END");
+    first.parse().unwrap()..end.parse().unwrap()
+}
+
+#[test]
+fn every_goal_is_reached_without_a_collision() {
+    let outcomes: Vec<_> = seeds().collect::<Vec<_>>().into_iter().par_bridge().map(run).collect();
+    let mut ratios: Vec<f64> = outcomes.iter().flatten().copied().collect();
+    ratios.sort_by(f64::total_cmp);
+    println!(
+        "{} of {} runs valid; cost over bound: median {:.2?}, highest {:.2?}",
+        ratios.len(),
+        outcomes.len(),
+        ratios.get(ratios.len() / 2),
+        ratios.last()
+    );
+    let failures: Vec<String> = outcomes.into_iter().filter_map(Result::err).collect();
+    assert!(failures.is_empty(), "\n{}", failures.join("\n"));
+}
+
+#[test]
+fn a_run_with_faults_replays_exactly_on_any_number_of_threads() {
+    for seed in [1, 6, 16] {
+        let (text, options) = (generate(seed).0, options(seed));
+        let paths = |threads| {
+            let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+            pool.install(|| fly(&text, &options))
+                .unwrap()
+                .tracks()
+                .map(|(_, track)| track)
+                .collect::<Vec<_>>()
+        };
+        assert_eq!(paths(1), paths(3), "seed {seed}");
+    }
+}

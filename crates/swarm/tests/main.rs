@@ -1,0 +1,8 @@
+//! The whole hierarchy, flown in virtual time.
+
+mod campaign;
+mod commands;
+mod executor;
+mod progress;
+mod support;
+mod worlds;
