@@ -114,7 +114,7 @@ impl<'a> Market<'a> {
         let mut ways: Vec<(usize, Way)> = self.routes[robots[0]].iter().filter_map(shared).collect();
         ways.sort_by_key(|(_, way)| way.length);
         let (routes, ways): (Vec<usize>, Vec<Way>) = ways.into_iter().unzip();
-        (!ways.is_empty()).then(|| Team {
+        (!ways.is_empty()).then_some(Team {
             commodity: Commodity { demand: robots.len() as u32, ways },
             robots,
             routes,
