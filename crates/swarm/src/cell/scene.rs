@@ -70,7 +70,9 @@ impl Robot<'_> {
         let Charge { route, waited, anchor, goal, .. } = self.charge;
         let is_setting_out =
             route.is_empty() && *waited == 0 && goal.is_some() && self.goal != Some(self.start);
-        region.local(*anchor).filter(|_| is_setting_out && self.start >= region.size() && !self.is_arriving)
+        region.local(*anchor).filter(|_| {
+            is_setting_out && !region.doors.is_empty() && self.start >= region.size() && !self.is_arriving
+        })
     }
 
     pub(super) fn rests_at(&self) -> Vertex {

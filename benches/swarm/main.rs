@@ -1,0 +1,47 @@
+//! Benchmarks of the live hierarchy, in virtual time. `docs/benchmarks.md` has their figures.
+
+mod lifelong;
+mod paper;
+mod run;
+mod scaling;
+
+use std::error::Error;
+
+use clap::{Parser, Subcommand};
+
+#[derive(Parser)]
+#[command(bin_name = "cargo bench --bench swarm --")]
+struct Cli {
+    #[command(subcommand)]
+    benchmark: Option<Benchmark>,
+    /// Cargo passes this.
+    #[arg(long, hide = true, global = true)]
+    bench: bool,
+}
+
+#[derive(Subcommand)]
+enum Benchmark {
+    /// The paper's Table I: unpartitioned ECBS, greedy and MCF. This is the default.
+    Table(paper::Table),
+    /// The paper's Figure 7: planning time and makespan against cells, and against threads.
+    Cells(paper::Figure),
+    /// What failing moves add to the sum of costs.
+    Stalls(paper::Stalls),
+    /// Cost, time and memory of large fleets.
+    Scale(scaling::Scale),
+    /// Throughput, waiting and memory when every robot gets a new goal as it arrives.
+    Lifelong(lifelong::Lifelong),
+}
+
+type Outcome = Result<(), Box<dyn Error + Send + Sync>>;
+
+fn main() -> Outcome {
+    match Cli::parse().benchmark {
+        None => paper::Table::default().run(),
+        Some(Benchmark::Table(table)) => table.run(),
+        Some(Benchmark::Cells(figure)) => figure.run(),
+        Some(Benchmark::Stalls(stalls)) => stalls.run(),
+        Some(Benchmark::Scale(scale)) => scale.run(),
+        Some(Benchmark::Lifelong(lifelong)) => lifelong.run(),
+    }
+}

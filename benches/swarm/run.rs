@@ -1,0 +1,51 @@
+//! One checked and measured flight.
+
+use std::error::Error;
+use std::time::Instant;
+
+use hplan_swarm::{Options, Simulation};
+use hplan_world::{Problem, Record, Scenario, check};
+
+pub struct Run {
+    pub problem: Problem,
+    pub record: Record,
+    /// Wall time from the scenario to the record, roadmap and partition included.
+    pub seconds: f64,
+    pub peak_mb: f64,
+}
+
+pub fn fly(scenario: &Scenario, seed: u64, stall: f64) -> Result<Run, Box<dyn Error + Send + Sync>> {
+    // This makes Linux start its count of the peak again.
+    let _ = std::fs::write("/proc/self/clear_refs", "5");
+    let began = Instant::now();
+    let problem = Problem::new(scenario.clone())?;
+    let mut options = Options::default();
+    (options.seed, options.faults.stall) = (seed, stall);
+    let mut simulation = Simulation::new(&problem, &options);
+    simulation.run(|_| {})?;
+    let record = simulation.executor().record();
+    let (seconds, peak_mb) = (began.elapsed().as_secs_f64(), memory_mb("VmHWM"));
+    check(scenario, &record)?;
+    Ok(Run { problem, record, seconds, peak_mb })
+}
+
+/// One of Linux's memory figures for this process; not a number elsewhere.
+pub fn memory_mb(key: &str) -> f64 {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let kilobytes =
+        status.lines().find_map(|line| line.strip_prefix(key)?.split_whitespace().nth(1)?.parse().ok());
+    kilobytes.unwrap_or(f64::NAN) / 1024.0
+}
+
+pub fn mean(runs: &[Run], figure: impl Fn(&Run) -> f64) -> f64 {
+    runs.iter().map(figure).sum::<f64>() / runs.len() as f64
+}
+
+pub fn highest(runs: &[Run], figure: impl Fn(&Run) -> f64) -> f64 {
+    runs.iter().map(figure).fold(f64::NAN, f64::max)
+}
+
+/// Prints the head of a Markdown table.
+pub fn heading(columns: &[&str]) {
+    println!("| {} |\n{}|", columns.join(" | "), "|-".repeat(columns.len()));
+}

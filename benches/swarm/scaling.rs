@@ -1,0 +1,47 @@
+//! Large fleets.
+
+use std::path::PathBuf;
+
+use hplan_world::Scenario;
+
+use crate::Outcome;
+use crate::run::{fly, heading};
+
+#[derive(clap::Args)]
+pub struct Scale {
+    #[arg(required = true)]
+    scenarios: Vec<PathBuf>,
+}
+
+impl Scale {
+    pub fn run(self) -> Outcome {
+        heading(&[
+            "Robots",
+            "Cells",
+            "Cost / bound",
+            "Flight, s",
+            "Simulation, s",
+            "µs a robot-step",
+            "Slowest cell round, ms",
+            "Slowest routing, ms",
+            "Peak MB",
+        ]);
+        for path in &self.scenarios {
+            let run = fly(&Scenario::load(path)?, 0, 0.0)?;
+            let (stats, settings) = (&run.record.stats, run.problem.settings());
+            println!(
+                "| {} | {} | {:.3} | {:.0} | {:.1} | {:.0} | {:.0} | {:.0} | {:.0} |",
+                run.problem.tasks().len(),
+                settings.cells,
+                stats.sum_of_costs as f64 / stats.cost_bound as f64,
+                stats.makespan as f64 * settings.step_s,
+                run.seconds,
+                1e6 * run.seconds / stats.sum_of_costs as f64,
+                stats.cell_plan_ms.max,
+                stats.route_ms.max,
+                run.peak_mb,
+            );
+        }
+        Ok(())
+    }
+}
