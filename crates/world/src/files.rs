@@ -114,10 +114,20 @@ pub fn check_writable(path: &Path) -> Result<(), InputError> {
 
 /// Writes `value` as JSON. The file appears whole or not at all.
 pub fn write_json(path: &Path, value: &impl Serialize) -> Result<(), InputError> {
+    write_with(path, |writer| {
+        serde_json::to_writer(&mut *writer, value)?;
+        writer.write_all(b"\n")
+    })
+}
+
+/// Writes what `content` writes. The file appears whole or not at all.
+pub fn write_with(
+    path: &Path,
+    content: impl Fn(&mut BufWriter<&File>) -> io::Result<()>,
+) -> Result<(), InputError> {
     let fill = |file: &File| -> io::Result<()> {
         let mut writer = BufWriter::new(file);
-        serde_json::to_writer(&mut writer, value)?;
-        writer.write_all(b"\n")?;
+        content(&mut writer)?;
         writer.flush()
     };
     let write = || match destination(path)? {

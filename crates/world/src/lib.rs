@@ -36,12 +36,12 @@ mod yaml;
 
 pub use check::{Verdict, Violation, check};
 pub use error::InputError;
-pub use files::{check_writable, read_json, write_json};
+pub use files::{check_writable, read_json, write_json, write_with};
 pub use geometry::{Bounds, Point, PointKey, Segment, Vector, show};
 pub use graph::{Additions, Arc, Graph, Place};
 pub use lists::Lists;
 pub use problem::{Problem, Task};
-pub use record::{Record, Stats, Timing};
+pub use record::{Record, Stats, StepTimings, Timing};
 pub use roadmap::{Link, Roadmap, Steps, UNREACHABLE, Vertex, label_components, spread};
 pub use scenario::{InfluxLimit, Routing, Scenario, Settings};
 pub use shape::Shape;

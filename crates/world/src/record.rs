@@ -27,6 +27,9 @@ pub struct Record {
     /// Each cell's linear score, as in a partition file.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub cells: Vec<[f64; 4]>,
+    /// The planning times of each step in which an answer came.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub timings: Vec<StepTimings>,
     /// Kept as plain JSON: only a replay reads it, and other tools' records may differ here.
     #[serde(default)]
     scenario: serde_json::Value,
@@ -164,6 +167,19 @@ impl Timing {
     }
 }
 
+/// The planning times of the answers that came during one step.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct StepTimings {
+    /// The step.
+    pub step: Steps,
+    /// As in [`Stats`].
+    pub cell_plan_ms: Timing,
+    /// As in [`Stats`].
+    pub route_ms: Timing,
+}
+
 impl Record {
     /// A record of `problem` with no robots yet.
     pub fn new(problem: &Problem) -> Self {
@@ -173,6 +189,7 @@ impl Record {
             robots: Vec::new(),
             stats: Stats::default(),
             cells: Vec::new(),
+            timings: Vec::new(),
             scenario: serde_json::to_value(problem.scenario()).expect("a scenario is plain data"),
         }
     }

@@ -36,7 +36,7 @@ impl Executor {
         let answer = is_current.then(|| self.pacing.answer(now_s, proposal.round, proposal.cell)).flatten();
         let Some(from_step) = answer.filter(|_| !self.is_held) else { return Ok(()) };
         require(proposal.first_plan_ms.is_finite(), "the planning time is not finite")?;
-        self.log.stats.cell_plan_ms.add(proposal.first_plan_ms);
+        self.log.time_cell_plan(self.step(), proposal.first_plan_ms);
         let (mut sound, mut tracks, mut seen, mut verdict) =
             (Vec::new(), Vec::new(), FxHashSet::default(), Ok(()));
         for plan in
@@ -151,7 +151,7 @@ impl Executor {
         }
         self.influx_excess = routes.excess;
         self.log.stats.max_influx_excess = self.log.stats.max_influx_excess.max(routes.excess.into());
-        self.log.stats.route_ms.add(routes.route_ms);
+        self.log.time_routing(self.step(), routes.route_ms);
         for route in &routes.routes {
             let Some(Some(robot)) = self.robots.get_mut(route.robot as usize) else { continue };
             let fits = robot.standing.is_some_and(|standing| standing.goal == Some(route.goal));

@@ -1,7 +1,7 @@
 //! What was flown, and the figures about it.
 
 use hplan_cells::{Cell, Partition};
-use hplan_world::{Point, Problem, Record, Stats, Steps, Track};
+use hplan_world::{Point, Problem, Record, Stats, StepTimings, Steps, Track};
 
 /// What the log needs to remember about a robot that is in the fleet.
 #[derive(Debug, Default)]
@@ -42,13 +42,20 @@ pub(super) struct Log {
     pub(super) stats: Stats,
     /// Kept only if a record is wanted, as it grows for ever.
     flights: Option<Vec<Flight>>,
+    /// Kept only with the flights.
+    timings: Vec<StepTimings>,
     /// The robots in each cell at this step.
     pub(super) loads: Vec<u32>,
 }
 
 impl Log {
     pub(super) fn new(cells: u32, keeps_paths: bool) -> Self {
-        Self { stats: Stats::default(), flights: keeps_paths.then(Vec::new), loads: vec![0; cells as usize] }
+        Self {
+            stats: Stats::default(),
+            flights: keeps_paths.then(Vec::new),
+            timings: Vec::new(),
+            loads: vec![0; cells as usize],
+        }
     }
 
     pub(super) fn open(&mut self, name: &str) -> Diary {
@@ -88,6 +95,25 @@ impl Log {
         }
     }
 
+    pub(super) fn time_cell_plan(&mut self, step: Steps, ms: f64) {
+        self.stats.cell_plan_ms.add(ms);
+        self.timings_of(step).into_iter().for_each(|timings| timings.cell_plan_ms.add(ms));
+    }
+
+    pub(super) fn time_routing(&mut self, step: Steps, ms: f64) {
+        self.stats.route_ms.add(ms);
+        self.timings_of(step).into_iter().for_each(|timings| timings.route_ms.add(ms));
+    }
+
+    fn timings_of(&mut self, step: Steps) -> Option<&mut StepTimings> {
+        if self.flights.is_some() && self.timings.last().is_none_or(|last| last.step != step) {
+            let mut timings = StepTimings::default();
+            timings.step = step;
+            self.timings.push(timings);
+        }
+        self.timings.last_mut()
+    }
+
     /// Notes that a robot is gone from `step` on.
     pub(super) fn close(&mut self, diary: &Diary, step: Steps) {
         diary.add_to(&mut self.stats);
@@ -110,6 +136,7 @@ impl Log {
             record.push(problem, &flight.name, flight.track.as_ref(), flight.has_left);
         }
         record.stats = stats;
+        record.timings = self.timings.clone();
         record
     }
 }
