@@ -4,6 +4,7 @@ mod arguments;
 mod check;
 mod failure;
 mod simulate;
+mod solve;
 
 use std::process::ExitCode;
 
@@ -26,6 +27,8 @@ struct Cli {
 enum Command {
     /// Fly a problem in virtual time, with the planners that the ROS nodes run.
     Simulate(simulate::Arguments),
+    /// Plan for the whole team, ahead of time.
+    Solve(solve::Arguments),
     /// Verify that a record solves a problem without a collision.
     Check(check::Arguments),
 }
@@ -39,6 +42,7 @@ fn main() -> ExitCode {
     tracing_subscriber::registry().with(lines).with(own).init();
     let outcome = match cli.command {
         Command::Simulate(arguments) => simulate::run(&arguments),
+        Command::Solve(arguments) => solve::run(&arguments),
         Command::Check(arguments) => check::run(&arguments),
     };
     outcome.map_or_else(|failure| failure.report(), |()| ExitCode::SUCCESS)

@@ -1,5 +1,7 @@
 //! Limits on a search.
 
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
 /// Reading the clock costs about as much as a few units of work.
@@ -31,18 +33,24 @@ impl std::error::Error for Failure {}
 pub struct Budget {
     work: u64,
     deadline: Option<Instant>,
+    interrupt: Option<Arc<AtomicBool>>,
     unclocked: u64,
 }
 
 impl Budget {
     /// A budget of work alone.
     pub fn work(work: u64) -> Self {
-        Self { work, deadline: None, unclocked: 0 }
+        Self { work, deadline: None, interrupt: None, unclocked: 0 }
     }
 
     /// This budget, but over at `deadline` if there is one.
     pub fn until(self, deadline: Option<Instant>) -> Self {
         Self { deadline, ..self }
+    }
+
+    /// This budget, but over once `interrupt` is set.
+    pub fn unless(self, interrupt: Arc<AtomicBool>) -> Self {
+        Self { interrupt: Some(interrupt), ..self }
     }
 
     /// Takes `work` from the budget.
@@ -51,7 +59,9 @@ impl Budget {
         self.unclocked += work;
         if self.unclocked >= WORK_BETWEEN_CLOCK_READS {
             self.unclocked = 0;
-            if self.deadline.is_some_and(|deadline| Instant::now() >= deadline) {
+            if self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
+                || self.interrupt.as_ref().is_some_and(|flag| flag.load(Ordering::Relaxed))
+            {
                 self.work = 0;
             }
         }
@@ -62,7 +72,7 @@ impl Budget {
     pub fn share<T>(&mut self, work: u64, search: impl FnOnce(&mut Self) -> T) -> T {
         let halfway = |deadline: Instant| deadline - deadline.saturating_duration_since(Instant::now()) / 2;
         let granted = work.min(self.work);
-        let mut part = Self::work(granted).until(self.deadline.map(halfway));
+        let mut part = Self { work: granted, deadline: self.deadline.map(halfway), ..self.clone() };
         let result = search(&mut part);
         self.work -= granted - part.work;
         result

@@ -157,7 +157,8 @@ impl Scenario {
         self.planned_drone().map_or(Spacing::Point, |drone| Spacing::Swept(drone.separation))
     }
 
-    pub(crate) fn refuse(&self, place: impl std::fmt::Display, cause: impl std::fmt::Display) -> InputError {
+    /// The error for a fault at `place` in this scenario.
+    pub fn refuse(&self, place: impl std::fmt::Display, cause: impl std::fmt::Display) -> InputError {
         InputError::at(&self.source, place, cause)
     }
 }

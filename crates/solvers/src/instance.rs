@@ -1,0 +1,89 @@
+//! A problem as searches take it: one graph, with a start and a goal vertex for each robot.
+
+use std::sync::Arc;
+
+use hplan_search::{Agent, Target};
+use hplan_world::{Graph, InputError, Link, Point, PointKey, Problem, Vertex, World};
+use rustc_hash::FxHashMap;
+
+pub(crate) struct Instance<'a> {
+    pub(crate) problem: &'a Problem,
+    /// The roadmap, whose vertices keep their numbers, and after them the starts and goals that
+    /// are off it, with their links.
+    pub(crate) graph: Graph,
+    pub(crate) starts: Vec<Vertex>,
+    pub(crate) goals: Vec<Vertex>,
+    /// The vertices off the roadmap that each robot may use. Another's would be a short cut.
+    own: Vec<Vec<Vertex>>,
+}
+
+/// The roadmap while points are joined to it.
+struct Joined<'a> {
+    world: &'a World,
+    points: Vec<Point>,
+    edges: Vec<[Vertex; 2]>,
+    /// For each joined point, its vertex and then those along its links.
+    known: FxHashMap<PointKey, std::ops::Range<Vertex>>,
+}
+
+impl Joined<'_> {
+    fn vertex(&mut self, point: &Point, own: &mut Vec<Vertex>) -> Vertex {
+        if let Some(vertex) = self.world.roadmap().vertex_at(point) {
+            return vertex;
+        }
+        let key = PointKey::from(point);
+        let added = self.known.get(&key).cloned().unwrap_or_else(|| self.join(point));
+        self.known.insert(key, added.clone());
+        own.extend(added.clone());
+        added.start
+    }
+
+    fn join(&mut self, point: &Point) -> std::ops::Range<Vertex> {
+        let first = self.points.len() as Vertex;
+        self.points.push(*point);
+        for link in self.world.links(point) {
+            let mut before = first;
+            for between in self.world.along(point, &link).take(link.steps as usize).skip(1) {
+                let vertex = self.points.len() as Vertex;
+                self.points.push(between);
+                self.edges.push([std::mem::replace(&mut before, vertex), vertex]);
+            }
+            self.edges.push([before, link.vertex]);
+        }
+        first..self.points.len() as Vertex
+    }
+}
+
+impl<'a> Instance<'a> {
+    pub(crate) fn new(problem: &'a Problem) -> Result<Self, InputError> {
+        let tasks = problem.tasks();
+        if let Some(task) = tasks.iter().find(|t| t.goals.len() > 1 || t.enter_step.is_some() || t.leaves) {
+            let cause = "has several goals, `enter_at` or `leave`, which this solver does not plan; \
+                         `hplan simulate` does";
+            return Err(problem.scenario().refuse(format_args!("robot {}", task.name), cause));
+        }
+        let (world, roadmap) = (&**problem.world(), problem.world().roadmap());
+        let (points, edges) = (roadmap.points().to_vec(), roadmap.edges().collect());
+        let mut joined = Joined { world, points, edges, known: FxHashMap::default() };
+        let (mut starts, mut goals, mut own) = (Vec::new(), Vec::new(), vec![Vec::new(); tasks.len()]);
+        for (task, own) in tasks.iter().zip(&mut own) {
+            starts.push(joined.vertex(&task.start, own));
+            goals.push(joined.vertex(task.goals.last().unwrap_or(&task.start), own));
+        }
+        Ok(Self {
+            problem,
+            graph: Graph::new(world.spacing(), joined.points, joined.edges),
+            starts,
+            goals,
+            own,
+        })
+    }
+
+    /// One robot, with its distances to its goal.
+    pub(crate) fn agent(&self, robot: usize) -> Agent {
+        let on_roadmap = self.problem.world().roadmap().points().len() as Vertex;
+        let usable = |vertex| vertex < on_roadmap || self.own[robot].contains(&vertex);
+        let target = Target::new(&self.graph, vec![Link { vertex: self.goals[robot], steps: 0 }], usable);
+        Agent { start: self.starts[robot], start_step: 0, target: Arc::new(target) }
+    }
+}

@@ -1,0 +1,77 @@
+//! Planners for a whole team, ahead of time. They run on the current rayon pool.
+//!
+//! ```
+//! use hplan_solvers::{Options, solve};
+//! use hplan_world::{Problem, Scenario};
+//!
+//! let text = "
+//! version: 1
+//! workspace: {min: [0, 0, 1], max: [4, 1, 1]}
+//! robot: point
+//! roadmap: {grid: 1}
+//! robots:
+//!   - {name: a, start: [0, 0, 1], goals: [[4, 0, 1]]}
+//!   - {name: b, start: [4, 1, 1], goals: [[0, 1, 1]]}";
+//! let problem = Problem::new(Scenario::parse(text, "example.yaml")?)?;
+//! let solution = solve(&problem, &Options::default(), &|_| {})?;
+//! assert_eq!(solution.stats().sum_of_costs, 8);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod auto;
+mod instance;
+mod options;
+mod run;
+mod solution;
+
+use hplan_search::{Bound, Failure, Path, Timetable};
+use hplan_world::{InputError, Problem};
+
+pub use hplan_search::Objective;
+use instance::Instance;
+pub use options::{Options, Solver};
+pub use run::Progress;
+use run::Run;
+pub use solution::Solution;
+
+/// Why there is no plan.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Unsolved {
+    /// The solver does not take this kind of problem.
+    #[error(transparent)]
+    Unsupported(#[from] InputError),
+    /// The search is complete, and found none.
+    #[error("no plan exists: the robots cannot get past each other on this roadmap")]
+    Impossible,
+    /// There may be one.
+    #[error("no plan was found within the time limit; one may exist")]
+    OutOfTime,
+    /// [`Options::interrupt`] was set before there was one.
+    #[error("interrupted before a plan was found")]
+    Interrupted,
+}
+
+/// Plans every task of `problem`. `progress` hears of the first plan and of better ones.
+pub fn solve(
+    problem: &Problem,
+    options: &Options,
+    progress: &(dyn Fn(Progress) + Sync),
+) -> Result<Solution, Unsolved> {
+    let instance = Instance::new(problem)?;
+    let run = Run::new(&instance, options, progress);
+    let paths = match options.solver {
+        Solver::Auto => auto::solve(&run),
+        Solver::Ecbs => ecbs(&run),
+    };
+    let paths = paths.map_err(|failure| run.explain(failure))?;
+    let least_costs = run.least_costs().to_vec();
+    Ok(Solution::new(instance.graph.points().to_vec(), paths, &least_costs))
+}
+
+fn ecbs(run: &Run) -> Result<Vec<Path>, Failure> {
+    let (graph, bound) = (&run.instance.graph, Bound::factor(run.options.suboptimality));
+    let paths = hplan_search::ecbs(graph, &Timetable::new(graph), &run.agents()?, bound, &mut run.budget())?;
+    run.report(&paths);
+    Ok(paths)
+}

@@ -1,0 +1,56 @@
+//! What a caller may choose.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::time::{Duration, Instant};
+
+use hplan_search::Objective;
+
+/// A way to plan for the whole team.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Solver {
+    /// A complete search for a first plan, then improvement until the time limit.
+    #[default]
+    Auto,
+    /// Within [`Options::suboptimality`] of the least sum of costs.
+    Ecbs,
+}
+
+/// How to solve.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Options {
+    /// The planner.
+    pub solver: Solver,
+    /// Seeds every random choice.
+    pub seed: u64,
+    /// When the clock started, so that a caller's own preparation can count.
+    pub began: Instant,
+    /// Wall time from `began`. Without one, a first plan may take 60 s, and it is improved until
+    /// 10 s have passed.
+    pub time_limit: Option<Duration>,
+    /// Whether to stop at the first plan.
+    pub first: bool,
+    /// For bounded searches, the most that a plan may cost, as a multiple of the least.
+    pub suboptimality: f64,
+    /// What improvement lowers.
+    pub objective: Objective,
+    /// Once this is set, the best plan so far is returned.
+    pub interrupt: Arc<AtomicBool>,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            solver: Solver::default(),
+            seed: 0,
+            began: Instant::now(),
+            time_limit: None,
+            first: false,
+            suboptimality: 1.5,
+            objective: Objective::SumOfCosts,
+            interrupt: Arc::default(),
+        }
+    }
+}

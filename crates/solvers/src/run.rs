@@ -1,0 +1,106 @@
+//! What every solver is handed: the instance, the clock, and someone to tell of its progress.
+
+use std::sync::OnceLock;
+use std::sync::atomic::Ordering;
+use std::time::Duration;
+
+use hplan_search::{Agent, Budget, Failure, Path, Rng};
+use hplan_world::Steps;
+use rand::SeedableRng;
+use rayon::prelude::*;
+
+use crate::Unsolved;
+use crate::instance::Instance;
+use crate::options::Options;
+use crate::solution::arrival;
+
+const FIRST_PLAN_LIMIT: Duration = Duration::from_secs(60);
+const IMPROVEMENT_LIMIT: Duration = Duration::from_secs(10);
+
+/// The best plan so far, in steps.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Progress {
+    /// Wall time since [`Options::began`].
+    pub elapsed: Duration,
+    /// The steps that robots take to arrive, added up.
+    pub sum_of_costs: u64,
+    /// The sum of costs if each robot were alone.
+    pub cost_bound: u64,
+    /// The step at which the last robot arrives.
+    pub makespan: u64,
+    /// The makespan if each robot were alone.
+    pub makespan_bound: u64,
+}
+
+pub(crate) struct Run<'a> {
+    pub(crate) instance: &'a Instance<'a>,
+    pub(crate) options: &'a Options,
+    progress: &'a (dyn Fn(Progress) + Sync),
+    least_costs: OnceLock<Vec<Steps>>,
+}
+
+impl<'a> Run<'a> {
+    pub(crate) fn new(
+        instance: &'a Instance,
+        options: &'a Options,
+        progress: &'a (dyn Fn(Progress) + Sync),
+    ) -> Self {
+        Self { instance, options, progress, least_costs: OnceLock::new() }
+    }
+
+    pub(crate) fn rng(&self) -> Rng {
+        Rng::seed_from_u64(self.options.seed)
+    }
+
+    /// The time left for a first plan. It ends early on an interrupt.
+    pub(crate) fn budget(&self) -> Budget {
+        self.budget_or(FIRST_PLAN_LIMIT)
+    }
+
+    /// The time left for improving a plan.
+    pub(crate) fn improvement_budget(&self) -> Budget {
+        self.budget_or(IMPROVEMENT_LIMIT)
+    }
+
+    fn budget_or(&self, limit: Duration) -> Budget {
+        let deadline = self.options.began.checked_add(self.options.time_limit.unwrap_or(limit));
+        Budget::work(u64::MAX).until(deadline).unless(self.options.interrupt.clone())
+    }
+
+    /// Every robot with its distances to its goal.
+    pub(crate) fn agents(&self) -> Result<Vec<Agent>, Failure> {
+        let vertices = self.instance.graph.points().len() as u64;
+        let agent = |budget: &mut Budget, robot| budget.spend(vertices).map(|()| self.instance.agent(robot));
+        let robots = (0..self.instance.starts.len()).into_par_iter();
+        let agents: Vec<Agent> = robots.map_with(self.budget(), agent).collect::<Result<_, _>>()?;
+        self.least_costs.get_or_init(|| agents.iter().map(|agent| agent.target.to_go(agent.start)).collect());
+        Ok(agents)
+    }
+
+    /// Each robot's cost if it were alone.
+    pub(crate) fn least_costs(&self) -> &[Steps] {
+        self.least_costs.get_or_init(|| self.instance.problem.shortest_costs())
+    }
+
+    /// Tells the caller of a plan.
+    pub(crate) fn report(&self, paths: &[Path]) {
+        let costs = paths.iter().map(|path| u64::from(arrival(path)));
+        let least = self.least_costs().iter().map(|&cost| u64::from(cost));
+        (self.progress)(Progress {
+            elapsed: self.options.began.elapsed(),
+            sum_of_costs: costs.clone().sum(),
+            cost_bound: least.clone().sum(),
+            makespan: costs.max().unwrap_or(0),
+            makespan_bound: least.max().unwrap_or(0),
+        });
+    }
+
+    pub(crate) fn explain(&self, failure: Failure) -> Unsolved {
+        match failure {
+            Failure::Impossible => Unsolved::Impossible,
+            Failure::OutOfBudget if self.options.interrupt.load(Ordering::Relaxed) => Unsolved::Interrupted,
+            Failure::OutOfBudget => Unsolved::OutOfTime,
+        }
+    }
+}

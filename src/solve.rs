@@ -1,0 +1,125 @@
+//! `hplan solve`.
+
+use std::sync::Mutex;
+use std::time::Duration;
+
+use hplan_solvers::{Options, Progress, Unsolved};
+use hplan_world::Problem;
+use indicatif::ProgressBar;
+use signal_hook::consts::{SIGINT, SIGTERM};
+
+use crate::arguments::{ProblemArguments, RunArguments, between};
+use crate::failure::{Failure, say};
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    #[command(flatten)]
+    problem: ProblemArguments,
+    #[command(flatten)]
+    run: RunArguments,
+    /// The planner.
+    #[arg(long, default_value = "auto")]
+    solver: Solver,
+    /// Stop after S seconds of wall time, preparation included [default: 10, or up to 60 for a first plan].
+    #[arg(long, value_name = "S", value_parser = between(0.0, 1e9))]
+    time_limit: Option<f64>,
+    /// Stop at the first plan.
+    #[arg(long)]
+    first: bool,
+    /// The bound for ECBS: at most W times the least sum of costs.
+    #[arg(long, value_name = "W", default_value_t = Options::default().suboptimality, value_parser = between(1.0, 1000.0))]
+    suboptimality: f64,
+    /// What improvement lowers.
+    #[arg(long, default_value = "sum-of-costs")]
+    objective: Objective,
+    /// Print a line for the first plan and for better ones, in place of the progress bar.
+    #[arg(long)]
+    progress: bool,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Solver {
+    /// A fast, complete search, then improvement until the time limit.
+    Auto,
+    /// Conflict-based search, within --suboptimality of the optimum.
+    Ecbs,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Objective {
+    /// The steps that robots take to arrive, added up.
+    SumOfCosts,
+    /// The step at which the last robot arrives.
+    Makespan,
+}
+
+impl Arguments {
+    fn options(&self) -> Options {
+        let mut options = Options::default();
+        options.solver = match self.solver {
+            Solver::Auto => hplan_solvers::Solver::Auto,
+            Solver::Ecbs => hplan_solvers::Solver::Ecbs,
+        };
+        options.objective = match self.objective {
+            Objective::SumOfCosts => hplan_solvers::Objective::SumOfCosts,
+            Objective::Makespan => hplan_solvers::Objective::Makespan,
+        };
+        options.time_limit = self.time_limit.map(Duration::from_secs_f64);
+        (options.seed, options.first, options.suboptimality) =
+            (self.run.seed, self.first, self.suboptimality);
+        options
+    }
+}
+
+fn ratio(cost: u64, bound: u64) -> f64 {
+    if cost == bound { 1.0 } else { cost as f64 / bound as f64 }
+}
+
+fn describe(best: &Progress) -> String {
+    let (seconds, ratio) = (best.elapsed.as_secs_f64(), ratio(best.sum_of_costs, best.cost_bound));
+    let Progress { sum_of_costs, makespan, makespan_bound, .. } = best;
+    format!(
+        "{seconds:.3} s: sum of costs {sum_of_costs} ({ratio:.3} of the bound), makespan {makespan} (bound {makespan_bound})"
+    )
+}
+
+pub fn run(arguments: &Arguments) -> Result<(), Failure> {
+    let options = arguments.options();
+    arguments.run.prepare(arguments.problem.files())?;
+    let problem = Problem::new(arguments.problem.load()?)?;
+    for signal in [SIGINT, SIGTERM] {
+        // The first signal ends the search, and a second the process. Without handlers, the first does.
+        let _ = signal_hook::flag::register_conditional_default(signal, options.interrupt.clone())
+            .and_then(|_| signal_hook::flag::register(signal, options.interrupt.clone()));
+    }
+    let bar = if arguments.progress { ProgressBar::hidden() } else { ProgressBar::new_spinner() };
+    bar.set_message("looking for a first plan");
+    let first_plan = Mutex::new(None);
+    let outcome = hplan_solvers::solve(&problem, &options, &|best| {
+        first_plan.lock().expect("no thread panics").get_or_insert(best.elapsed);
+        if arguments.progress { say(describe(&best)) } else { bar.set_message(describe(&best)) }
+    });
+    bar.finish_and_clear();
+    let solution = outcome.map_err(|unsolved| match unsolved {
+        Unsolved::Unsupported(error) => Failure::Input(error),
+        other => Failure::NoPlan(format!("{}: {other}", arguments.problem.path.display())),
+    })?;
+    let elapsed = options.began.elapsed();
+    let first_plan = first_plan.into_inner().expect("no thread panics").unwrap_or(elapsed);
+    arguments.run.out.as_deref().map_or(Ok(()), |path| solution.record(&problem).save(path))?;
+    let stats = solution.stats();
+    say(format_args!(
+        "solved: robots {}, in {:.3} s, first plan after {:.3} s\n\
+         makespan      {} steps (bound {})\n\
+         sum of costs  {} steps (bound {}, ratio {:.3})",
+        problem.tasks().len(),
+        elapsed.as_secs_f64(),
+        first_plan.as_secs_f64(),
+        stats.makespan,
+        stats.makespan_bound,
+        stats.sum_of_costs,
+        stats.cost_bound,
+        ratio(stats.sum_of_costs, stats.cost_bound),
+    ));
+    Ok(())
+}
