@@ -7,7 +7,7 @@ use hplan_world::{InputError, Scenario};
 
 #[derive(clap::Args)]
 pub struct ProblemArguments {
-    /// A scenario file, or a MovingAI map with --scen.
+    /// A scenario file, a libMultiRobotPlanning grid file, or a MovingAI map with --scen.
     #[arg(value_name = "PROBLEM")]
     pub path: PathBuf,
     /// The MovingAI tasks for the map.

@@ -3,6 +3,7 @@
 mod arguments;
 mod check;
 mod failure;
+mod generate;
 mod simulate;
 mod solve;
 
@@ -31,6 +32,12 @@ enum Command {
     Solve(solve::Arguments),
     /// Verify that a record solves a problem without a collision.
     Check(check::Arguments),
+    /// Write a commented scenario to start from.
+    Init(generate::InitArguments),
+    /// Make a ring, city or lattice problem from a seed.
+    Generate(generate::Arguments),
+    /// Print the JSON Schema of scenario files, for editors.
+    Schema,
 }
 
 fn main() -> ExitCode {
@@ -44,6 +51,9 @@ fn main() -> ExitCode {
         Command::Simulate(arguments) => simulate::run(&arguments),
         Command::Solve(arguments) => solve::run(&arguments),
         Command::Check(arguments) => check::run(&arguments),
+        Command::Init(arguments) => generate::init(&arguments),
+        Command::Generate(arguments) => generate::run(&arguments),
+        Command::Schema => generate::schema(),
     };
     outcome.map_or_else(|failure| failure.report(), |()| ExitCode::SUCCESS)
 }

@@ -2,7 +2,13 @@
 
 mod bad_input;
 mod flights;
+mod generated;
+mod map_files;
+mod maps;
 mod outside_checker;
+mod public_maps;
+mod roadmaps;
+mod saved;
 
 use std::fs;
 use std::process::Command;

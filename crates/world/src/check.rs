@@ -1,5 +1,5 @@
-//! Judges a record against its scenario. It uses each robot's own shapes, and neither the roadmap
-//! nor its conflict lists. Robots move in straight lines at constant speed between steps.
+//! Judges a record against its scenario. It uses each robot's own shapes, and neither the planner's
+//! roadmap nor its conflict lists. Robots move in straight lines at constant speed between steps.
 
 use std::collections::BTreeSet;
 
@@ -7,7 +7,7 @@ use crate::convex::BoxIndex;
 use crate::geometry::{Point, Segment, Vector, show};
 use crate::obstacles::Obstacles;
 use crate::record::{Flown, Record};
-use crate::roadmap::Steps;
+use crate::roadmap::{Roadmap, Steps};
 use crate::scenario::{Drone, RobotSpec, Scenario};
 use crate::shape::{Shape, sweeps_overlap};
 use crate::spacing::Spacing;
@@ -50,23 +50,20 @@ pub fn check(scenario: &Scenario, record: &Record) -> Result<Verdict, Violation>
     if (step_s - record.step_s).abs() > 1e-9 {
         return Err(Violation(format!("step_s is {}, and the scenario's step is {step_s}", record.step_s)));
     }
-    let obstacles = Obstacles::new(&scenario.obstacles);
+    let obstacles = Obstacles::new(scenario.solids());
+    let lanes = Lanes::new(scenario);
     let (mut verdict, mut flights) = (Verdict::default(), Vec::new());
     for (spec, flown) in scenario.robots.iter().zip(&record.robots) {
         let blame = |what: String| Violation(format!("robot {} {what}", spec.name));
         check_presence(spec, flown, step_s).map_err(blame)?;
         let mut flight =
             Flight { spec, drone: scenario.drone_of(spec), track: flown.track(), leaves: flown.leaves };
-        flight.check_moves(scenario, &obstacles, step_s).map_err(blame)?;
+        flight.check_moves(scenario, &obstacles, &lanes, step_s).map_err(blame)?;
         let cost = flight.arrival().map_err(blame)? as u64;
         verdict.sum_of_costs += cost;
         verdict.makespan = verdict.makespan.max(cost + u64::from(flown.first_step));
         if flight.drone.is_none() {
-            flight
-                .track
-                .points
-                .iter_mut()
-                .for_each(|point| *point = grid_index(scenario, point).map(f64::round));
+            flight.track.points.iter_mut().for_each(|point| *point = lanes.site(point).unwrap_or(*point));
         }
         flights.push(flight);
     }
@@ -76,8 +73,42 @@ pub fn check(scenario: &Scenario, record: &Record) -> Result<Verdict, Violation>
     Ok(verdict)
 }
 
-fn grid_index(scenario: &Scenario, point: &Point) -> Point {
-    ((point - scenario.workspace.min) / scenario.roadmap.grid).into()
+/// Where point robots may go.
+enum Lanes {
+    Grid { origin: Point, spacing: f64 },
+    Drawn(Box<Roadmap>),
+}
+
+impl Lanes {
+    fn new(scenario: &Scenario) -> Self {
+        match scenario.roadmap.grid {
+            Some(spacing) => Self::Grid { origin: scenario.workspace.min, spacing },
+            None => Self::Drawn(Box::new(Roadmap::drawn(&scenario.roadmap))),
+        }
+    }
+
+    /// A point that stands for the vertex at `point`, free of rounding.
+    fn site(&self, point: &Point) -> Option<Point> {
+        match self {
+            Self::Grid { origin, spacing } => {
+                let index = (point - origin) / *spacing;
+                let site = index.map(f64::round);
+                ((index - site).amax() <= ON_GRID).then_some(site.into())
+            }
+            Self::Drawn(roadmap) => {
+                roadmap.vertex_near(point, ON_GRID * roadmap.spacing()).map(|vertex| roadmap.point(vertex))
+            }
+        }
+    }
+
+    fn joins(&self, from: &Point, to: &Point) -> bool {
+        match self {
+            Self::Grid { .. } => (to - from).abs().sum() <= 1.0,
+            Self::Drawn(roadmap) => roadmap.vertex_at(from).is_some_and(|vertex| {
+                from == to || roadmap.neighbours(vertex).iter().any(|&next| roadmap.point(next) == *to)
+            }),
+        }
+    }
 }
 
 fn check_presence(spec: &RobotSpec, flown: &Flown, step_s: f64) -> Result<(), String> {
@@ -96,7 +127,13 @@ fn check_presence(spec: &RobotSpec, flown: &Flown, step_s: f64) -> Result<(), St
 }
 
 impl Flight<'_> {
-    fn check_moves(&self, scenario: &Scenario, obstacles: &Obstacles, step_s: f64) -> Result<(), String> {
+    fn check_moves(
+        &self,
+        scenario: &Scenario,
+        obstacles: &Obstacles,
+        lanes: &Lanes,
+        step_s: f64,
+    ) -> Result<(), String> {
         let workspace = scenario.workspace.grown(Vector::repeat(TOUCH_M));
         let body = self.drone.map_or(Shape::Box(Vector::zeros()), |drone| drone.body);
         for step in self.track.first_step..=self.track.last_step() {
@@ -110,16 +147,16 @@ impl Flight<'_> {
                     return Err(format!("is too fast in step {step}: {:.3} m/s", length / step_s));
                 }
             } else {
-                let [from, to] = [motion.from, motion.to].map(|end| grid_index(scenario, &end));
-                if from.iter().any(|index| (index - index.round()).abs() > ON_GRID) {
-                    return Err(format!("is off the grid at step {step}"));
-                }
-                if (to - from).abs().sum() > 1.5 {
+                let site = |point: &Point, step: Steps| {
+                    lanes.site(point).ok_or_else(|| format!("is off the grid at step {step}"))
+                };
+                if !lanes.joins(&site(&motion.from, step)?, &site(&motion.to, step + 1)?) {
                     return Err(format!("jumps in step {step}"));
                 }
             }
             if let Some(obstacle) = obstacles.hit(&body, &motion, TOUCH_M) {
-                return Err(format!("hits obstacles[{obstacle}] in step {step}, near {}", show(&motion.to)));
+                let (place, obstacle) = (show(&motion.to), scenario.obstacle_name(obstacle));
+                return Err(format!("hits {obstacle} in step {step}, near {place}"));
             }
         }
         Ok(())

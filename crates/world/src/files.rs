@@ -10,11 +10,11 @@ use serde::{Deserialize, Serialize};
 use tempfile::NamedTempFile;
 
 use crate::error::InputError;
+use crate::yaml;
 
 const MAX_FILE_BYTES: u64 = 1 << 30;
 
-/// Reads UTF-8 or UTF-16 text, and ends every line with `\n`.
-pub(crate) fn read_text(path: &Path) -> Result<String, InputError> {
+pub(crate) fn read_bytes(path: &Path) -> Result<Vec<u8>, InputError> {
     let refuse = |cause: String| InputError::new(path.display(), cause);
     let mut bytes = Vec::new();
     let length = File::open(path)
@@ -26,10 +26,40 @@ pub(crate) fn read_text(path: &Path) -> Result<String, InputError> {
     if length > MAX_FILE_BYTES {
         return Err(refuse("is larger than the limit of 1 GiB".into()));
     }
-    decode(&bytes).map_err(refuse)
+    Ok(bytes)
 }
 
-fn decode(bytes: &[u8]) -> Result<String, String> {
+/// Reads UTF-8 or UTF-16 text, and ends every line with `\n`.
+pub(crate) fn read_text(path: &Path) -> Result<String, InputError> {
+    let (text, encoding, malformed) = decode(&read_bytes(path)?);
+    // A comment may be in any code page, since nobody reads it.
+    let is_bad = |line: &str| {
+        let before_malformed = line.split_once(char::REPLACEMENT_CHARACTER).filter(|_| malformed);
+        line.contains('\0') || before_malformed.is_some_and(|(before, _)| !has_comment(before))
+    };
+    match text.lines().position(is_bad) {
+        Some(line) => {
+            let cause = format!("line {}: not {} text; save the file as UTF-8", line + 1, encoding.name());
+            Err(InputError::new(path.display(), cause))
+        }
+        None => Ok(text),
+    }
+}
+
+/// Whether a YAML comment has certainly begun on this line.
+fn has_comment(line: &str) -> bool {
+    let Some((code, _)) = line.split_once('#') else { return false };
+    let is_closed = |quote: char| code.matches(quote).count().is_multiple_of(2);
+    code.chars().last().is_none_or(char::is_whitespace) && is_closed('"') && is_closed('\'')
+}
+
+/// For formats of which only keywords and numbers are read, so that names may be in any code page.
+pub(crate) fn decode_loosely(bytes: &[u8]) -> String {
+    decode(bytes).0
+}
+
+/// The text, its encoding, and whether any of it was malformed.
+fn decode(bytes: &[u8]) -> (String, &'static Encoding, bool) {
     // Every format here starts with an ASCII character, which gives unmarked UTF-16 away.
     let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or(match bytes {
         [1..=255, 0, ..] => (UTF_16LE, 0),
@@ -37,12 +67,18 @@ fn decode(bytes: &[u8]) -> Result<String, String> {
         _ => (UTF_8, 0),
     });
     let (text, malformed) = encoding.decode_without_bom_handling(&bytes[mark..]);
-    let text = text.replace("\r\n", "\n").replace('\r', "\n");
-    let bad = |c: char| c == '\0' || (malformed && c == char::REPLACEMENT_CHARACTER);
-    match text.lines().position(|line| line.contains(bad)) {
-        Some(line) => Err(format!("line {}: not {} text; save the file as UTF-8", line + 1, encoding.name())),
-        None => Ok(text),
-    }
+    // A tool that adds a mark does not always look for one first.
+    (text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n"), encoding, malformed)
+}
+
+/// The lines that hold anything, trimmed, with their numbers.
+pub(crate) fn numbered_lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
+    (1..).zip(text.lines().map(str::trim)).filter(|(_, line)| !line.is_empty())
+}
+
+/// Reads a YAML file in any usual encoding, within the limits on size, nesting and aliases.
+pub fn read_yaml<T: DeserializeOwned>(path: &Path) -> Result<T, InputError> {
+    yaml::parse(&read_text(path)?).map_err(|cause| InputError::new(path.display(), cause))
 }
 
 /// The one key that every hplan format has. It is read first, so that a newer file is not
@@ -118,6 +154,11 @@ pub fn write_json(path: &Path, value: &impl Serialize) -> Result<(), InputError>
         serde_json::to_writer(&mut *writer, value)?;
         writer.write_all(b"\n")
     })
+}
+
+/// Writes `text`. The file appears whole or not at all.
+pub fn write_text(path: &Path, text: &str) -> Result<(), InputError> {
+    write_with(path, |writer| writer.write_all(text.as_bytes()))
 }
 
 /// Writes what `content` writes. The file appears whole or not at all.

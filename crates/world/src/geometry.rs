@@ -1,5 +1,6 @@
 //! Points, segments and axis-aligned boxes, in metres with z up.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 /// A position.
@@ -60,12 +61,14 @@ impl Segment {
 }
 
 /// An axis-aligned box.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Bounds {
     /// The lowest corner.
+    #[schemars(with = "[f64; 3]")]
     pub min: Point,
     /// The highest corner.
+    #[schemars(with = "[f64; 3]")]
     pub max: Point,
 }
 

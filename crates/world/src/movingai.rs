@@ -3,10 +3,10 @@
 use std::path::Path;
 
 use crate::error::InputError;
-use crate::files::read_text;
-use crate::geometry::{Bounds, Point};
+use crate::files::{numbered_lines, read_text};
+use crate::geometry::{Bounds, Point, Vector};
 use crate::obstacles::Obstacle;
-use crate::scenario::{PlannerSpec, RoadmapSpec, RobotSpec, Scenario, VERSION};
+use crate::scenario::{MAX_GRID_POINTS, MAX_ROBOTS, PlannerSpec, RoadmapSpec, RobotSpec, Scenario, VERSION};
 
 /// Whether each square is free, row by row.
 type Grid = Vec<Vec<bool>>;
@@ -17,26 +17,39 @@ impl Scenario {
         let grid = parse_map(&read_text(map)?).map_err(|cause| InputError::new(map.display(), cause))?;
         let robots = parse_tasks(&read_text(tasks)?, &grid, agents)
             .map_err(|cause| InputError::new(tasks.display(), cause))?;
-        let far_corner = Point::new(grid[0].len() as f64 - 1.0, grid.len() as f64 - 1.0, 0.0);
+        let size = [grid[0].len() as f64, grid.len() as f64];
+        Self::on_squares(size, walls(&grid), robots, &tasks.display().to_string())
+    }
+
+    /// Point robots on a flat grid of unit squares.
+    pub(crate) fn on_squares(
+        [width, height]: [f64; 2],
+        obstacles: Vec<Obstacle>,
+        robots: Vec<RobotSpec>,
+        source: &str,
+    ) -> Result<Self, InputError> {
         let scenario = Self {
             version: VERSION,
-            workspace: Bounds { min: Point::origin(), max: far_corner },
+            workspace: Bounds { min: Point::origin(), max: Point::new(width - 1.0, height - 1.0, 0.0) },
             robot: Self::point_robots(),
-            roadmap: RoadmapSpec { grid: 1.0 },
+            roadmap: RoadmapSpec::grid(1.0),
             planner: PlannerSpec::default(),
-            obstacles: walls(&grid),
+            obstacles,
+            keep_out: Vec::new(),
+            maps: Vec::new(),
             robots,
-            source: tasks.display().to_string(),
+            source: source.to_owned(),
+            imported: Vec::new(),
             planar: true,
         };
-        scenario.validate()?;
-        Ok(scenario)
+        scenario.validated()
     }
 }
 
-/// The lines that hold anything, trimmed, with their numbers.
-fn numbered_lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
-    (1..).zip(text.lines().map(str::trim)).filter(|(_, line)| !line.is_empty())
+/// A whole number, which a spreadsheet may have written as `3.0`.
+fn whole(word: &str) -> Option<usize> {
+    let (digits, zeros) = word.split_once('.').unwrap_or((word, ""));
+    digits.parse().ok().filter(|_| zeros.bytes().all(|digit| digit == b'0'))
 }
 
 fn parse_map(text: &str) -> Result<Grid, String> {
@@ -46,10 +59,10 @@ fn parse_map(text: &str) -> Result<Grid, String> {
         let (number, line) = lines.next().ok_or("there is no `map` line, so this is not a MovingAI map")?;
         let lowered = line.to_lowercase();
         let size = |word: &str| {
-            let size = word.parse::<usize>().ok().filter(|&size| size > 0);
+            let size = whole(word).filter(|&size| size > 0);
             size.map(Some).ok_or(format!("line {number}: `{word}` is not a whole number above 0"))
         };
-        match lowered.split_whitespace().collect::<Vec<_>>()[..] {
+        match lowered.split_whitespace().take(3).collect::<Vec<_>>()[..] {
             ["map"] => break,
             ["type", _] => {}
             ["width", word] => width = size(word)?,
@@ -58,11 +71,17 @@ fn parse_map(text: &str) -> Result<Grid, String> {
         }
     }
     let (width, height) = width.zip(height).ok_or("`width` and `height` must come before `map`")?;
-    let grid =
-        lines.map(|(number, line)| parse_row(line, width).map_err(|cause| format!("line {number}: {cause}")));
+    if width as f64 * height as f64 > MAX_GRID_POINTS {
+        return Err(format!("{width} × {height} squares are more than the limit of {MAX_GRID_POINTS}"));
+    }
+    let grid = lines
+        .by_ref()
+        .take(height)
+        .map(|(number, line)| parse_row(line, width).map_err(|cause| format!("line {number}: {cause}")));
     let grid = grid.collect::<Result<Grid, String>>()?;
-    if grid.len() != height {
-        return Err(format!("there are {} rows, but `height` is {height}", grid.len()));
+    let rows = grid.len() + lines.count();
+    if rows != height {
+        return Err(format!("there are {rows} rows, but `height` is {height}"));
     }
     Ok(grid)
 }
@@ -73,7 +92,11 @@ fn parse_row(line: &str, width: usize) -> Result<Vec<bool>, String> {
         '@' | 'O' | 'T' | 'W' => Ok(false),
         other => Err(format!("`{other}` is not one of the map symbols . G S @ O T W")),
     };
-    let row = line.chars().map(square).collect::<Result<Vec<bool>, String>>()?;
+    let row = line
+        .chars()
+        .filter(|symbol| !symbol.is_whitespace())
+        .map(square)
+        .collect::<Result<Vec<bool>, String>>()?;
     if row.len() != width {
         return Err(format!("there are {} squares, but `width` is {width}", row.len()));
     }
@@ -82,14 +105,16 @@ fn parse_row(line: &str, width: usize) -> Result<Vec<bool>, String> {
 
 fn parse_tasks(text: &str, grid: &Grid, agents: Option<usize>) -> Result<Vec<RobotSpec>, String> {
     let rows = numbered_lines(text).skip_while(|(_, line)| line.to_lowercase().starts_with("version"));
-    let robots = rows.take(agents.unwrap_or(usize::MAX)).enumerate().map(|(index, (number, line))| {
-        let [start, goal] =
-            parse_task(line, grid).map_err(|cause| format!("line {number}: robot {index}: {cause}"))?;
-        Ok(RobotSpec { name: index.to_string(), start, goals: vec![goal], ..RobotSpec::default() })
-    });
+    let robots = rows.take(agents.unwrap_or(usize::MAX).min(MAX_ROBOTS + 1)).enumerate().map(
+        |(index, (number, line))| {
+            let [start, goal] =
+                parse_task(line, grid).map_err(|cause| format!("line {number}: robot {index}: {cause}"))?;
+            Ok(RobotSpec { name: index.to_string(), start, goals: vec![goal], ..RobotSpec::default() })
+        },
+    );
     let robots = robots.collect::<Result<Vec<RobotSpec>, String>>()?;
     match agents {
-        Some(agents) if agents > robots.len() => {
+        Some(agents) if agents > robots.len() && robots.len() <= MAX_ROBOTS => {
             Err(format!("there are {} tasks, not {agents}", robots.len()))
         }
         None if robots.is_empty() => Err("there are no tasks".into()),
@@ -99,11 +124,11 @@ fn parse_tasks(text: &str, grid: &Grid, agents: Option<usize>) -> Result<Vec<Rob
 
 fn parse_task(line: &str, grid: &Grid) -> Result<[Point; 2], String> {
     // Counted from the right, because a map's name may hold spaces.
-    let columns: Vec<&str> = line.split_whitespace().collect();
-    let [_, _, .., width, height, x0, y0, x1, y1, _] = columns[..] else {
+    let columns: Vec<&str> = line.split_whitespace().rev().take(9).collect();
+    let [_, y1, x1, y0, x0, height, width, _, _] = columns[..] else {
         return Err(format!("there are {} columns, not 9", columns.len()));
     };
-    let whole = |word: &str| word.parse::<usize>().map_err(|_| format!("`{word}` is not a whole number"));
+    let whole = |word: &str| whole(word).ok_or_else(|| format!("`{word}` is not a whole number"));
     if (whole(width)?, whole(height)?) != (grid[0].len(), grid.len()) {
         return Err(format!(
             "the task is for a {width} × {height} map, not {} × {}",
@@ -128,12 +153,17 @@ fn walls(grid: &Grid) -> Vec<Obstacle> {
     for (y, row) in grid.iter().enumerate() {
         let mut x = 0.0;
         for run in row.chunk_by(|a, b| a == b) {
-            let min = Point::new(x - 0.5, y as f64 - 0.5, -0.5);
-            x += run.len() as f64;
             if !run[0] {
-                walls.push(Obstacle::Box(Bounds { min, max: Point::new(x - 0.5, y as f64 + 0.5, 0.5) }));
+                walls.push(wall(Point::new(x, y as f64, 0.0), run.len() as f64));
             }
+            x += run.len() as f64;
         }
     }
     walls
+}
+
+/// The box over `length` squares along x, from the one at `first`.
+pub(crate) fn wall(first: Point, length: f64) -> Obstacle {
+    let min = first.map(|centre| centre - 0.5);
+    Obstacle::Box(Bounds { min, max: min + Vector::new(length, 1.0, 1.0) })
 }

@@ -1,27 +1,31 @@
 //! Obstacles, and whether a moving body hits one.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::convex::{self, BoxIndex};
 use crate::geometry::{Bounds, Point, Segment, Vector, point_flaw};
 use crate::shape::{Shape, sweeps_overlap};
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase", deny_unknown_fields)]
 pub(crate) enum Obstacle {
     Box(Bounds),
     /// The convex hull of its vertices.
     Polytope {
+        #[schemars(with = "Vec<[f64; 3]>")]
         vertices: Vec<Point>,
     },
 }
 
 impl Obstacle {
-    pub(crate) fn flaw(&self) -> Option<String> {
+    pub(crate) fn flaw(&self, robots_are_points: bool) -> Option<String> {
+        // A triangle has no inside, which is all that stops a point.
+        let fewest = if robots_are_points { 4 } else { 3 };
         match self {
             Self::Box(bounds) => bounds.flaw(),
-            Self::Polytope { vertices } if vertices.len() < 4 => {
-                Some(format!("a polytope needs 4 vertices or more, not {}", vertices.len()))
+            Self::Polytope { vertices } if vertices.len() < fewest => {
+                Some(format!("a polytope needs {fewest} vertices or more, not {}", vertices.len()))
             }
             Self::Polytope { vertices } => vertices.iter().find_map(point_flaw),
         }
@@ -99,8 +103,8 @@ pub(crate) struct Obstacles {
 }
 
 impl Obstacles {
-    pub(crate) fn new(obstacles: &[Obstacle]) -> Self {
-        let solids: Vec<Solid> = obstacles.iter().map(Solid::new).collect();
+    pub(crate) fn new<'a>(obstacles: impl Iterator<Item = &'a Obstacle>) -> Self {
+        let solids: Vec<Solid> = obstacles.map(Solid::new).collect();
         let index = BoxIndex::new(solids.iter().map(Solid::bounds));
         Self { solids, index }
     }

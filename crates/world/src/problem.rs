@@ -2,12 +2,18 @@
 
 use std::sync::Arc;
 
+use rayon::prelude::*;
+
 use crate::convex::BoxIndex;
 use crate::error::InputError;
 use crate::geometry::{Point, Segment, show};
-use crate::roadmap::{Steps, UNREACHABLE, spread};
+use crate::roadmap::Steps;
 use crate::scenario::{RobotSpec, Scenario, Settings};
-use crate::world::World;
+use crate::shortest::Search;
+use crate::world::{Blocked, World};
+
+/// Conflict lists grow with the edges that lie within a robot's reach of one edge.
+const MAX_EDGES_NEAR_EDGE: usize = 5000;
 
 /// What one robot is to do.
 #[derive(Clone, Debug, PartialEq)]
@@ -49,6 +55,7 @@ impl Problem {
     /// Builds the roadmap and checks every task on it.
     pub fn new(scenario: Scenario) -> Result<Self, InputError> {
         let world = World::new(&scenario);
+        check_drawn_roadmap(&scenario, &world)?;
         let vertices = world.roadmap().points().len();
         let settings = scenario.settings(vertices);
         let task = |robot| read_task(&scenario, &world, robot);
@@ -119,33 +126,60 @@ impl Problem {
 
     /// The steps that each robot would need if it were alone.
     pub fn shortest_costs(&self) -> Vec<Steps> {
-        let mut distance = vec![UNREACHABLE; self.world.roadmap().points().len()];
-        let mut cost = |task: &Task| {
+        let cost = |search: &mut Search, task: &Task| {
             let starts = std::iter::once(&task.start).chain(&task.goals);
-            starts.zip(&task.goals).map(|(from, to)| self.shortest_leg(from, to, &mut distance)).sum()
+            starts.zip(&task.goals).map(|(from, to)| search.steps(from, to)).fold(0, Steps::saturating_add)
         };
-        self.tasks.iter().map(&mut cost).collect()
+        self.tasks.par_iter().with_min_len(16).map_init(|| Search::new(&self.world), cost).collect()
     }
+}
 
-    fn shortest_leg(&self, from: &Point, to: &Point, distance: &mut [Steps]) -> Steps {
-        if from == to {
-            return 0;
+/// A grid leaves out what is blocked. In a roadmap that someone drew, that is a mistake.
+fn check_drawn_roadmap(scenario: &Scenario, world: &World) -> Result<(), InputError> {
+    let (spec, roadmap) = (&scenario.roadmap, world.roadmap());
+    for (index, &point) in spec.vertices.iter().enumerate() {
+        world.check_move(&Segment::at(point)).map_err(|why| {
+            let cause = format!("{} {}", show(&point), explain(scenario, why));
+            scenario.refuse(format_args!("roadmap.vertices[{index}]"), cause)
+        })?;
+    }
+    for (index, &edge) in spec.edges.iter().enumerate() {
+        if let Some(obstacle) = world.obstacle_on(&spec.segment(edge)) {
+            let cause = format!("takes the robot's body through {}", scenario.obstacle_name(obstacle));
+            return Err(scenario.refuse(format_args!("roadmap.edges[{index}]"), cause));
         }
-        let (roadmap, ends) = (self.world.roadmap(), self.world.links(to));
-        let mut best = UNREACHABLE;
-        distance.fill(UNREACHABLE);
-        let next = |vertex| roadmap.neighbours(vertex).iter().copied();
-        spread(distance, self.world.links(from), next, |vertex, steps| {
-            let through = ends.iter().filter(|end| end.vertex == vertex).map(|end| steps + end.steps);
-            best = through.fold(best, Steps::min);
-            steps < best
-        });
-        best
+    }
+    if roadmap.is_grid() {
+        return Ok(());
+    }
+    let moves = roadmap.edges().map(|[a, b]| Segment::new(roadmap.point(a), roadmap.point(b)).bounds());
+    let index = BoxIndex::new(moves.clone());
+    for bounds in moves {
+        let mut near = 0;
+        if index.any(&bounds.grown(world.spacing().reach()), |_| {
+            near += 1;
+            near > MAX_EDGES_NEAR_EDGE
+        }) {
+            let place = show(&bounds.centre());
+            let cause = format!("is too dense: over {MAX_EDGES_NEAR_EDGE} edges are near the one at {place}");
+            return Err(scenario.refuse("roadmap", cause));
+        }
+    }
+    Ok(())
+}
+
+fn explain(scenario: &Scenario, why: Blocked) -> String {
+    match why {
+        Blocked::Obstacle(index) => {
+            format!("puts the robot's body inside {}", scenario.obstacle_name(index))
+        }
+        _ => why.to_string(),
     }
 }
 
 fn mixed_fleet_note(scenario: &Scenario) -> &'static str {
-    let mixed = scenario.robots.iter().any(|robot| scenario.drone_of(robot) != scenario.planned_drone());
+    let planned = scenario.planned_drone();
+    let mixed = scenario.robots.iter().any(|robot| scenario.drone_of(robot) != planned);
     if mixed { " (every robot is planned with the largest shapes in the fleet)" } else { "" }
 }
 
@@ -153,12 +187,13 @@ fn read_task(scenario: &Scenario, world: &World, robot: &RobotSpec) -> Result<Ta
     let refuse = |cause: String| {
         scenario.refuse(format_args!("robot {}", robot.name), cause + mixed_fleet_note(scenario))
     };
-    let start =
-        world.admit(&robot.start).map_err(|why| refuse(format!("start {} {why}", show(&robot.start))))?;
+    let start = world
+        .admit(&robot.start)
+        .map_err(|why| refuse(format!("start {} {}", show(&robot.start), explain(scenario, why))))?;
     let mut goals: Vec<Point> = Vec::new();
     for (number, goal) in (1..).zip(&robot.goals) {
         let refuse = |why: String| refuse(format!("goal {number} {} {why}", show(goal)));
-        let goal = world.admit(goal).map_err(|why| refuse(why.to_string()))?;
+        let goal = world.admit(goal).map_err(|why| refuse(explain(scenario, why)))?;
         let from = goals.last().unwrap_or(&start);
         if !world.reachable(from, &goal) {
             return Err(refuse(format!("is unreachable from {} on the roadmap", show(from))));

@@ -1,9 +1,11 @@
-//! The 6-connected grid over free space, and breadth-first distances on any graph.
+//! The graph that robots move on, and breadth-first distances on any graph.
 
 use std::collections::VecDeque;
 
 use crate::geometry::{Bounds, Point, Segment, TOUCH_M, Vector};
 use crate::lists::Lists;
+use crate::scenario::RoadmapSpec;
+use crate::sites::{Grid, NO_VERTEX, Scattered, Sites, grid_size};
 
 /// The index of a vertex in its graph.
 pub type Vertex = u32;
@@ -11,8 +13,6 @@ pub type Vertex = u32;
 pub type Steps = u32;
 /// The distance to a vertex that cannot be reached.
 pub const UNREACHABLE: Steps = Steps::MAX;
-
-const NO_VERTEX: Vertex = Vertex::MAX;
 
 /// A straight way between a point and the roadmap.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -23,25 +23,19 @@ pub struct Link {
     pub steps: Steps,
 }
 
-/// The free grid points, and the free moves between neighbours.
+/// The free points of a 6-connected grid and the free moves between neighbours, or the vertices and
+/// edges that a scenario lists.
 #[derive(Debug)]
 pub struct Roadmap {
-    origin: Point,
+    sites: Sites,
     spacing: f64,
-    size: [usize; 3],
-    vertex_of_site: Vec<Vertex>,
     points: Vec<Point>,
     neighbours: Lists<Vertex>,
     component: Vec<u32>,
 }
 
-/// Grid points along each axis, as floats, so that an absurd grid cannot overflow.
-pub(crate) fn grid_size(workspace: &Bounds, spacing: f64) -> Vector {
-    (workspace.max - workspace.min).map(|extent| ((extent + TOUCH_M) / spacing).floor() + 1.0)
-}
-
 impl Roadmap {
-    pub(crate) fn new(workspace: &Bounds, spacing: f64, is_free: impl Fn(&Segment) -> bool) -> Self {
+    pub(crate) fn grid(workspace: &Bounds, spacing: f64, is_free: impl Fn(&Segment) -> bool) -> Self {
         let size: [usize; 3] = grid_size(workspace, spacing).map(|count| count as usize).into();
         let strides = [1, size[0], size[0] * size[1]];
         let mut vertex_of_site = vec![NO_VERTEX; strides[2] * size[2]];
@@ -58,16 +52,32 @@ impl Roadmap {
             for axis in (0..3).filter(|&axis| index[axis] > 0) {
                 let before = vertex_of_site[site - strides[axis]];
                 if before != NO_VERTEX && is_free(&Segment::new(points[before as usize], point)) {
-                    edges.push((before, vertex));
+                    edges.push([before, vertex]);
                 }
             }
         }
-        let neighbours = Lists::grouped(points.len(), edges.iter().flat_map(|&(a, b)| [(a, b), (b, a)]));
-        let component = label_components(points.len(), |vertex| neighbours[vertex].iter().copied());
-        Self { origin: workspace.min, spacing, size, vertex_of_site, points, neighbours, component }
+        let grid = Grid { origin: workspace.min, spacing, size, vertex_of_site };
+        Self::new(Sites::Grid(grid), spacing, points, &edges)
     }
 
-    /// The distance between neighbouring grid points.
+    pub(crate) fn drawn(spec: &RoadmapSpec) -> Self {
+        let (points, edges) = spec.split();
+        Self::new(Sites::Scattered(Scattered::new(&points)), spec.spacing, points, &edges)
+    }
+
+    fn new(sites: Sites, spacing: f64, points: Vec<Point>, edges: &[[Vertex; 2]]) -> Self {
+        let neighbours = Lists::grouped(points.len(), edges.iter().flat_map(|&[a, b]| [(a, b), (b, a)]));
+        let component = label_components(points.len(), |vertex| neighbours[vertex].iter().copied());
+        Self { sites, spacing, points, neighbours, component }
+    }
+
+    /// Whether this is a grid, and not a scenario's own vertices and edges.
+    #[inline]
+    pub fn is_grid(&self) -> bool {
+        matches!(self.sites, Sites::Grid(_))
+    }
+
+    /// The longest edge: on a grid, the distance between neighbouring points.
     pub fn spacing(&self) -> f64 {
         self.spacing
     }
@@ -75,7 +85,8 @@ impl Roadmap {
     /// A lower bound on the moves between two vertices that lie `gap` apart.
     #[inline]
     pub fn fewest_steps(&self, gap: &Vector) -> Steps {
-        (gap.abs().sum() / self.spacing + 0.5) as Steps
+        let length = if self.is_grid() { gap.abs().sum() } else { gap.norm() };
+        (length / self.spacing + 0.5) as Steps
     }
 
     /// Every vertex's position.
@@ -106,32 +117,27 @@ impl Roadmap {
 
     /// The vertex exactly at `point`.
     pub fn vertex_at(&self, point: &Point) -> Option<Vertex> {
-        self.nearest_site(point).filter(|&vertex| self.point(vertex) == *point)
+        match &self.sites {
+            Sites::Grid(grid) => grid.nearest(point).filter(|&vertex| self.point(vertex) == *point),
+            Sites::Scattered(scattered) => scattered.at(point),
+        }
     }
 
-    /// The vertex at the nearest grid point, if that grid point is free.
-    pub(crate) fn nearest_site(&self, point: &Point) -> Option<Vertex> {
-        let index = ((point - self.origin) / self.spacing).map(f64::round);
-        let inside = (0..3).all(|axis| (0.0..self.size[axis] as f64).contains(&index[axis]));
-        inside.then(|| self.vertex_of_index(index.map(|k| k as usize).into())).flatten()
+    /// The nearest vertex that is within `tolerance_m` of `point` along every axis.
+    pub(crate) fn vertex_near(&self, point: &Point, tolerance_m: f64) -> Option<Vertex> {
+        let near = self.vertices_in(&Segment::at(*point).bounds().grown(Vector::repeat(tolerance_m)));
+        let distance = |&vertex: &Vertex| (self.point(vertex) - point).amax();
+        near.min_by(|a, b| distance(a).total_cmp(&distance(b)))
     }
 
-    fn vertex_of_index(&self, [x, y, z]: [usize; 3]) -> Option<Vertex> {
-        let vertex = self.vertex_of_site[x + self.size[0] * (y + self.size[1] * z)];
-        (vertex != NO_VERTEX).then_some(vertex)
-    }
-
-    /// The vertices inside `bounds`.
+    /// The vertices inside `bounds`, in order.
     pub fn vertices_in(&self, bounds: &Bounds) -> impl Iterator<Item = Vertex> + use<'_> {
-        let [xs, ys, zs] = [0, 1, 2].map(|axis| {
-            let index = |value: f64| (value - self.origin[axis]) / self.spacing;
-            let first = index(bounds.min[axis] - TOUCH_M).ceil().max(0.0) as usize;
-            let end = (index(bounds.max[axis] + TOUCH_M).floor() + 1.0).max(0.0) as usize;
-            first..end.min(self.size[axis])
-        });
-        zs.flat_map(move |z| ys.clone().map(move |y| (y, z)))
-            .flat_map(move |(y, z)| xs.clone().map(move |x| [x, y, z]))
-            .filter_map(|index| self.vertex_of_index(index))
+        let bounds = bounds.grown(Vector::repeat(TOUCH_M));
+        let (on_grid, listed) = match &self.sites {
+            Sites::Grid(grid) => (Some(grid.inside(&bounds)), Vec::new()),
+            Sites::Scattered(scattered) => (None, scattered.inside(&bounds)),
+        };
+        on_grid.into_iter().flatten().chain(listed)
     }
 }
 

@@ -1,19 +1,20 @@
 //! Robot shapes, and whether two of them overlap anywhere along two segments.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::convex;
 use crate::geometry::{Segment, Vector};
 
 /// An axis-aligned convex shape centred on a robot.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Shape {
     /// A box, by its half extents.
-    Box(Vector),
+    Box(#[schemars(with = "[f64; 3]")] Vector),
     /// An ellipsoid, by its radii.
-    Ellipsoid(Vector),
+    Ellipsoid(#[schemars(with = "[f64; 3]")] Vector),
     /// A sphere, by its radius.
     Sphere(f64),
 }

@@ -25,7 +25,7 @@ pub enum Blocked {
     Outside,
     #[error("is inside obstacles[{0}], or too close to it for the robot's body")]
     Obstacle(usize),
-    #[error("is not on the grid, as a point robot must be")]
+    #[error("is not on the roadmap, as a point robot must be")]
     OffGrid,
     #[error("has no free straight way to the roadmap; a finer grid may give it one")]
     NoLink,
@@ -46,12 +46,15 @@ pub struct World {
 
 impl World {
     pub(crate) fn new(scenario: &Scenario) -> Self {
-        let (drone, grid) = (scenario.planned_drone(), scenario.roadmap.grid);
+        let (drone, grid) = (scenario.planned_drone(), scenario.roadmap.spacing);
         let body = drone.map_or(Shape::Box(Vector::zeros()), |drone| drone.body);
-        let obstacles = Obstacles::new(&scenario.obstacles);
+        let obstacles = Obstacles::new(scenario.solids());
         let is_free = |motion: &Segment| obstacles.hit(&body, motion, TOUCH_M).is_none();
         Self {
-            roadmap: Roadmap::new(&scenario.workspace, grid, is_free),
+            roadmap: match scenario.roadmap.grid {
+                Some(grid) => Roadmap::grid(&scenario.workspace, grid, is_free),
+                None => Roadmap::drawn(&scenario.roadmap),
+            },
             workspace: scenario.workspace,
             body,
             spacing: scenario.spacing(),
@@ -65,7 +68,7 @@ impl World {
         &self.workspace
     }
 
-    /// The grid over free space.
+    /// The graph that robots move on.
     pub fn roadmap(&self) -> &Roadmap {
         &self.roadmap
     }
@@ -105,21 +108,29 @@ impl World {
         if motion.direction().norm() > self.longest_move_m + 2.0 * TOUCH_M {
             return Err(Blocked::TooFar);
         }
-        if let Some(obstacle) = self.obstacles.hit(&self.body, motion, TOUCH_M) {
+        if let Some(obstacle) = self.obstacle_on(motion) {
             return Err(Blocked::Obstacle(obstacle));
         }
-        if self.spacing == Spacing::Point && ends.iter().any(|end| self.roadmap.vertex_at(end).is_none()) {
-            return Err(Blocked::OffGrid);
+        if self.spacing == Spacing::Point {
+            match ends.map(|end| self.roadmap.vertex_at(&end)) {
+                [Some(from), Some(to)] if from == to || self.roadmap.neighbours(from).contains(&to) => {}
+                _ => return Err(Blocked::OffGrid),
+            }
         }
         Ok(())
+    }
+
+    pub(crate) fn obstacle_on(&self, motion: &Segment) -> Option<usize> {
+        self.obstacles.hit(&self.body, motion, TOUCH_M)
     }
 
     /// Checks a start or a goal. One that differs from a vertex only by rounding becomes that
     /// vertex, so that positions can be compared exactly from here on.
     pub fn admit(&self, point: &Point) -> Result<Point, Blocked> {
         let tolerance_m = (SNAP * self.roadmap.spacing()).min(1e-4);
-        let nearest = self.roadmap.nearest_site(point).map(|vertex| self.roadmap.point(vertex));
-        let point = nearest.filter(|near| (near - point).amax() <= tolerance_m).unwrap_or(*point);
+        let is_finite = point.iter().all(|value| value.is_finite());
+        let nearest = is_finite.then(|| self.roadmap.vertex_near(point, tolerance_m)).flatten();
+        let point = nearest.map_or(*point, |vertex| self.roadmap.point(vertex));
         self.check_move(&Segment::at(point))?;
         if self.links(&point).is_empty() { Err(Blocked::NoLink) } else { Ok(point) }
     }
@@ -138,7 +149,7 @@ impl World {
                 let way = Segment::new(*point, self.roadmap.point(link.vertex));
                 distance(link) <= reach
                     && !links.iter().any(|shorter| shorter.vertex == link.vertex)
-                    && self.obstacles.hit(&self.body, &way, TOUCH_M).is_none()
+                    && self.obstacle_on(&way).is_none()
             });
             links.extend(found.collect::<Vec<Link>>());
             // A link to a lone vertex in a pocket leads nowhere: look further.

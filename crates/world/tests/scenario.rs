@@ -32,6 +32,7 @@ fn text_round_trips_bit_for_bit_whatever_the_names() {
 fn deep_brackets_are_refused_but_not_those_in_comments() {
     assert_refused(Scenario::parse(&"[".repeat(200_000), "deep"), "brackets");
     assert_refused(Scenario::parse(&"[\"]\",".repeat(200_000), "deep"), "brackets");
+    assert_refused(Scenario::parse(&"[\"\n]\",".repeat(200_000), "deep"), "brackets");
     assert!(Scenario::parse(&format!("{} # {}", text(json!({})), "[".repeat(99)), "remark").is_ok());
 }
 

@@ -14,7 +14,8 @@ pub(super) fn mark(world: &World, scores: &Scores, cell_of: &[Cell]) -> Vec<bool
     let roadmap = world.roadmap();
     let mut in_buffer = vec![false; roadmap.points().len()];
     // Robots no larger than the grid conflict only where their edges share a vertex.
-    if world.spacing().reach().amax() <= roadmap.spacing() || cell_of.iter().all(|&cell| cell == cell_of[0]) {
+    let harmless_m = if roadmap.is_grid() { roadmap.spacing() } else { 0.0 };
+    if world.spacing().reach().amax() <= harmless_m || cell_of.iter().all(|&cell| cell == cell_of[0]) {
         return in_buffer;
     }
     let cell = |vertex: Vertex| cell_of[vertex as usize];

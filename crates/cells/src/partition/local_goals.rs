@@ -16,7 +16,8 @@ const TRIES: usize = 24;
 const INSET: f64 = 1e-3;
 
 pub(super) fn sample(partition: &Partition, seed: u64) -> Vec<LocalGoal> {
-    if partition.world.spacing() == Spacing::Point {
+    // A roadmap that someone drew says where robots may fly, so it gets no new lanes.
+    if partition.world.spacing() == Spacing::Point || !partition.world.roadmap().is_grid() {
         return Vec::new();
     }
     // For each ordered pair of pieces: the edges between them, and how many are gates that way.

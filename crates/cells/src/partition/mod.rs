@@ -202,6 +202,10 @@ impl Partition {
         if tail >= sampled || head >= sampled {
             return tail >= sampled;
         }
+        if !self.world.roadmap().is_grid() {
+            // There are no lanes to follow: about half of a face's edges run each way.
+            return ((tail.count_ones() + head.count_ones()).is_multiple_of(2)) == (tail < head);
+        }
         // Neighbouring grid lines run opposite ways, so a lane keeps its direction through cells.
         let index =
             |vertex| (self.point(vertex) - self.world.workspace().min) / self.world.roadmap().spacing();

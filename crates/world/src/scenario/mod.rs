@@ -1,77 +1,107 @@
 //! The scenario file, as written. `docs/scenario.md` describes it.
 
 mod either;
+mod roadmap;
 mod settings;
 mod validate;
 
 use std::path::Path;
 
+use schemars::JsonSchema;
+use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 
 use crate::error::InputError;
 use crate::files::{Versioned, read_text};
 use crate::geometry::{Bounds, Point};
+use crate::grid_yaml;
+use crate::maps::Map;
 use crate::obstacles::Obstacle;
 use crate::shape::Shape;
 use crate::spacing::Spacing;
 use crate::yaml;
 use either::Either;
+pub(crate) use either::or_default;
+pub(crate) use roadmap::RoadmapSpec;
 pub(crate) use settings::PlannerSpec;
 pub use settings::{InfluxLimit, Routing, Settings};
+pub(crate) use validate::{MAX_GRID_POINTS, MAX_OBSTACLES, MAX_ROBOTS};
 
 pub(crate) const VERSION: u64 = 1;
 
 /// A world, a fleet and its goals, with every value in range.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Scenario {
+    #[schemars(range(min = 1, max = VERSION))]
     pub(crate) version: u64,
+    /// The bounds of a robot's centre, in metres with z up. It may be flat.
     pub(crate) workspace: Bounds,
+    /// The shapes and limits of the robots, or `point` for the classic rules of path finding.
     pub(crate) robot: Either<PointWord, Drone>,
     pub(crate) roadmap: RoadmapSpec,
     #[serde(default, deserialize_with = "either::or_default")]
     pub(crate) planner: PlannerSpec,
     #[serde(default, deserialize_with = "either::or_default")]
     pub(crate) obstacles: Vec<Obstacle>,
+    /// Space that robots avoid as they do obstacles, though nothing is known to stand there.
+    #[serde(default, deserialize_with = "either::or_default", skip_serializing_if = "Vec::is_empty")]
+    pub(crate) keep_out: Vec<Obstacle>,
+    /// Files to take more obstacles from.
+    #[serde(default, deserialize_with = "either::or_default", skip_serializing)]
+    pub(crate) maps: Vec<Map>,
     #[serde(deserialize_with = "either::or_default")]
     pub(crate) robots: Vec<RobotSpec>,
     /// The file's name, for messages.
     #[serde(skip)]
     pub(crate) source: String,
+    /// For each of `maps`: its name in messages, and where its `obstacles` and `keep_out` begin.
+    #[serde(skip)]
+    pub(crate) imported: Vec<(String, [usize; 2])>,
     /// Whether records give positions as `[x, y]`.
     #[serde(skip)]
     pub(crate) planar: bool,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum PointWord {
     Point,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Drone {
+    /// The shape that stays out of obstacles.
     pub(crate) body: Shape,
+    /// The shape that stays out of other robots' `separation`. It includes the downwash.
     pub(crate) separation: Shape,
     pub(crate) max_speed: f64,
     pub(crate) max_acceleration: f64,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(crate) struct RoadmapSpec {
-    pub(crate) grid: f64,
+/// The keys that tell other kinds of YAML file from a scenario.
+#[derive(Deserialize)]
+struct Telltales {
+    version: Option<IgnoredAny>,
+    agents: Option<IgnoredAny>,
+    map: Option<IgnoredAny>,
+    image: Option<IgnoredAny>,
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct RobotSpec {
     pub(crate) name: String,
+    #[schemars(with = "[f64; 3]")]
     pub(crate) start: Point,
+    /// The points to visit, in order.
+    #[schemars(with = "Vec<[f64; 3]>")]
     pub(crate) goals: Vec<Point>,
+    /// The earliest time at which it appears, in seconds.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) enter_at: Option<f64>,
+    /// Whether it disappears at its last goal.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub(crate) leave: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -81,13 +111,45 @@ pub(crate) struct RobotSpec {
 }
 
 impl Scenario {
-    /// Reads a scenario file.
+    /// Reads a scenario file with its maps, or a libMultiRobotPlanning grid problem.
     pub fn load(path: &Path) -> Result<Self, InputError> {
-        Self::parse(&read_text(path)?, &path.display().to_string())
+        let (text, source) = (read_text(path)?, path.display().to_string());
+        let mut scenario = match Self::parse_as_written(&text, &source) {
+            Ok(scenario) => scenario,
+            Err(error) => {
+                return match yaml::parse::<Telltales>(&text).ok().filter(|keys| keys.version.is_none()) {
+                    Some(keys) if keys.agents.or(keys.map).is_some() => grid_yaml::parse(&text, &source),
+                    Some(keys) if keys.image.is_some() => {
+                        Err(InputError::new(source, "this is a ROS map: name it under a scenario's `maps`"))
+                    }
+                    _ => Err(error),
+                };
+            }
+        };
+        if !scenario.maps.is_empty() {
+            scenario.import_maps(path.parent().unwrap_or(Path::new("")))?;
+            scenario.validate()?;
+        }
+        Ok(scenario)
     }
 
-    /// Reads a scenario from YAML or JSON text. Messages call it `source`.
+    /// Reads a scenario from YAML or JSON text, and opens no file. Messages call it `source`.
     pub fn parse(text: &str, source: &str) -> Result<Self, InputError> {
+        let scenario = Self::parse_as_written(text, source)?;
+        if !scenario.maps.is_empty() {
+            return Err(scenario.refuse("maps", "only a scenario that is read from a file can name maps"));
+        }
+        Ok(scenario)
+    }
+
+    /// The JSON Schema of a scenario file, for editors.
+    pub fn json_schema() -> String {
+        let generator = schemars::generate::SchemaSettings::draft07().into_generator();
+        let schema = generator.into_root_schema_for::<Self>();
+        serde_json::to_string_pretty(&schema).expect("a schema is plain data") + "\n"
+    }
+
+    fn parse_as_written(text: &str, source: &str) -> Result<Self, InputError> {
         let refuse = |cause: String| InputError::new(source, cause);
         let parsed = yaml::parse::<Self>(text);
         let head = match &parsed {
@@ -95,19 +157,18 @@ impl Scenario {
             Err(_) => yaml::parse::<Versioned>(text),
         };
         head.map_or(Ok(()), |head| head.require(VERSION)).map_err(refuse)?;
-        let scenario = Self { source: source.to_owned(), ..parsed.map_err(refuse)? };
-        scenario.validate()?;
-        Ok(scenario)
+        Self { source: source.to_owned(), ..parsed.map_err(refuse)? }.validated()
     }
 
-    /// Text that [`Scenario::parse`] reads back to the same scenario, bit for bit.
+    /// Text that [`Scenario::parse`] reads back to the same scenario, bit for bit. It holds the
+    /// obstacles of its maps, and needs none of their files.
     pub fn to_text(&self) -> String {
         yaml::from_json(&serde_json::to_string(self).expect("a scenario is plain data"))
     }
 
     /// Text that is the same for two scenarios only if one partition suits both.
     pub fn world_text(&self) -> String {
-        let world = (&self.workspace, self.roadmap.grid, &self.obstacles, self.planned_drone());
+        let world = (&self.workspace, &self.roadmap, &self.obstacles, &self.keep_out, self.planned_drone());
         serde_json::to_string(&world).expect("a scenario is plain data")
     }
 
@@ -119,6 +180,11 @@ impl Scenario {
     /// Overrides `planner.router`.
     pub fn set_routing(&mut self, routing: Routing) {
         self.planner.router = Some(routing);
+    }
+
+    /// All that robots must avoid: `obstacles`, then `keep_out`.
+    pub(crate) fn solids(&self) -> impl Iterator<Item = &Obstacle> {
+        self.obstacles.iter().chain(&self.keep_out)
     }
 
     pub(crate) fn point_robots() -> Either<PointWord, Drone> {

@@ -1,5 +1,6 @@
 //! The `planner` section, and its defaults.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::Scenario;
@@ -8,7 +9,7 @@ use crate::geometry::{Bounds, Point};
 
 const DEFAULT_INFLUX_LIMIT: u32 = 20;
 
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct PlannerSpec {
     pub(crate) cells: Option<u32>,
@@ -24,7 +25,7 @@ pub(crate) struct PlannerSpec {
 }
 
 /// How robots are routed between cells.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Routing {
@@ -35,7 +36,7 @@ pub enum Routing {
 }
 
 /// The paper's θ: how many robots may pass through a cell in one time window.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct InfluxLimit {
     default: Option<u32>,
@@ -43,14 +44,14 @@ pub struct InfluxLimit {
     pub(super) regions: Vec<RegionLimit>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct CellLimit {
     cell: u32,
     limit: u32,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct RegionLimit {
     #[serde(rename = "box")]
@@ -103,7 +104,7 @@ pub struct Settings {
 impl Scenario {
     pub(crate) fn step_s(&self) -> f64 {
         // A quarter to spare, for links off the grid and for turning back within one step.
-        let length = 1.25 * self.roadmap.grid;
+        let length = 1.25 * self.roadmap.spacing;
         let derived = self.drone().map_or(1.0, |drone| {
             (length / drone.max_speed).max((2.0 * length / drone.max_acceleration).sqrt())
         });

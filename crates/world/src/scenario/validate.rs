@@ -9,30 +9,43 @@ use super::either::Either;
 use super::{RobotSpec, Scenario};
 use crate::error::InputError;
 use crate::geometry::{TOUCH_M, point_flaw};
-use crate::roadmap::grid_size;
 use crate::shape::Shape;
+use crate::sites::grid_size;
 
-const MAX_GRID_POINTS: f64 = 2e7;
+pub(crate) const MAX_GRID_POINTS: f64 = 2e7;
 /// Conflict lists grow with the grid points that one robot keeps others from.
 const MAX_POINTS_UNDER_ROBOT: f64 = 1000.0;
-const MAX_ROBOTS: usize = 1_000_000;
+pub(crate) const MAX_OBSTACLES: usize = 2_000_000;
+pub(crate) const MAX_ROBOTS: usize = 1_000_000;
 const MAX_ENTRY_STEP: f64 = 1e6;
 const LENGTH_M: RangeInclusive<f64> = 1e-4..=1e6;
 const PERIOD_S: RangeInclusive<f64> = 1e-3..=1e6;
 const BOUND: RangeInclusive<f64> = 1.0..=100.0;
 
 impl Scenario {
-    pub(crate) fn validate(&self) -> Result<(), InputError> {
+    pub(crate) fn validated(mut self) -> Result<Self, InputError> {
+        self.roadmap.measure().map_err(|cause| InputError::new(&self.source, cause))?;
+        self.validate()?;
+        Ok(self)
+    }
+
+    pub(super) fn validate(&self) -> Result<(), InputError> {
         self.flawless("workspace", self.workspace.flaw())?;
-        self.in_range("roadmap.grid", self.roadmap.grid, LENGTH_M)?;
+        let key = if self.roadmap.grid.is_some() { "roadmap.grid" } else { "roadmap: the longest move" };
+        self.in_range(key, self.roadmap.spacing, LENGTH_M)?;
         if let Some(drone) = self.drone() {
             self.validate_shape("robot.body", &drone.body)?;
             self.validate_shape("robot.separation", &drone.separation)?;
             self.in_range("robot.max_speed", drone.max_speed, LENGTH_M)?;
             self.in_range("robot.max_acceleration", drone.max_acceleration, LENGTH_M)?;
         }
-        for (index, obstacle) in self.obstacles.iter().enumerate() {
-            self.flawless(format_args!("obstacles[{index}]"), obstacle.flaw())?;
+        if self.solids().count() > MAX_OBSTACLES {
+            return Err(self.refuse("obstacles", format!("there are more than the limit of {MAX_OBSTACLES}")));
+        }
+        for (index, obstacle) in self.solids().enumerate() {
+            if let Some(flaw) = obstacle.flaw(self.drone().is_none()) {
+                return Err(self.refuse(self.obstacle_name(index), flaw));
+            }
         }
         self.validate_planner()?;
         if self.robots.len() > MAX_ROBOTS {
@@ -95,8 +108,8 @@ impl Scenario {
             }
         }
         match self.drone() {
-            Some(drone) if self.roadmap.grid > drone.max_speed * step_s + TOUCH_M => {
-                let (grid, speed) = (self.roadmap.grid, drone.max_speed);
+            Some(drone) if self.roadmap.spacing > drone.max_speed * step_s + TOUCH_M => {
+                let (grid, speed) = (self.roadmap.spacing, drone.max_speed);
                 let cause =
                     format!("a move of {grid} m takes {} s at {speed} m/s, not {step_s} s", grid / speed);
                 Err(self.refuse("planner.step", cause))
@@ -129,7 +142,7 @@ impl Scenario {
     }
 
     fn validate_grid(&self) -> Result<(), InputError> {
-        let grid = self.roadmap.grid;
+        let Some(grid) = self.roadmap.grid else { return Ok(()) };
         let size = grid_size(&self.workspace, grid);
         let too_fine =
             |cause: String| Err(self.refuse("roadmap.grid", format!("{grid} m is too fine: {cause}")));
