@@ -46,7 +46,7 @@ fn defaults_are_as_documented() {
         (1, Routing::Mcf, 2.0, 2.0)
     );
     assert_eq!([settings.step_s, settings.delta_l_s, settings.delta_h_s], [step, step, 5.0 * step]);
-    assert_eq!([settings.influx_window_s, settings.latency_s], [4.0 * step, 0.1 * step]);
+    assert_eq!([settings.influx_window_s, settings.latency_s], [2.0 * step, 0.1 * step]);
     assert_eq!(settings.influx_limit.of_cell(0, std::iter::empty()), 20);
 }
 
