@@ -8,6 +8,9 @@ use hplan_world::{Settings, Steps};
 
 use crate::wire::{FleetState, Malformed, Ranges, Route, Routes};
 
+/// Of a larger fleet, this many robots get a new route each δh, in turn.
+const MAX_REROUTED: usize = 1500;
+
 /// Routes robots between cells.
 #[derive(Debug)]
 pub struct Router {
@@ -18,12 +21,20 @@ pub struct Router {
     newest: Option<(u64, u64)>,
     /// The time, the limits and the boxes of the last routing of everyone.
     last_full: Option<FleetState>,
+    next_to_reroute: usize,
 }
 
 impl Router {
     /// A router that knows nothing of the fleet yet.
     pub fn new(partition: Arc<Partition>, settings: Settings) -> Self {
-        Self { partition, settings, no_fly: NoFly::default(), newest: None, last_full: None }
+        Self {
+            partition,
+            settings,
+            no_fly: NoFly::default(),
+            newest: None,
+            last_full: None,
+            next_to_reroute: 0,
+        }
     }
 
     /// The answer to `fleet`, if it calls for one. Without a `deadline`, it is the same on any machine.
@@ -45,8 +56,8 @@ impl Router {
             is_due
                 || (last.flight, &last.limits, &last.no_fly) != (fleet.flight, &fleet.limits, &fleet.no_fly)
         });
-        let settled = |trip: &Trip| (trip.is_settled || !everyone) && !trip.route.is_empty();
-        if fleet.trips.iter().all(|(_, trip)| settled(trip)) {
+        let is_open = |trip: &Trip| trip.route.is_empty() || (everyone && !trip.is_settled);
+        if !fleet.trips.iter().any(|(_, trip)| is_open(trip)) {
             return Ok(None);
         }
         if everyone {
@@ -68,8 +79,17 @@ impl Router {
             w_mcf: self.settings.w_mcf,
             routing: self.settings.routing,
         };
-        let trips: Vec<Trip> =
-            fleet.trips.iter().map(|(_, trip)| Trip { is_settled: settled(trip), ..trip.clone() }).collect();
+        let mut trips: Vec<Trip> =
+            fleet.trips.iter().map(|(_, trip)| Trip { is_settled: !is_open(trip), ..trip.clone() }).collect();
+        let first = self.next_to_reroute % trips.len();
+        let in_turn: Vec<usize> = (first..trips.len())
+            .chain(0..first)
+            .filter(|&index| !trips[index].is_settled && !trips[index].route.is_empty())
+            .collect();
+        if let Some(left_over @ [next, ..]) = in_turn.get(MAX_REROUTED..) {
+            left_over.iter().for_each(|&index| trips[index].is_settled = true);
+            self.next_to_reroute = *next;
+        }
         let routed = traffic.route(&trips, deadline);
         let route_ms = began.elapsed().as_secs_f64() * 1e3;
         tracing::debug!(method = ?routed.method, excess = routed.excess, robots = trips.len(), everyone, route_ms, "routed");

@@ -24,7 +24,7 @@ pub(super) fn bound_for(scene: &Scene, robot: &Robot, vertex: Vertex) -> Agent {
 }
 
 /// By vertex: whether a robot there would keep another from the end that it holds.
-pub(super) fn taken(scene: &Scene, ends: impl Iterator<Item = Vertex>) -> Vec<bool> {
+fn taken(scene: &Scene, ends: impl Iterator<Item = Vertex>) -> Vec<bool> {
     let mut taken = vec![false; scene.graph.points().len()];
     ends.flat_map(|end| scene.overlapping(end)).for_each(|vertex| taken[vertex as usize] = true);
     taken
@@ -48,6 +48,20 @@ pub(super) fn out_of_the_way(scene: &Scene, robot: &Robot, taken: &[bool]) -> Ag
     );
     let has_way = free.target.to_go(robot.start) != UNREACHABLE && robot.can_enter;
     if has_way { free } else { bound_for(scene, robot, robot.rests_at()) }
+}
+
+/// The `chosen` robots, each bound for its one of `ends`, or else out of the way of them all.
+pub(super) fn for_first_plan(
+    scene: &Scene,
+    ends: &[Option<Vertex>],
+    chosen: impl Iterator<Item = usize>,
+) -> Vec<Agent> {
+    let taken = taken(scene, ends.iter().flatten().copied());
+    let agent = |index: usize| match ends[index] {
+        Some(end) => bound_for(scene, &scene.robots[index], end),
+        None => out_of_the_way(scene, &scene.robots[index], &taken),
+    };
+    chosen.map(agent).collect()
 }
 
 /// A robot whose path reaches an end may change to any other. The rest get as close as they can.

@@ -1,12 +1,13 @@
 //! A round's first valid plan. The admitted paths are valid already, so it changes as few as it can,
 //! and tries searches in order of how good their plans are.
 
-use hplan_search::{Agent, Bound, Budget, Failure, Path, Rng, ecbs, lacam};
-use hplan_world::{Place, Steps, Vertex};
+use hplan_search::{Bound, Budget, Failure, Path, Rng, ecbs};
+use hplan_world::{Steps, Vertex};
 
 use super::aims;
 use super::scene::Scene;
 use super::selection::Role;
+use super::shuffle::Shuffle;
 
 /// The steps that ECBS may add to any path, so that a robot at its goal can step aside.
 const SLACK: Steps = 4;
@@ -44,23 +45,8 @@ pub(super) fn find(
         .or_else(|failure| {
             if unsettled == everyone { Err(failure) } else { repair(scene, &ends, &everyone, bound, budget) }
         })
-        .or_else(|_| budget.share(work, |budget| shuffle(scene, &ends, rng, budget)))
-        .or_else(|failure| {
-            let neediest = neediest.ok_or(failure)?;
-            let only: Vec<_> =
-                everyone.iter().map(|&index| ends[index].filter(|_| index == neediest)).collect();
-            budget.share(work, |budget| shuffle(scene, &only, rng, budget))
-        })
+        .or_else(|_| untangle(scene, &ends, neediest, work, rng, budget))
         .unwrap_or_else(|_| incumbents())
-}
-
-fn agents(scene: &Scene, ends: &[Option<Vertex>], chosen: &[usize]) -> Vec<Agent> {
-    let taken = aims::taken(scene, ends.iter().flatten().copied());
-    let agent = |&index: &usize| match ends[index] {
-        Some(end) => aims::bound_for(scene, &scene.robots[index], end),
-        None => aims::out_of_the_way(scene, &scene.robots[index], &taken),
-    };
-    chosen.iter().map(agent).collect()
 }
 
 /// Plans the `chosen` robots with ECBS, around the admitted paths of the rest.
@@ -79,39 +65,31 @@ fn repair(
         fixed.insert(&scene.graph, index, robot.start_step, &robot.incumbent);
     }
     let work = chosen.len() as u64 * (ECBS_WORK + ECBS_WORK_PER_VERTEX * scene.graph.points().len() as u64);
-    let fresh = budget
-        .share(work, |budget| ecbs(&scene.graph, &fixed, &agents(scene, ends, chosen), bound, budget))?;
+    let agents = aims::for_first_plan(scene, ends, chosen.iter().copied());
+    let fresh = budget.share(work, |budget| ecbs(&scene.graph, &fixed, &agents, bound, budget))?;
     chosen.iter().zip(fresh).for_each(|(&index, path)| paths[index] = path);
     Ok(paths)
 }
 
-/// Follows the admitted paths until all that is fixed has passed, then goes on with LaCAM.
-fn shuffle(
+/// Plans by LaCAM: for all, or else for the neediest robot alone, with `work` for each try.
+fn untangle(
     scene: &Scene,
     ends: &[Option<Vertex>],
+    neediest: Option<usize>,
+    work: u64,
     rng: &mut Rng,
     budget: &mut Budget,
 ) -> Result<Vec<Path>, Failure> {
-    let calm =
-        scene.robots.iter().map(|robot| robot.start_step).fold(scene.fixed.table.horizon(), Steps::max);
-    let mut order: Vec<usize> = (0..ends.len()).collect();
-    order.sort_by_key(|&index| ends[index].is_none());
-    let mut agents = agents(scene, ends, &order);
-    let mut paths: Vec<Path> = scene.robots.iter().map(|robot| robot.incumbent.clone()).collect();
-    for (agent, &index) in agents.iter_mut().zip(&order) {
-        let robot = &scene.robots[index];
-        paths[index].resize((calm - robot.start_step) as usize + 1, robot.rests_at());
-        agent.start = paths[index].pop().unwrap_or(robot.start);
-        scene.fixed.table.free_from(Place::vertex(agent.start)).ok_or(Failure::Impossible)?;
-    }
-    for (rest, &index) in
-        lacam(&scene.graph, &scene.fixed.table, &agents, rng, budget)?.into_iter().zip(&order)
-    {
-        let path = &mut paths[index];
-        path.extend(rest);
-        while path.len() > 1 && path[path.len() - 2] == path[path.len() - 1] {
-            path.pop();
-        }
-    }
-    Ok(paths)
+    let all = budget.share(work, |budget| Shuffle::begin(scene)?.reach(ends, rng, budget));
+    let done = all.or_else(|failure| {
+        let (index, end) = neediest.and_then(|index| Some((index, ends[index]?))).ok_or(failure)?;
+        let only: Vec<Option<Vertex>> =
+            (0..ends.len()).map(|other| (other == index).then_some(end)).collect();
+        budget.share(work, |budget| Shuffle::begin(scene)?.reach(&only, rng, budget)).or_else(|_| {
+            budget.share(work, |budget| {
+                Shuffle::begin(scene)?.clear_way(index, end, rng, budget)?.reach(&only, rng, budget)
+            })
+        })
+    });
+    done.map(Shuffle::into_paths)
 }

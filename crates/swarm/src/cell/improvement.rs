@@ -30,6 +30,10 @@ pub(super) fn improve(
     rng: &mut Rng,
     budget: &mut Budget,
 ) -> Vec<Safe> {
+    let whole = |paths: Vec<Path>| paths.into_iter().map(|path| Safe { path, is_cut: false }).collect();
+    if scene.robots.iter().zip(&first).all(|(robot, path)| robot.could_do_no_better(path)) {
+        return whole(first);
+    }
     let mut improved = |is_hopeful: bool| {
         let agent = |robot| aims::for_improving(scene, roles, robot, &first, is_hopeful);
         let (agents, mut paths): (Vec<Agent>, _) = ((0..first.len()).map(agent).collect(), first.clone());
@@ -41,7 +45,7 @@ pub(super) fn improve(
     };
     let is_hopeful = scene.robots.iter().all(|robot| robot.charge.waited < HOPE_ROUNDS);
     let hoped = is_hopeful.then(|| cut_to_safety(scene, improved(true))).flatten();
-    hoped.unwrap_or_else(|| improved(false).into_iter().map(|path| Safe { path, is_cut: false }).collect())
+    hoped.unwrap_or_else(|| whole(improved(false)))
 }
 
 /// Cuts paths until each avoids the others' ends and can rest at its own, if that can be done.
@@ -77,10 +81,6 @@ fn cut_to_safety(scene: &Scene, paths: Vec<Path>) -> Option<Vec<Safe>> {
             rest(&mut ends, index, path);
         }
     }
-    for Safe { path, .. } in &mut plans {
-        path.truncate(
-            path.iter().rposition(|vertex| Some(vertex) != path.last()).map_or(1, |moved| moved + 2),
-        );
-    }
+    plans.iter_mut().for_each(|plan| super::drop_final_waits(&mut plan.path));
     Some(plans)
 }

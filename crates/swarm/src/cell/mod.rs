@@ -7,12 +7,13 @@ mod improvement;
 mod region;
 mod scene;
 mod selection;
+mod shuffle;
 
 use std::sync::Arc;
 use std::time::Instant;
 
 use hplan_cells::{Cell, Partition};
-use hplan_search::{Budget, Rng};
+use hplan_search::{Budget, Path, Rng};
 use hplan_world::{Settings, Track};
 use rand::SeedableRng;
 
@@ -70,6 +71,10 @@ impl CellPlanner {
             .collect();
         Ok(Some(Proposal { flight: view.flight, round: view.round, cell: self.cell, plans, first_plan_ms }))
     }
+}
+
+fn drop_final_waits(path: &mut Path) {
+    path.truncate(path.iter().rposition(|vertex| Some(vertex) != path.last()).map_or(1, |moved| moved + 2));
 }
 
 fn plan(scene: &Scene, roles: &[Role], index: usize, Safe { path, is_cut }: &Safe) -> Plan {

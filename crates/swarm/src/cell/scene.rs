@@ -75,6 +75,11 @@ impl Robot<'_> {
         })
     }
 
+    pub(super) fn could_do_no_better(&self, path: &Path) -> bool {
+        let cost = self.end_at(path[path.len() - 1]).map(|end| path.len() as Steps - 1 + end.beyond);
+        cost.is_some() && cost == self.to_go
+    }
+
     pub(super) fn rests_at(&self) -> Vertex {
         self.incumbent[self.incumbent.len() - 1]
     }
@@ -192,8 +197,18 @@ impl<'a> Scene<'a> {
     }
 
     fn find_ends(&self, robot: &mut Robot, exits: &[Exit], mut gate_charge: impl FnMut(&Exit) -> Steps) {
-        let [firm, around, through] =
-            [Some(&self.fixed), Some(&self.hopeful), None].map(|around| self.distances(robot, around));
+        let start = robot.start;
+        if robot.goal == Some(start) && robot.incumbent.len() == 1 && self.may_rest(robot, start) {
+            robot.ends = vec![End { vertex: start, beyond: 0, distance: 0, head: None, is_firm: true }];
+            (robot.to_go, robot.can_enter) = (Some(0), true);
+            return;
+        }
+        let [through, around] = [None, Some(&self.hopeful)].map(|around| self.distances(robot, around));
+        let firm = if self.fixed.closed == self.hopeful.closed {
+            around.clone()
+        } else {
+            self.distances(robot, Some(&self.fixed))
+        };
         let goal = robot.goal.map(|vertex| (vertex, 0, None));
         let all = goal.into_iter().chain(exits.iter().map(|exit| (exit.tail, exit.steps, Some(exit))));
         robot.to_go =

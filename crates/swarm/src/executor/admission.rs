@@ -124,6 +124,8 @@ impl Executor {
         if plan.track.is_some() || plan.ending == Ending::Refused {
             robot.ticket = ticket;
         }
+        let is_whole = matches!(plan.ending, Ending::Goal | Ending::Gate(_));
+        robot.confirmed = (is_whole && plan.track.is_none()).then_some(robot.ticket);
     }
 
     fn remember_overlooked(&mut self, cell: Cell, robots: impl Iterator<Item = RobotId>) {
@@ -156,7 +158,7 @@ impl Executor {
             let Some(Some(robot)) = self.robots.get_mut(route.robot as usize) else { continue };
             let fits = robot.standing.is_some_and(|standing| standing.goal == Some(route.goal));
             if fits && routes.round > robot.route.1 {
-                robot.is_rerouted = true;
+                (robot.is_rerouted, robot.confirmed) = (true, None);
                 robot.route = (route.vertices.clone(), routes.round);
             }
         }

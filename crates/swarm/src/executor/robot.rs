@@ -67,6 +67,8 @@ pub(super) struct Robot {
     pub(super) home: Option<Point>,
     pub(super) leaves: bool,
     pub(super) ticket: u64,
+    /// The ticket under which its cell last found nothing to change.
+    pub(super) confirmed: Option<u64>,
     pub(super) ending: Option<Ending>,
     pub(super) crossing: Option<Crossing>,
     pub(super) standing: Option<Standing>,
@@ -95,6 +97,7 @@ impl Robot {
             home: Some(*task.goals.last().unwrap_or(&task.start)),
             leaves: task.leaves,
             ticket: 0,
+            confirmed: None,
             ending: None,
             crossing: None,
             standing: None,
@@ -113,6 +116,17 @@ impl Robot {
     pub(super) fn is_idle(&self, track: &Track) -> bool {
         let is_content = self.home.map_or(self.ending == Some(Ending::Goal), |home| home == track.end());
         self.goals.is_empty() && track.points.len() == 1 && self.entry.is_none() && is_content
+    }
+
+    /// Whether it is flying straight to the gate or goal of a plan that its cell has confirmed.
+    pub(super) fn is_cruising(&self, track: &Track) -> bool {
+        let flown: f64 = track.points.windows(2).map(|pair| (pair[1] - pair[0]).abs().sum()).sum();
+        let is_straight = flown <= (track.end() - track.points[0]).abs().sum() + 1e-6
+            && track.points.windows(2).all(|pair| pair[0] != pair[1]);
+        self.confirmed == Some(self.ticket)
+            && self.ending.is_some()
+            && self.headway.waited <= 1
+            && is_straight
     }
 
     /// Whether its track ends at a gate, through which it will most likely go on at once.

@@ -14,6 +14,8 @@ use crate::wire::{Charge, Ending, FleetState, MAX_BOXES, Round, View};
 /// A robot is handed over this many steps sooner than it must be to cross without stopping, which
 /// lets the next cell make room, and survives one lost message. This is the paper's buffer d_e.
 const EARLY_HANDOVER: Steps = 1;
+/// A cell whose robots are all on their way is asked only in one of this many rounds.
+const CHECK_ROUNDS: u64 = 4;
 
 /// The buckets in which a robot of `cell` can meet others, on its links and gates too.
 pub(super) fn surroundings(airspace: &Airspace, partition: &Partition, cell: Cell) -> Vec<Bucket> {
@@ -138,7 +140,11 @@ impl Executor {
         let keep_clear: Vec<_> =
             self.contested.iter().filter(|(_, occupant)| is_owned(occupant)).map(|c| c.0).collect();
         let is_idle = |&id: &RobotId| self.robot(id).is_none_or(|robot| self.is_idle(id, robot));
-        if keep_clear.is_empty() && owned.iter().all(is_idle) {
+        let may_skip = !(round + u64::from(cell)).is_multiple_of(CHECK_ROUNDS);
+        let is_cruising = |&id: &RobotId| {
+            self.robot(id).zip(self.airspace.track(id)).is_some_and(|(robot, track)| robot.is_cruising(track))
+        };
+        if keep_clear.is_empty() && owned.iter().all(|id| is_idle(id) || (may_skip && is_cruising(id))) {
             return None;
         }
         let (from_step, joined) = (self.pacing.committed(), self.regions.joined(cell));

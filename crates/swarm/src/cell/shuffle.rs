@@ -1,0 +1,118 @@
+//! Plans by LaCAM, for tangles that ECBS cannot undo. They may be long, and LNS shortens them.
+
+use hplan_search::{Agent, Budget, Failure, Path, Rng, lacam};
+use hplan_world::{Place, Steps, Vertex};
+use rand::Rng as _;
+
+use super::aims;
+use super::scene::Scene;
+
+/// How far behind a robot its way is cleared too, at most, so that it can let others out.
+const ROOM_BEHIND: Steps = 8;
+
+/// Every robot's path so far.
+pub(super) struct Shuffle<'a> {
+    scene: &'a Scene<'a>,
+    paths: Vec<Path>,
+}
+
+impl<'a> Shuffle<'a> {
+    /// Follows the admitted paths until all that is fixed has passed, as LaCAM knows nothing of time.
+    pub(super) fn begin(scene: &'a Scene) -> Result<Self, Failure> {
+        let table = &scene.fixed.table;
+        let calm = scene.robots.iter().map(|robot| robot.start_step).fold(table.horizon(), Steps::max);
+        let mut shuffle =
+            Self { scene, paths: scene.robots.iter().map(|robot| robot.incumbent.clone()).collect() };
+        shuffle.end_at(calm);
+        let can_stay =
+            shuffle.paths.iter().all(|path| table.free_from(Place::vertex(path[path.len() - 1])).is_some());
+        if can_stay { Ok(shuffle) } else { Err(Failure::Impossible) }
+    }
+
+    fn end_at(&mut self, step: Steps) {
+        for (robot, path) in self.scene.robots.iter().zip(&mut self.paths) {
+            path.resize((step - robot.start_step) as usize + 1, path[path.len() - 1]);
+        }
+    }
+
+    /// Goes on until each robot is at its agent's target. Those that `is_urgent` picks push first.
+    fn go_on(
+        mut self,
+        agents: &[Agent],
+        is_urgent: impl Fn(usize) -> bool,
+        rng: &mut Rng,
+        budget: &mut Budget,
+    ) -> Result<Self, Failure> {
+        let mut order: Vec<usize> = (0..agents.len()).collect();
+        order.sort_by_key(|&index| !is_urgent(index));
+        let from_here = |&index: &usize| Agent {
+            start: self.paths[index][self.paths[index].len() - 1],
+            ..agents[index].clone()
+        };
+        let agents: Vec<Agent> = order.iter().map(from_here).collect();
+        for (rest, &index) in
+            lacam(&self.scene.graph, &self.scene.fixed.table, &agents, rng, budget)?.into_iter().zip(&order)
+        {
+            self.paths[index].extend(&rest[1..]);
+        }
+        let ends = self
+            .scene
+            .robots
+            .iter()
+            .zip(&self.paths)
+            .map(|(robot, path)| robot.start_step + path.len() as Steps - 1);
+        self.end_at(ends.max().unwrap_or(0));
+        Ok(self)
+    }
+
+    /// Brings each robot that has one of `ends` there, and the others out of their way.
+    pub(super) fn reach(
+        self,
+        ends: &[Option<Vertex>],
+        rng: &mut Rng,
+        budget: &mut Budget,
+    ) -> Result<Self, Failure> {
+        let agents = aims::for_first_plan(self.scene, ends, 0..ends.len());
+        self.go_on(&agents, |index| ends[index].is_some(), rng, budget)
+    }
+
+    /// Gets everyone off one robot's way to `end`. Pushing alone would drive them along it, into
+    /// whatever dead end it leads to.
+    pub(super) fn clear_way(
+        self,
+        index: usize,
+        end: Vertex,
+        rng: &mut Rng,
+        budget: &mut Budget,
+    ) -> Result<Self, Failure> {
+        let (scene, graph) = (self.scene, &self.scene.graph);
+        let start = self.paths[index][self.paths[index].len() - 1];
+        let [toward, back] =
+            [end, start].map(|vertex| aims::bound_for(scene, &scene.robots[index], vertex).target);
+        let behind = rng.random_range(0..=ROOM_BEHIND);
+        let mut taken: Vec<bool> =
+            (0..graph.points().len() as Vertex).map(|vertex| back.to_go(vertex) < behind).collect();
+        let mut here = start;
+        while let Some(arc) =
+            graph.outgoing(here).iter().find(|arc| toward.to_go(arc.vertex) < toward.to_go(here))
+        {
+            graph
+                .conflicts(arc.place)
+                .iter()
+                .filter_map(|place| place.as_vertex())
+                .for_each(|vertex| taken[vertex as usize] = true);
+            here = arc.vertex;
+        }
+        let nothing = vec![false; taken.len()];
+        let aside = |(other, robot)| {
+            aims::out_of_the_way(scene, robot, if other == index { &nothing } else { &taken })
+        };
+        let agents: Vec<Agent> = scene.robots.iter().enumerate().map(aside).collect();
+        self.go_on(&agents, |other| other != index, rng, budget)
+    }
+
+    pub(super) fn into_paths(mut self) -> Vec<Path> {
+        self.paths.iter_mut().for_each(super::drop_final_waits);
+        self.paths
+    }
+}
