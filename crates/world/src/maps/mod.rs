@@ -24,7 +24,7 @@ const POINT_OVERLAP_M: f64 = 1e-5;
 /// A file of obstacles. Its path is relative to the scenario file.
 #[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
-pub(crate) enum Map {
+pub(crate) enum MapFile {
     /// An OctoMap `.bt` file.
     Octomap(octomap::Spec),
     /// The surface of an STL or OBJ mesh.
@@ -64,7 +64,7 @@ struct Found {
     unknown: Vec<Obstacle>,
 }
 
-impl Map {
+impl MapFile {
     fn file(&self) -> &Path {
         match self {
             Self::Octomap(spec) => &spec.file,
@@ -93,7 +93,7 @@ impl Scenario {
         let overlap_m = if body.is_some() { 0.0 } else { POINT_OVERLAP_M };
         for (index, map) in std::mem::take(&mut self.maps).iter().enumerate() {
             let place = format!("maps[{index}]");
-            if body.is_none() && matches!(map, Map::Mesh(_)) {
+            if body.is_none() && matches!(map, MapFile::Mesh(_)) {
                 return Err(self.refuse(place, "a mesh has no thickness, so it cannot stop point robots"));
             }
             let request = Request { path: beside(folder, map.file()), region, overlap_m };

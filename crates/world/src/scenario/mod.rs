@@ -15,7 +15,7 @@ use crate::error::InputError;
 use crate::files::{Versioned, read_text};
 use crate::geometry::{Bounds, Point};
 use crate::grid_yaml;
-use crate::maps::Map;
+use crate::maps::MapFile;
 use crate::obstacles::Obstacle;
 use crate::shape::Shape;
 use crate::spacing::Spacing;
@@ -49,7 +49,7 @@ pub struct Scenario {
     pub(crate) keep_out: Vec<Obstacle>,
     /// Files to take more obstacles from.
     #[serde(default, deserialize_with = "either::or_default", skip_serializing)]
-    pub(crate) maps: Vec<Map>,
+    pub(crate) maps: Vec<MapFile>,
     #[serde(deserialize_with = "either::or_default")]
     pub(crate) robots: Vec<RobotSpec>,
     /// The file's name, for messages.
