@@ -32,6 +32,9 @@ pub struct Arguments {
     /// What improvement lowers.
     #[arg(long, default_value = "sum-of-costs")]
     objective: Objective,
+    /// How Rubik tables match robots to rows and planes.
+    #[arg(long, default_value = "bottleneck")]
+    matching: Matching,
     /// Print a line for the first plan and for better ones, in place of the progress bar.
     #[arg(long)]
     progress: bool,
@@ -43,6 +46,8 @@ enum Solver {
     Auto,
     /// Conflict-based search, within --suboptimality of the optimum.
     Ecbs,
+    /// Rubik tables, for dense fleets on open grids.
+    Rubik,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -53,16 +58,29 @@ enum Objective {
     Makespan,
 }
 
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Matching {
+    /// Any perfect matchings (RTH3D).
+    Plain,
+    /// Those whose longest way is shortest (RTH3D-LBA).
+    Bottleneck,
+}
+
 impl Arguments {
     fn options(&self) -> Options {
         let mut options = Options::default();
         options.solver = match self.solver {
             Solver::Auto => hplan_solvers::Solver::Auto,
             Solver::Ecbs => hplan_solvers::Solver::Ecbs,
+            Solver::Rubik => hplan_solvers::Solver::Rubik,
         };
         options.objective = match self.objective {
             Objective::SumOfCosts => hplan_solvers::Objective::SumOfCosts,
             Objective::Makespan => hplan_solvers::Objective::Makespan,
+        };
+        options.matching = match self.matching {
+            Matching::Plain => hplan_solvers::Matching::Plain,
+            Matching::Bottleneck => hplan_solvers::Matching::Bottleneck,
         };
         options.time_limit = self.time_limit.map(Duration::from_secs_f64);
         (options.seed, options.first, options.suboptimality) =

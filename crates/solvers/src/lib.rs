@@ -21,6 +21,7 @@
 mod auto;
 mod instance;
 mod options;
+mod rubik;
 mod run;
 mod solution;
 
@@ -29,7 +30,7 @@ use hplan_world::{InputError, Problem};
 
 pub use hplan_search::Objective;
 use instance::Instance;
-pub use options::{Options, Solver};
+pub use options::{Matching, Options, Solver};
 pub use run::Progress;
 use run::Run;
 pub use solution::Solution;
@@ -63,6 +64,7 @@ pub fn solve(
     let paths = match options.solver {
         Solver::Auto => auto::solve(&run),
         Solver::Ecbs => ecbs(&run),
+        Solver::Rubik => Ok(rubik::solve(&run)?),
     };
     let paths = paths.map_err(|failure| run.explain(failure))?;
     let least_costs = run.least_costs().to_vec();

@@ -15,6 +15,19 @@ pub enum Solver {
     Auto,
     /// Within [`Options::suboptimality`] of the least sum of costs.
     Ecbs,
+    /// Rubik tables: a low makespan for dense fleets on open grids.
+    Rubik,
+}
+
+/// How Rubik tables choose the robots that share a row or a plane.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Matching {
+    /// Any perfect matchings: RTH3D.
+    Plain,
+    /// Those whose longest way is shortest: RTH3D-LBA.
+    #[default]
+    Bottleneck,
 }
 
 /// How to solve.
@@ -36,6 +49,8 @@ pub struct Options {
     pub suboptimality: f64,
     /// What improvement lowers.
     pub objective: Objective,
+    /// For Rubik tables.
+    pub matching: Matching,
     /// Once this is set, the best plan so far is returned.
     pub interrupt: Arc<AtomicBool>,
 }
@@ -50,6 +65,7 @@ impl Default for Options {
             first: false,
             suboptimality: 1.5,
             objective: Objective::SumOfCosts,
+            matching: Matching::default(),
             interrupt: Arc::default(),
         }
     }

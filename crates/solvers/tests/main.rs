@@ -1,6 +1,7 @@
 //! Whole-team solvers, judged by the checker.
 
 mod auto;
+mod rubik;
 
 use hplan_solvers::{Options, Unsolved, solve};
 use hplan_world::{Problem, Scenario, Stats, check};
