@@ -53,18 +53,22 @@ pub struct RunArguments {
 impl RunArguments {
     /// Starts the threads. Before any work is done, it makes sure that the record can be written,
     /// and not over one of `inputs`.
-    pub fn prepare<'a>(&self, mut inputs: impl Iterator<Item = &'a Path>) -> Result<(), InputError> {
-        if let Some(out) = &self.out {
-            hplan_world::check_writable(out)?;
-            let resolve = |path: &Path| path.canonicalize().or_else(|_| std::path::absolute(path)).ok();
-            if inputs.any(|input| resolve(input) == resolve(out)) {
-                return Err(InputError::new(out.display(), "--out would overwrite this input"));
-            }
-        }
+    pub fn prepare<'a>(&self, inputs: impl Iterator<Item = &'a Path>) -> Result<(), InputError> {
+        self.out.as_deref().map_or(Ok(()), |out| check_out(out, inputs))?;
         let all = || std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
         let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads.map_or_else(all, usize::from));
         pool.build_global().map_err(|error| InputError::new("--threads", error))
     }
+}
+
+/// Makes sure that `out` can be written, and is not one of `inputs`.
+pub fn check_out<'a>(out: &Path, mut inputs: impl Iterator<Item = &'a Path>) -> Result<(), InputError> {
+    hplan_world::check_writable(out)?;
+    let resolve = |path: &Path| path.canonicalize().or_else(|_| std::path::absolute(path)).ok();
+    if inputs.any(|input| resolve(input) == resolve(out)) {
+        return Err(InputError::new(out.display(), "--out would overwrite this input"));
+    }
+    Ok(())
 }
 
 /// A parser for a number from `low` to `high`.

@@ -20,7 +20,7 @@ pub enum Failure {
 
 impl Failure {
     pub fn report(&self) -> ExitCode {
-        let _ = writeln!(std::io::stderr(), "hplan: {}", printable(self));
+        warn(self);
         ExitCode::from(match self {
             Self::Violation(_) => 1,
             Self::Input(_) => 2,
@@ -32,6 +32,11 @@ impl Failure {
 /// Prints a result. A reader that has gone away is no reason to fail.
 pub fn say(text: impl Display) {
     let _ = writeln!(std::io::stdout(), "{}", printable(text));
+}
+
+/// Prints a message.
+pub fn warn(text: impl Display) {
+    let _ = writeln!(std::io::stderr(), "hplan: {}", printable(text));
 }
 
 /// Names come from files, and must not be able to steer the terminal.

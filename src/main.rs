@@ -6,6 +6,7 @@ mod failure;
 mod generate;
 mod simulate;
 mod solve;
+mod view;
 
 use std::process::ExitCode;
 
@@ -38,6 +39,8 @@ enum Command {
     Generate(generate::Arguments),
     /// Print the JSON Schema of scenario files, for editors.
     Schema,
+    /// Make a web page that replays a record.
+    View(view::Arguments),
 }
 
 fn main() -> ExitCode {
@@ -54,6 +57,7 @@ fn main() -> ExitCode {
         Command::Init(arguments) => generate::init(&arguments),
         Command::Generate(arguments) => generate::run(&arguments),
         Command::Schema => generate::schema(),
+        Command::View(arguments) => view::run(&arguments),
     };
     outcome.map_or_else(|failure| failure.report(), |()| ExitCode::SUCCESS)
 }

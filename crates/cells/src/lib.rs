@@ -28,6 +28,6 @@ mod way;
 pub use assignment::{QueueCosts, assign_local_goals};
 pub use navigator::Navigator;
 pub use no_fly::NoFly;
-pub use partition::{Cell, Gate, Layout, LocalGoal, Partition, Piece};
+pub use partition::{Cell, CellMap, Gate, Layout, LocalGoal, Outline, Partition, Piece};
 pub use routing::{Method, Routed, Traffic, Trip};
 pub use way::shortest_way;

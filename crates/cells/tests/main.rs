@@ -2,6 +2,7 @@
 
 mod assignment;
 mod file;
+mod outline;
 mod partition;
 
 use hplan_world::{Problem, Scenario};

@@ -24,6 +24,7 @@
 mod aim;
 mod cell;
 mod executor;
+mod palette;
 mod router;
 mod simulation;
 
@@ -35,5 +36,6 @@ pub mod wire;
 pub use cell::CellPlanner;
 pub use executor::{Blockage, Event, Executor, Health, Order, Refusal, RobotId, RobotState, Stuck};
 #[doc(hidden)]
+pub use palette::load_colour;
 pub use router::Router;
 pub use simulation::{Faults, Options, Simulation};

@@ -5,8 +5,9 @@ use parry3d_f64::math::{Pose, Vector as Glam};
 use parry3d_f64::partitioning::{Bvh, BvhBuildStrategy};
 use parry3d_f64::query::details::intersection_test_support_map_support_map;
 use parry3d_f64::shape::SupportMap;
+use parry3d_f64::transformation::try_convex_hull;
 
-use crate::geometry::{Bounds, Vector};
+use crate::geometry::{Bounds, Point, Vector};
 use crate::shape::Shape;
 
 fn to_glam(vector: &Vector) -> Glam {
@@ -61,6 +62,14 @@ pub(crate) fn sweep_meets_hull(
         furthest.map_or_else(Vector::zeros, |corner| corner * shrink)
     };
     meet(|direction| swept(shape, half_motion, direction), hull, offset)
+}
+
+/// The surface of the convex hull of `points`; nothing if they span none.
+pub(crate) fn hull_triangles(points: &[Point]) -> Vec<[Point; 3]> {
+    let offsets: Vec<Glam> = points.iter().map(|point| to_glam(&(point - points[0]))).collect();
+    let (corners, faces) = try_convex_hull(&offsets).unwrap_or_default();
+    let corner = |index: u32| points[0] + Vector::from(corners[index as usize].to_array());
+    faces.into_iter().map(|face| face.map(corner)).collect()
 }
 
 /// Finds which of many boxes meet a given one.

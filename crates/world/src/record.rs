@@ -10,6 +10,7 @@ use crate::files::{read_json, write_json};
 use crate::geometry::Point;
 use crate::problem::Problem;
 use crate::roadmap::Steps;
+use crate::scenario::Scenario;
 use crate::track::Track;
 
 const VERSION: u64 = 1;
@@ -27,6 +28,9 @@ pub struct Record {
     /// Each cell's linear score, as in a partition file.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub cells: Vec<[f64; 4]>,
+    /// Each cell's θ at the end of the run.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub influx_limits: Vec<u32>,
     /// The planning times of each step in which an answer came.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub timings: Vec<StepTimings>,
@@ -189,6 +193,7 @@ impl Record {
             robots: Vec::new(),
             stats: Stats::default(),
             cells: Vec::new(),
+            influx_limits: Vec::new(),
             timings: Vec::new(),
             scenario: serde_json::to_value(problem.scenario()).expect("a scenario is plain data"),
         }
@@ -207,8 +212,38 @@ impl Record {
 
     /// The name and path of each robot that appeared.
     pub fn tracks(&self) -> impl Iterator<Item = (&str, Track)> {
-        let appeared = self.robots.iter().filter(|robot| !robot.path.is_empty());
-        appeared.map(|robot| (robot.name.as_str(), robot.track()))
+        self.appeared().map(|robot| (robot.name.as_str(), robot.track()))
+    }
+
+    /// For each of [`Record::tracks`], whether the robot is gone after its last point.
+    pub fn leavers(&self) -> impl Iterator<Item = bool> {
+        self.appeared().map(|robot| robot.leaves)
+    }
+
+    fn appeared(&self) -> impl Iterator<Item = &Flown> {
+        self.robots.iter().filter(|robot| !robot.path.is_empty())
+    }
+
+    /// The seconds that a step takes.
+    pub fn step_s(&self) -> f64 {
+        self.step_s
+    }
+
+    /// Whether its points are `[x, y]`, as for a MovingAI problem.
+    pub fn is_planar(&self) -> bool {
+        let mut points = self.robots.iter().flat_map(|robot| &robot.path).peekable();
+        points.peek().is_some() && points.all(|point| matches!(point, Waypoint::Planar(_)))
+    }
+
+    /// The scenario that it holds, if any. Messages call that `source`.
+    pub fn scenario(&self, source: &str) -> Option<Result<Scenario, InputError>> {
+        let read = || {
+            let parsed =
+                Scenario::deserialize(&self.scenario).map_err(|error| InputError::new(source, error))?;
+            let scenario = Scenario { source: source.to_owned(), ..parsed };
+            scenario.validate().map(|()| scenario)
+        };
+        (!self.scenario.is_null()).then(read)
     }
 
     /// Reads a record file.

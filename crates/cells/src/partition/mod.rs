@@ -4,6 +4,7 @@ mod balanced;
 mod buffer;
 mod layout;
 mod local_goals;
+mod outline;
 mod scores;
 
 use std::sync::Arc;
@@ -12,6 +13,7 @@ use hplan_world::{Lists, Point, PointKey, Problem, Vector, Vertex, World, label_
 use rustc_hash::FxHashMap;
 
 pub use layout::{Layout, LocalGoal};
+pub use outline::{CellMap, Outline};
 use scores::Scores;
 
 /// The number of a convex cell.

@@ -23,16 +23,20 @@ const IMBALANCE: f64 = 0.1;
 
 #[derive(Debug)]
 pub(super) struct Scores {
-    origin: Point,
-    rows: Vec<(Vector, f64)>,
+    pub(super) origin: Point,
+    pub(super) rows: Vec<(Vector, f64)>,
 }
 
 impl Scores {
     /// Each row is `[a, b, c, d]` for the score `a·x + b·y + c·z + d`, measured from the
     /// workspace's lowest corner.
     pub(super) fn new(world: &World, rows: &[[f64; 4]]) -> Self {
+        Self::measured_from(world.workspace().min, rows)
+    }
+
+    pub(super) fn measured_from(origin: Point, rows: &[[f64; 4]]) -> Self {
         let rows = rows.iter().map(|&[x, y, z, offset]| (Vector::new(x, y, z), offset)).collect();
-        Self { origin: world.workspace().min, rows }
+        Self { origin, rows }
     }
 
     pub(super) fn rows(&self) -> Vec<[f64; 4]> {

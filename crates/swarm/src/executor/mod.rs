@@ -254,6 +254,7 @@ impl Executor {
         }
         let mut record = self.log.record(&self.problem, stats);
         record.cells = self.partition.layout().scores.clone();
+        record.influx_limits = self.limits.clone();
         record
     }
 }

@@ -1,0 +1,53 @@
+//! `hplan view`: a record as one page that needs no other file. The page's parts are in `view/`.
+
+mod replay;
+mod series;
+
+use std::io::Write;
+use std::path::PathBuf;
+
+use hplan_world::{Record, write_with};
+
+use crate::arguments::check_out;
+use crate::failure::{Failure, say};
+use replay::Replay;
+
+const PAGE: &str = include_str!("view/page.html");
+const STYLE: &str = include_str!("view/page.css");
+/// They share one scope, and each uses only those before it.
+const SCRIPTS: [&str; 8] = [
+    include_str!("view/fleet.js"),
+    include_str!("view/camera.js"),
+    include_str!("view/gl.js"),
+    include_str!("view/meshes.js"),
+    include_str!("view/scene.js"),
+    include_str!("view/plots.js"),
+    include_str!("view/panel.js"),
+    include_str!("view/main.js"),
+];
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// The record to replay.
+    record: PathBuf,
+    /// Write the page to this file [default: RECORD, ending in .html].
+    #[arg(long, value_name = "FILE.html")]
+    out: Option<PathBuf>,
+}
+
+pub fn run(arguments: &Arguments) -> Result<(), Failure> {
+    let record = Record::load(&arguments.record)?;
+    let out = arguments.out.clone().unwrap_or_else(|| arguments.record.with_extension("html"));
+    check_out(&out, std::iter::once(&*arguments.record))?;
+    let page = page(&Replay::new(&record, &arguments.record)?);
+    write_with(&out, |file| file.write_all(page.as_bytes()))?;
+    say(format_args!("replay: {}", out.display()));
+    Ok(())
+}
+
+fn page(replay: &Replay) -> String {
+    // Only `<` can end a script element early, and JSON has it only within strings.
+    let json = serde_json::to_string(replay).expect("a replay is plain data").replace('<', "\\u003c");
+    // The record goes in last, so that nothing in it is taken for a slot.
+    PAGE.replace("{{style}}", STYLE).replace("{{script}}", &SCRIPTS.join("\n")).replace("{{replay}}", &json)
+}

@@ -1,0 +1,72 @@
+// The words on the page. Names come from users, so they are only ever set as text.
+
+const element = (id) => document.getElementById(id);
+
+/** Fills a description list with those of `rows` that have a value. */
+function describe(list, rows) {
+  const text = (tag, words) => Object.assign(document.createElement(tag), { textContent: words });
+  list.replaceChildren(...rows.flatMap(([term, value]) => (value ? [text("dt", term), text("dd", value)] : [])));
+}
+
+function describeRecord(replay, lastStep) {
+  const { stats, cells, robots } = replay;
+  const count = (value) => value.toLocaleString("en");
+  const bounded = (value, bound) => value && count(value) + (bound ? ` (bound ${count(bound)})` : "");
+  document.title = `${replay.title} · hplan`;
+  element("title").textContent = replay.title;
+  describe(element("summary"), [
+    ["Robots", count(robots.length) + (cells.length > 1 ? ` in ${count(cells.length)} cells` : "")],
+    ["Makespan", bounded(stats.makespan || lastStep, stats.makespan_bound)],
+    ["Sum of costs", bounded(stats.sum_of_costs, stats.cost_bound)],
+    ["Cell crossings", bounded(stats.crossings)],
+  ]);
+  robots.forEach((robot, index) => element("robot").append(new Option(robot.name, index)));
+  const stops = replay.ramp.map((colour) => `rgb(${colour.map((channel) => 255 * channel)})`);
+  element("ramp").style.background = `linear-gradient(to right, ${stops})`;
+  element("ramp-end").textContent = replay.has_limits ? "θ" : cells[0]?.limit;
+  element("legend").hidden = !cells.length;
+  const lacks = {
+    cells: !cells.length,
+    obstacles: !replay.boxes.length && !replay.triangles.length,
+    downwash: !robots.some((robot) => robot.separation),
+  };
+  for (const [layer, disabled] of Object.entries(lacks)) {
+    if (disabled) Object.assign(element(`show-${layer}`), { disabled, checked: false });
+  }
+}
+
+function describeRobot(replay, fleet, index, time) {
+  if (index === null) return describe(element("details"), []);
+  const robot = fleet.robots[index];
+  const position = fleet.position(index).map((value, axis) => (value + replay.origin[axis] + 1e-5).toFixed(2));
+  const stateAt = () => {
+    if (time < robot.first_step) return `appears at step ${robot.first_step}`;
+    if (time < robot.lastStep) return `flies until step ${robot.lastStep}`;
+    return `${robot.leaves ? "left at" : "at rest since"} step ${robot.lastStep}`;
+  };
+  describe(element("details"), [
+    ["Name", robot.name],
+    ["Position", fleet.isPresent(index) && position.slice(0, replay.is_planar ? 2 : 3).join(", ")],
+    ["State", stateAt()],
+  ]);
+}
+
+/** Writes the names of `indices` beside their robots, leaving out those that would overlap. */
+function drawNames(canvas, camera, fleet, indices) {
+  const [width, height] = camera.pixels;
+  const pen = canvas.getContext("2d");
+  pen.setTransform(canvas.width / width, 0, 0, canvas.height / height, 0, 0);
+  pen.clearRect(0, 0, width, height);
+  Object.assign(pen, { font: "12px system-ui, sans-serif", fillStyle: "#fff", strokeStyle: "#0b1019", lineWidth: 3, lineJoin: "round" });
+  const taken = new Set();
+  for (const index of indices) {
+    const spot = fleet.isPresent(index) && camera.project(fleet.position(index));
+    if (!spot || spot.x < 0 || spot.y < 0 || spot.x > width || spot.y > height) continue;
+    const slot = `${Math.floor(spot.x / 56)} ${Math.floor(spot.y / 24)}`;
+    if (taken.has(slot)) continue;
+    taken.add(slot);
+    const label = [fleet.robots[index].name.slice(0, 40), spot.x + 11, spot.y - 8];
+    pen.strokeText(...label);
+    pen.fillText(...label);
+  }
+}
