@@ -1,13 +1,21 @@
-"""Builds hplan and flies a scenario on its ROS 2 nodes, until every robot has arrived."""
+"""Builds hplan and flies a scenario on its ROS 2 nodes, until every robot has arrived.
+
+It ends by writing a page that replays the flight.
+"""
 
 import argparse
+import os
 import signal
 import subprocess
 import sys
+import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 from starter import Swarm
 from swarm_processes import SHARE, BadArgumentError, Settings
+
+ARRIVED, STUCK = 0, 3
 
 
 def main() -> int:
@@ -18,16 +26,30 @@ def main() -> int:
     add("--out", dest="record", metavar="RECORD", type=Path, help="write the flight record here")
     add("--workers", metavar="N", type=int, help=f"cell processes; default: {Settings.workers}")
     given = {key: value for key, value in vars(parser.parse_args()).items() if value is not None}
+    folder = Path(tempfile.mkdtemp(prefix="hplan-demo-"))
+    name = given.get("scenario", Settings.scenario).stem
+    given.setdefault("record", folder / f"{name}.json")
     try:
-        swarm = Swarm(Settings(**given, exit_on_arrival=True))
+        return fly(Settings(**given, exit_on_arrival=True), folder / f"{name}.html")
     except BadArgumentError as error:
         parser.error(str(error))
+    finally:
+        with suppress(OSError):  # It stays if anything was written.
+            folder.rmdir()
 
+
+def fly(settings: Settings, page: Path) -> int:
+    swarm = Swarm(settings)
     if subprocess.call(["cargo", "build", "--locked", "--release", "--workspace"], cwd=SHARE):
         return 1
     with swarm:
         print(f"hplan: flying on loopback, ROS_DOMAIN_ID={swarm.domain_id}", file=sys.stderr)
-        return swarm.wait() or 0
+        status = swarm.wait() or 0
+    if status in (ARRIVED, STUCK) and settings.record and settings.record.is_file():
+        hplan = Path(os.environ["CARGO_TARGET_DIR"]) / "release/hplan"
+        viewed = subprocess.call([hplan, "view", settings.record.absolute(), "--out", page])
+        return status or viewed
+    return status
 
 
 if __name__ == "__main__":

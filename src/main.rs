@@ -33,14 +33,14 @@ enum Command {
     Solve(solve::Arguments),
     /// Verify that a record solves a problem without a collision.
     Check(check::Arguments),
+    /// Make a web page that replays a record.
+    View(view::Arguments),
     /// Write a commented scenario to start from.
     Init(generate::InitArguments),
     /// Make a ring, city or lattice problem from a seed.
     Generate(generate::Arguments),
     /// Print the JSON Schema of scenario files, for editors.
     Schema,
-    /// Make a web page that replays a record.
-    View(view::Arguments),
 }
 
 fn main() -> ExitCode {

@@ -6,7 +6,7 @@ const CLICK_SLACK_PX = 4;
 const dot = (a, b) => a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
 
 class Camera {
-  /** `volume` is the box to show. With `yDown`, y runs down the screen as the rows of a map do. */
+  /** `volume` is the box to show, centred on the origin. With `yDown`, y runs down the screen as the rows of a map do. */
   constructor(canvas, volume, yDown) {
     Object.assign(this, { canvas, volume, yDown, isFlat: false });
     this.size = Math.hypot(...volume.max.map((high, axis) => high - volume.min[axis]));
@@ -20,40 +20,36 @@ class Camera {
     return axes.map(([x, y, z]) => [x, this.yDown ? -y : y, z]);
   }
 
-  get aspect() {
-    return Math.max(1, this.canvas.clientWidth) / Math.max(1, this.canvas.clientHeight);
-  }
-
   fit() {
     const { min, max } = this.volume;
-    [this.yaw, this.pitch] = [0.42, 0.66];
-    const [right, up, back] = this.axes();
-    // Perspective enlarges the near side, so the middle of the picture is nearer than the centre.
-    const shift = this.isFlat ? 0 : 0.045 * this.size;
-    this.target = min.map((low, axis) => (low + max[axis]) / 2 - shift * up[axis]);
-    const needed = [0, 1, 2, 3, 4, 5, 6, 7].map((bits) => {
-      const corner = this.target.map((centre, axis) => ((bits >> axis) & 1 ? max : min)[axis] - centre);
-      const spread = Math.max(Math.abs(dot(corner, right)) / this.aspect, Math.abs(dot(corner, up)));
-      return this.isFlat ? (1.08 * spread) / TAN_HALF_VIEW : dot(corner, back) + (1.02 * spread) / TAN_HALF_VIEW;
-    });
-    this.distance = highest(needed);
+    const corners = [0, 1, 2, 3, 4, 5, 6, 7].map((bits) => min.map((low, axis) => ((bits >> axis) & 1 ? max[axis] : low)));
+    Object.assign(this, { yaw: 0.3, pitch: 0.72, target: [0, 0, 0], distance: 2 * this.size });
+    // Perspective enlarges the near side, so centring and scaling take a few rounds to agree.
+    for (let round = 0; round < 12; round++) {
+      this.update();
+      const spots = corners.map((corner) => this.project(corner)).filter(Boolean);
+      const spans = ["x", "y"].map((key) => [Math.min, Math.max].map((pick) => pick(...spots.map((spot) => spot[key]))));
+      this.pan(...spans.map(([low, high], axis) => (this.pixels[axis] - low - high) / 2));
+      const fill = highest(spans.map(([low, high], axis) => (high - low) / this.pixels[axis]));
+      this.distance *= Math.sqrt(fill / 0.94);
+    }
   }
 
   /** Works out the matrix from world to clip space, by rows. */
   update() {
+    this.pixels = [this.canvas.clientWidth || 1, this.canvas.clientHeight || 1];
     const [right, up, back] = this.axes();
     const row = (axis, scale, offset = 0) => [...axis.map((v) => v * scale), offset - scale * dot(axis, this.target)];
     const [near, far] = [this.distance / 50, this.distance + 3 * this.size];
     const stretch = (far + near) / (far - near);
     this.rows = [
-      row(right, 1 / (TAN_HALF_VIEW * this.aspect)),
+      row(right, this.pixels[1] / (TAN_HALF_VIEW * this.pixels[0])),
       row(up, 1 / TAN_HALF_VIEW),
       this.isFlat
         ? row(back, -this.distance / (3 * this.size))
         : row(back, -stretch, stretch * this.distance - (2 * far * near) / (far - near)),
       row(back, this.isFlat ? 0 : -1, this.distance),
     ];
-    this.pixels = [this.canvas.clientWidth, this.canvas.clientHeight];
     /** The pixels that a metre covers at a depth of one metre. */
     this.focalPx = this.pixels[1] / (2 * TAN_HALF_VIEW);
   }

@@ -18,7 +18,6 @@ class Player {
     this.openScene();
     this.listen();
     this.lookDown(replay.is_flat);
-    this.camera.update();
   }
 
   presetControls() {

@@ -3,7 +3,6 @@
 const BACKGROUND = [0.043, 0.063, 0.098, 1];
 const FLOOR = [0.085, 0.112, 0.165, 1];
 const WALL = [0.47, 0.53, 0.64, 1];
-const TRAIL_STEPS = 6;
 
 class Scene {
   constructor(gl, replay, fleet) {
@@ -81,7 +80,7 @@ class Scene {
     let [face, edge] = [0, 0];
     for (const cell of cells) {
       const share = Math.min(1, valueAt(cell.load, step) / Math.max(1, cell.limit));
-      const colour = [...ramp[Math.round(share * (ramp.length - 1))], 0.1 + 0.9 * share * share];
+      const colour = [...ramp[Math.round(share * (ramp.length - 1))], 0.15 + 0.85 * share * share];
       for (let i = 0; i < cell.triangles.length / 3; i++) faces.set(colour, 4 * face++);
       colour[3] = 0.2 + 0.8 * share;
       for (let i = 0; i < cell.edges.length / 6; i++) edges.set(colour, 4 * edge++);
@@ -134,17 +133,19 @@ class Scene {
 
   drawCells(time) {
     this.paintCells(Math.floor(time));
-    this.paint(this.solid, this.cellFaces, { tint: [1, 1, 1, 0.11] });
-    this.stroke(this.cellEdges, 1, [1, 1, 1, 0.4]);
+    this.paint(this.solid, this.cellFaces, { tint: [1, 1, 1, 0.13] });
+    this.stroke(this.cellEdges, 1, [1, 1, 1, 0.5]);
   }
 
   drawFleet(time, shown) {
     const count = this.fleet.robots.length;
+    // A crowd needs smaller dots and shorter trails.
+    const trail = Math.max(3, Math.min(8, 26 / count ** 0.3));
     const leastPx = Math.max(2, Math.min(5, 22 / count ** 0.3));
     if (shown.goals) this.paint(this.disc, this.goals, { leastPx, ringPx: 1.2, tint: [1, 1, 1, 0.7] }, this.goals.centre.length);
     if (shown.trails) {
-      const [first, end] = [time - TRAIL_STEPS - 1, time].map((edge) => indexAt(this.moveSteps, edge) + 1);
-      this.paint(this.line, this.trails, { width: 0.55 * leastPx, trail: TRAIL_STEPS, tint: [1, 1, 1, 0.9] }, end - first, first);
+      const [first, end] = [time - trail - 1, time].map((edge) => indexAt(this.moveSteps, edge) + 1);
+      this.paint(this.line, this.trails, { width: 0.55 * leastPx, trail, tint: [1, 1, 1, 0.9] }, end - first, first);
     }
     this.paint(this.solid, this.rotors, { tint: [1, 1, 1, 0.6] }, count);
     if (shown.downwash) this.downwash.forEach((shapes) => this.paint(this.solid, shapes, { tint: [1, 1, 1, 0.2] }, count));

@@ -66,6 +66,9 @@ pub(crate) fn sweep_meets_hull(
 
 /// The surface of the convex hull of `points`; nothing if they span none.
 pub(crate) fn hull_triangles(points: &[Point]) -> Vec<[Point; 3]> {
+    if let [a, b, c] = *points {
+        return vec![[a, b, c]];
+    }
     let offsets: Vec<Glam> = points.iter().map(|point| to_glam(&(point - points[0]))).collect();
     let (corners, faces) = try_convex_hull(&offsets).unwrap_or_default();
     let corner = |index: u32| points[0] + Vector::from(corners[index as usize].to_array());

@@ -210,6 +210,11 @@ impl Record {
         self.robots.push(Flown { name: name.to_owned(), path, first_step, leaves });
     }
 
+    /// The time for one move.
+    pub fn step_s(&self) -> f64 {
+        self.step_s
+    }
+
     /// The name and path of each robot that appeared.
     pub fn tracks(&self) -> impl Iterator<Item = (&str, Track)> {
         self.appeared().map(|robot| (robot.name.as_str(), robot.track()))
@@ -224,11 +229,6 @@ impl Record {
         self.robots.iter().filter(|robot| !robot.path.is_empty())
     }
 
-    /// The seconds that a step takes.
-    pub fn step_s(&self) -> f64 {
-        self.step_s
-    }
-
     /// Whether its points are `[x, y]`, as for a MovingAI problem.
     pub fn is_planar(&self) -> bool {
         let mut points = self.robots.iter().flat_map(|robot| &robot.path).peekable();
@@ -240,8 +240,7 @@ impl Record {
         let read = || {
             let parsed =
                 Scenario::deserialize(&self.scenario).map_err(|error| InputError::new(source, error))?;
-            let scenario = Scenario { source: source.to_owned(), ..parsed };
-            scenario.validate().map(|()| scenario)
+            Scenario { source: source.to_owned(), ..parsed }.validated()
         };
         (!self.scenario.is_null()).then(read)
     }

@@ -3,7 +3,7 @@
 use crate::convex::hull_triangles;
 use crate::geometry::{Bounds, Point, Vector};
 use crate::obstacles::Obstacle;
-use crate::scenario::Scenario;
+use crate::scenario::{Drone, Scenario};
 use crate::shape::Shape;
 
 /// What there is to draw of a world and its robots.
@@ -12,7 +12,7 @@ use crate::shape::Shape;
 pub struct Scenery {
     /// The bounds of a robot's centre.
     pub workspace: Bounds,
-    /// The distance between grid points.
+    /// The distance between grid points, or a listed roadmap's longest move.
     pub grid_m: f64,
     /// The obstacles that are boxes.
     pub boxes: Vec<Bounds>,
@@ -66,17 +66,16 @@ impl Scenery {
 }
 
 impl Scenario {
-    /// What there is to draw. It builds no roadmap.
+    /// What there is to draw. It leaves out `keep_out`, which would hide all else, and builds no roadmap.
     pub fn scenery(&self) -> Scenery {
-        let mut scenery = Scenery::bare(self.workspace, self.roadmap.grid);
+        let mut scenery = Scenery::bare(self.workspace, self.roadmap.spacing);
         for obstacle in &self.obstacles {
             match obstacle {
                 Obstacle::Box(bounds) => scenery.boxes.push(*bounds),
                 Obstacle::Polytope { vertices } => scenery.triangles.extend(hull_triangles(vertices)),
             }
         }
-        let shapes =
-            |drone: crate::scenario::Drone| RobotShapes { body: drone.body, separation: drone.separation };
+        let shapes = |drone: Drone| RobotShapes { body: drone.body, separation: drone.separation };
         scenery.common_shapes = self.drone().copied().map(shapes);
         scenery.robots.extend(self.robots.iter().map(|robot| RobotScenery {
             name: robot.name.clone(),

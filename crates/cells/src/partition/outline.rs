@@ -36,7 +36,8 @@ impl CellMap {
         let Scores { origin, rows } = &self.0;
         let slack = ROUNDING * (volume.max - volume.min).norm();
         let outline = |(cell, (weights, offset)): (usize, &(Vector, f64))| {
-            let mut outline = Outline::of_box(volume.min - origin.coords, volume.max - origin.coords);
+            let mut outline =
+                Outline::of_box(&Bounds { min: volume.min - origin.coords, max: volume.max - origin.coords });
             for (other, (their_weights, their_offset)) in rows.iter().enumerate() {
                 let (slope, lead) = (their_weights - weights, their_offset - offset);
                 match slope.norm() {
@@ -53,7 +54,8 @@ impl CellMap {
 }
 
 impl Outline {
-    fn of_box(min: Point, max: Point) -> Self {
+    /// The surface of a box.
+    pub fn of_box(&Bounds { min, max }: &Bounds) -> Self {
         let corner =
             |bits: u8| Point::from([0, 1, 2].map(|axis| [min, max][usize::from(bits >> axis & 1)][axis]));
         let faces = [[0, 4, 6, 2], [1, 3, 7, 5], [0, 1, 5, 4], [2, 6, 7, 3], [0, 2, 3, 1], [4, 5, 7, 6]];

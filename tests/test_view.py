@@ -1,0 +1,142 @@
+"""The page that `hplan view` writes, used in a real browser."""
+
+import json
+import os
+import subprocess
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+
+from browser import CHROMIUM, chromium
+from swarm_processes import SHARE
+from waiting import wait_until
+
+pytestmark = pytest.mark.skipif(not CHROMIUM, reason="needs chromium or google-chrome on the PATH")
+HPLAN = Path(os.environ["CARGO_TARGET_DIR"]) / "release/hplan"
+MARKUP = '</script><!--<img src=x onerror="console.error(1)">{{script}}&amp;'
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as page:
+        yield page
+
+
+@pytest.fixture(scope="module")
+def flown(tmp_path_factory):
+    record = tmp_path_factory.mktemp("flown") / "run.json"
+    subprocess.run([HPLAN, "simulate", SHARE / "maps/demo32.yaml", "--out", record], check=True)
+    return record
+
+
+def written(path, robots):
+    path.write_text(json.dumps({"version": 1, "robots": robots}))
+    return path
+
+
+@contextmanager
+def replay(browser, record):
+    """The record's page, which must log nothing and ask for nothing but itself."""
+    page = record.with_suffix(".html")
+    subprocess.run([HPLAN, "view", record, "--out", page], check=True)
+    browser.open(page)
+    assert browser.get("#trouble", "hidden")
+    yield browser
+    assert browser.errors == []
+    assert [url for url in browser.requests if not url.startswith("data:")] == [page.as_uri()]
+
+
+def step(page):
+    return float(page.get("#time", "value"))
+
+
+def details(page):
+    words = page.evaluate("[...document.querySelector('#details').children].map(e => e.innerText)")
+    return dict(zip(words[::2], words[1::2], strict=True))
+
+
+def test_it_plays_pauses_and_scrubs(browser, flown):
+    robots = json.loads(flown.read_text())["robots"]
+    last = max(len(robot["path"]) for robot in robots) - 1
+    with replay(browser, flown) as page:
+        at_the_start = page.picture("#scene")
+        page.set("#speed", "0.25")
+        page.click("#play")
+        wait_until(lambda: step(page) > 0, "the flight to begin")
+        page.click("#play")
+        paused = step(page)
+        page.settle()
+        assert 0 < paused == step(page)
+
+        page.click("#time", across=0.5)
+        assert step(page) == pytest.approx(last / 2, abs=0.5)
+        assert page.picture("#scene") != at_the_start
+        page.click(".axes", across=0.25)
+        assert step(page) == pytest.approx(last / 4, abs=0.5)
+        page.press("Home")
+        assert page.picture("#scene") == at_the_start
+
+        page.set("#speed", "64")
+        page.click("#play")
+        wait_until(lambda: page.get("#play") == "Play", "the flight to end")
+        assert step(page) == last
+
+
+def test_a_robot_is_picked_and_followed(browser, flown):
+    robot = json.loads(flown.read_text())["robots"][5]
+    with replay(browser, flown) as page:
+        page.set("#robot", "5")
+        page.click("#follow")
+        page.set("#time", 8.5)
+        page.click("#follow")
+        page.press("Escape")
+        assert details(page) == {}
+        page.click("#scene")
+        assert details(page)["Name"] == robot["name"]
+        halfway = [(a + b) / 2 for a, b in zip(*robot["path"][8:10], strict=True)]
+        shown = [float(word) for word in details(page)["Position"].split(",")]
+        assert shown == pytest.approx(halfway, abs=0.006)
+
+
+def test_layers_and_the_camera_change_the_picture(browser, flown):
+    with replay(browser, flown) as page:
+        titles = page.evaluate("[...document.querySelectorAll('figure b')].map(e => e.innerText)")
+        assert titles == ["Cell load", "Cell planning", "Routing"]
+        page.set("#time", 6)
+        pictures = [page.picture("#scene")]
+        for layer in ("cells", "trails", "goals", "obstacles", "downwash", "names"):
+            page.click(f"#show-{layer}")
+            pictures.append(page.picture("#scene"))
+        page.drag(page.spot("#scene"), page.spot("#scene", across=0.7))
+        pictures.append(page.picture("#scene"))
+        assert len(set(pictures)) == len(pictures)
+
+
+def test_a_grid_is_flat_with_row_0_on_top_and_markup_stays_text(browser, tmp_path):
+    robots = [{"name": MARKUP, "path": [[0, 0]]}, {"name": "low", "path": [[0, 20]]}]
+    with replay(browser, written(tmp_path / "<img src=y>.json", robots)) as page:
+        assert page.get("#flat", "ariaPressed") == "true"
+        page.click("#scene", down=0.05)
+        assert details(page)["Name"] == MARKUP
+        assert page.get("#robot", "selectedOptions[0].text") == MARKUP
+        assert page.get("#title") == "<img src=y>"
+        assert page.evaluate("document.images.length") == 0
+
+
+def test_a_robot_is_there_only_from_entering_to_leaving(browser, tmp_path):
+    robots = [
+        {"name": "brief", "path": [[0, 0, 1], [1, 0, 1]], "first_step": 2, "leaves": True},
+        {"name": "late", "path": [[0, 3, 2]], "first_step": 5},
+    ]
+    with replay(browser, written(tmp_path / "r.json", robots)) as page:
+        page.set("#robot", "0")
+        for time, position in [(1, None), (2.5, "0.50, 0.00, 1.00"), (4, None)]:
+            page.set("#time", time)
+            assert details(page).get("Position") == position
+
+
+def test_an_empty_record_opens(browser, tmp_path):
+    with replay(browser, written(tmp_path / "r.json", [])) as page:
+        page.click("#play")
+        assert page.get("#clock").startswith("step 0 of 0")
