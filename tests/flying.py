@@ -76,7 +76,7 @@ class Client:
 
     def __init__(self, node):
         self.node = node
-        self.poses = self.listen(FleetPoses, "poses")
+        self.poses = self.listen(FleetPoses, "fleet_poses")
         self.diagnostics = self.listen(DiagnosticArray, "/diagnostics")
         self.action = ActionClient(node, FlyTo, "fly_to")
         self._services = {}

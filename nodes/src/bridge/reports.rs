@@ -21,7 +21,7 @@ pub(super) struct Reports {
 impl Reports {
     pub fn open(host: &mut Host) -> r2r::Result<Self> {
         Ok(Self {
-            poses: host.node.create_publisher("poses", topics::latest())?,
+            poses: host.node.create_publisher("fleet_poses", topics::latest())?,
             paths: host.node.create_publisher("paths", topics::latest())?,
         })
     }
