@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use hplan_world::Graph;
+use hplan_world::{Graph, Steps, UNREACHABLE, Vertex};
 use rustc_hash::FxHashSet;
 
 use crate::agent::{Agent, Path};
@@ -13,6 +13,24 @@ use crate::timetable::Timetable;
 
 /// Two agents, each with the constraint that would keep it out of the other's way.
 type Conflict = [(usize, Constraint); 2];
+
+/// What [`ecbs_legs`] knows of an agent besides its start and target.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct Leg<'a> {
+    /// The first and last step at which its path may end, if it then leaves the graph.
+    pub leaves: Option<[Steps; 2]>,
+    /// A path from its start that avoids the fixed reservations. The search begins with it, if it
+    /// ends as it should and is within the bound.
+    pub known: Option<&'a [Vertex]>,
+}
+
+impl<'a> Leg<'a> {
+    /// A leg with these fields.
+    pub fn new(leaves: Option<[Steps; 2]>, known: Option<&'a [Vertex]>) -> Self {
+        Self { leaves, known }
+    }
+}
 
 #[derive(Clone, Default)]
 struct Node {
@@ -28,6 +46,8 @@ struct Search<'a> {
     graph: &'a Graph,
     fixed: &'a Timetable,
     agents: &'a [Agent],
+    /// One for each agent, or none at all.
+    legs: &'a [Leg<'a>],
     bound: Bound,
     /// The plans of one node at a time, and a table of them.
     shown: Vec<Rc<(Path, u64)>>,
@@ -43,8 +63,22 @@ pub fn ecbs(
     bound: Bound,
     budget: &mut Budget,
 ) -> Result<Vec<Path>, Failure> {
-    let mut search = Search { graph, fixed, agents, bound, shown: Vec::new(), others: Timetable::new(graph) };
-    let mut queue = FocalQueue::new(bound.for_robots(agents.len()));
+    ecbs_legs(graph, fixed, (agents, &[]), bound, budget)
+}
+
+/// [`ecbs`] for agents that pass through a part of a roadmap, each with its [`Leg`]. The bound
+/// applies to what each costs from its start step on.
+pub fn ecbs_legs(
+    graph: &Graph,
+    fixed: &Timetable,
+    (agents, legs): (&[Agent], &[Leg]),
+    bound: Bound,
+    budget: &mut Budget,
+) -> Result<Vec<Path>, Failure> {
+    let (shown, others) = (vec![Rc::default(); agents.len()], Timetable::new(graph));
+    let mut search = Search { graph, fixed, agents, legs, bound, shown, others };
+    let sunk = (0..agents.len()).map(|agent| search.sunk(agent)).sum();
+    let mut queue = FocalQueue::new(bound.for_robots(agents.len()).after(sunk));
     let mut tree: Vec<(Branch, Node)> = Vec::new();
     let mut fresh = vec![(None, search.root(budget)?)];
     loop {
@@ -75,6 +109,38 @@ pub fn ecbs(
 }
 
 impl Search<'_> {
+    fn sunk(&self, agent: usize) -> u64 {
+        self.legs.get(agent).map_or(0, |_| self.agents[agent].start_step.into())
+    }
+
+    fn leaves(&self, agent: usize) -> Option<[Steps; 2]> {
+        self.legs.get(agent)?.leaves
+    }
+
+    /// The last step at which `agent` is on the graph.
+    fn present_until(&self, agent: usize, path: &[Vertex]) -> Steps {
+        self.leaves(agent).map_or(UNREACHABLE, |_| self.agents[agent].last_step(path))
+    }
+
+    fn insert(&mut self, agent: usize, path: &[Vertex]) {
+        self.others.insert(self.graph, agent, self.agents[agent].start_step, path);
+        if self.leaves(agent).is_some() {
+            self.others.vacate(self.graph, agent, path[path.len() - 1], self.present_until(agent, path));
+        }
+    }
+
+    /// The agent's known path, if the low level could have given it.
+    fn known(&self, index: usize) -> Option<(Path, u64)> {
+        let (agent, path) = (&self.agents[index], self.legs.get(index)?.known?);
+        let [first, last] = self.leaves(index).unwrap_or([0, UNREACHABLE]);
+        let floor = agent.target.ends().iter().map(|end| first + end.steps).min()?;
+        let least = u64::from(floor.max(agent.start_step.checked_add(agent.target.to_go(agent.start))?));
+        let fits = path.first() == Some(&agent.start)
+            && (first..=last).contains(&agent.last_step(path))
+            && u64::from(agent.cost(path)) <= self.bound.after(self.sunk(index)).above(least);
+        fits.then(|| (path.to_vec(), least))
+    }
+
     fn cost(&self, node: &Node) -> u64 {
         self.agents.iter().zip(&node.plans).map(|(agent, plan)| u64::from(agent.cost(&plan.0))).sum()
     }
@@ -86,7 +152,8 @@ impl Search<'_> {
         budget: &mut Budget,
     ) -> Result<(Path, u64), Failure> {
         let Self { graph, fixed, others, .. } = self;
-        Surroundings { graph, fixed, others, constraints }.plan(&self.agents[agent], self.bound, budget)
+        let around = Surroundings { graph, fixed, others, constraints, leaves: self.leaves(agent) };
+        around.plan(&self.agents[agent], self.bound.after(self.sunk(agent)), budget)
     }
 
     fn root(&mut self, budget: &mut Budget) -> Result<Node, Failure> {
@@ -94,22 +161,24 @@ impl Search<'_> {
         for (index, agent) in self.agents.iter().enumerate() {
             self.others.hold_start(self.graph, index, agent);
         }
-        for (index, agent) in self.agents.iter().enumerate() {
-            self.others.remove(self.graph, index, &[agent.start]);
-            let plan = self.plan(index, &FxHashSet::default(), budget)?;
+        let mut order: Vec<_> = (0..self.agents.len()).map(|index| (index, self.known(index))).collect();
+        order.sort_by_key(|(_, known)| known.is_none());
+        for (index, known) in order {
+            self.others.remove(self.graph, index, &[self.agents[index].start]);
+            let plan = known.map_or_else(|| self.plan(index, &FxHashSet::default(), budget), Ok)?;
             conflicts.extend(self.conflicts_of(index, &plan.0));
-            self.others.insert(self.graph, index, agent.start_step, &plan.0);
-            self.shown.push(Rc::new(plan));
+            self.insert(index, &plan.0);
+            self.shown[index] = Rc::new(plan);
         }
         Ok(Node { plans: self.shown.clone(), conflicts })
     }
 
     fn show(&mut self, node: &Node) {
-        for (index, (shown, plan)) in self.shown.iter_mut().zip(&node.plans).enumerate() {
-            if !Rc::ptr_eq(shown, plan) {
-                self.others.remove(self.graph, index, &shown.0);
-                self.others.insert(self.graph, index, self.agents[index].start_step, &plan.0);
-                *shown = plan.clone();
+        for (index, plan) in node.plans.iter().enumerate() {
+            if !Rc::ptr_eq(&self.shown[index], plan) {
+                self.others.remove(self.graph, index, &self.shown[index].0);
+                self.insert(index, &plan.0);
+                self.shown[index] = plan.clone();
             }
         }
     }
@@ -130,7 +199,7 @@ impl Search<'_> {
             child.plans[agent] = Rc::new((path, lower_bound.max(old.1)));
             child
         });
-        self.others.insert(self.graph, agent, self.agents[agent].start_step, &old.0);
+        self.insert(agent, &old.0);
         child
     }
 
@@ -138,9 +207,12 @@ impl Search<'_> {
     fn conflicts_of(&self, agent: usize, path: &Path) -> Vec<Conflict> {
         let suspects = in_the_way(self.graph, &self.others, self.agents[agent].start_step, path);
         let conflict = |other: usize| {
-            let theirs = &self.shown.get(other)?.0;
+            let theirs = Some(&self.shown[other].0).filter(|path| !path.is_empty())?;
             let pair = [(&self.agents[agent], &path[..]), (&self.agents[other], &theirs[..])];
-            first_conflict(self.graph, pair).map(|[own, their]| [(agent, own), (other, their)])
+            let [own, their] = first_conflict(self.graph, pair)?;
+            let both_there =
+                own.1 <= self.present_until(agent, path) && their.1 <= self.present_until(other, theirs);
+            both_there.then_some([(agent, own), (other, their)])
         };
         suspects.into_iter().filter_map(conflict).collect()
     }

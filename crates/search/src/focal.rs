@@ -18,12 +18,14 @@ use crate::timetable::Timetable;
 pub struct Bound {
     factor: f64,
     slack: u64,
+    /// The part of every cost that was spent before the plan begins, and is not multiplied.
+    sunk: u64,
 }
 
 impl Bound {
     /// At most `factor` times the least.
     pub fn factor(factor: f64) -> Self {
-        Self { factor, slack: 0 }
+        Self { factor, slack: 0, sunk: 0 }
     }
 
     /// This bound plus `steps` for each robot, which lets one that costs nothing step aside.
@@ -35,8 +37,12 @@ impl Bound {
         Self { slack: self.slack * count as u64, ..self }
     }
 
-    fn above(&self, least: u64) -> u64 {
-        (least as f64 * self.factor + 1e-9) as u64 + self.slack
+    pub(crate) fn after(self, sunk: u64) -> Self {
+        Self { sunk, ..self }
+    }
+
+    pub(crate) fn above(&self, least: u64) -> u64 {
+        (least.saturating_sub(self.sunk) as f64 * self.factor + 1e-9) as u64 + self.sunk + self.slack
     }
 }
 
@@ -100,6 +106,8 @@ pub(crate) struct Surroundings<'a> {
     pub(crate) fixed: &'a Timetable,
     pub(crate) others: &'a Timetable,
     pub(crate) constraints: &'a FxHashSet<Constraint>,
+    /// The first and last step at which the robot may leave the graph, unless it rests.
+    pub(crate) leaves: Option<[Steps; 2]>,
 }
 
 #[derive(Clone, Copy)]
@@ -123,6 +131,11 @@ impl Surroundings<'_> {
         Some(banned.map(|constraint| constraint.1 + 1).fold(free, Steps::max))
     }
 
+    /// The first step at which a path may end at `vertex`.
+    fn end_from(&self, agent: &Agent, vertex: Vertex) -> Option<Steps> {
+        self.leaves.map_or_else(|| self.rest_from(agent, vertex), |[first, _]| Some(first))
+    }
+
     /// A path within `bound` of the cheapest, and a lower bound on the cheapest's cost.
     pub(crate) fn plan(
         &self,
@@ -132,14 +145,16 @@ impl Surroundings<'_> {
     ) -> Result<(Path, u64), Failure> {
         let target = &*agent.target;
         let floors =
-            target.ends().iter().filter_map(|end| Some(self.rest_from(agent, end.vertex)? + end.steps));
+            target.ends().iter().filter_map(|end| Some(self.end_from(agent, end.vertex)? + end.steps));
         let floor = floors.min().ok_or(Failure::Impossible)?;
         if target.to_go(agent.start) == UNREACHABLE
             || self.constraints.contains(&(Place::vertex(agent.start), agent.start_step))
         {
             return Err(Failure::Impossible);
         }
-        let latest = self.constraints.iter().map(|constraint| constraint.1);
+        let [first, last] = self.leaves.unwrap_or([0, UNREACHABLE]);
+        let ceiling = target.ends().iter().map(|end| last.saturating_add(end.steps)).max().unwrap_or(0);
+        let latest = self.constraints.iter().map(|constraint| constraint.1).chain([first]);
         let static_from = latest.fold(self.fixed.horizon().max(self.others.horizon()), Steps::max) + 1;
         let mut nodes = vec![Node { vertex: agent.start, step: agent.start_step, meetings: 0, parent: None }];
         let mut seen: FxHashMap<(Vertex, Steps), (Steps, u32)> = FxHashMap::default();
@@ -158,16 +173,23 @@ impl Surroundings<'_> {
             let node = nodes[index as usize];
             let (stay, next) = (Place::vertex(node.vertex), node.step + 1);
             if target.is_met(node.vertex)
-                && self.rest_from(agent, node.vertex).is_some_and(|from| from <= node.step)
+                && node.step <= last
+                && self.end_from(agent, node.vertex).is_some_and(|from| from <= node.step)
             {
-                let later = self.others.spans(stay).iter().filter(|span| span.to > node.step).count();
+                let rested = if self.leaves.is_none() { self.others.spans(stay) } else { &[] };
+                let later = rested.iter().filter(|span| span.to > node.step).count();
                 enqueue(&mut queue, &Node { meetings: node.meetings + later as u32, ..node }, index, false);
             }
             let moves = self.graph.outgoing(node.vertex).iter().map(|arc| (arc.vertex, Some(arc.place)));
             for (vertex, edge) in [(node.vertex, None)].into_iter().chain(moves) {
                 let there = Place::vertex(vertex);
                 let edge_is_free = edge.is_none_or(|edge| self.is_free(edge, node.step));
-                if target.to_go(vertex) == UNREACHABLE || !edge_is_free || !self.is_free(there, next) {
+                let to_go = target.to_go(vertex);
+                if to_go == UNREACHABLE
+                    || next + to_go > ceiling
+                    || !edge_is_free
+                    || !self.is_free(there, next)
+                {
                     continue;
                 }
                 let on_edge = edge.map_or(0, |edge| self.others.count(edge, node.step));

@@ -29,7 +29,7 @@ mod timetable;
 
 pub use agent::{Agent, Path, Target};
 pub use budget::{Budget, Failure};
-pub use ecbs::ecbs;
+pub use ecbs::{Leg, ecbs, ecbs_legs};
 pub use focal::Bound;
 pub use lacam::lacam;
 pub use lns::{Objective, improve};

@@ -128,6 +128,15 @@ impl Timetable {
         }
     }
 
+    /// Ends at `step` the rest at `vertex` that [`Timetable::insert`] reserved for ever.
+    pub(crate) fn vacate(&mut self, graph: &Graph, owner: usize, vertex: Vertex, step: Steps) {
+        for place in graph.conflicts(Place::vertex(vertex)) {
+            let own = self.spans[place.index()].iter_mut().filter(|span| span.owner == owner as u32);
+            own.filter(|span| span.to == FOREVER).for_each(|span| span.to = step);
+        }
+        self.horizon = self.horizon.max(step);
+    }
+
     fn sweep(&mut self, place: Place, from: Steps, to: Steps, owner: u32) {
         let to = if place.as_vertex().is_some() { FOREVER.min(to + 1) } else { to };
         self.take(place, from, to, owner);

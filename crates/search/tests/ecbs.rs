@@ -1,7 +1,7 @@
 use std::path::Path;
 use std::time::Instant;
 
-use hplan_search::{Bound, Budget, Failure, Rng, Timetable, ecbs};
+use hplan_search::{Agent, Bound, Budget, Failure, Leg, Rng, Timetable, ecbs, ecbs_legs};
 use hplan_world::{Graph, Point, Problem, Scenario, Spacing};
 use rand::SeedableRng;
 
@@ -40,6 +40,40 @@ fn a_deadline_ends_a_hopeless_search() {
     let budget = Budget::work(u64::MAX).until(Some(Instant::now()));
     let swap = Case::drawn(Spacing::Point, &["aB.Ab"]);
     assert_eq!(solve(&swap, Bound::factor(2.0), budget), Err(Failure::OutOfBudget));
+}
+
+/// Two robots that go to the same end of a line, from vertices 1 and 0.
+fn along_a_line(legs: [Leg; 2]) -> Result<Vec<Vec<u32>>, Failure> {
+    let points = (0..4).map(|x| Point::new(x.into(), 0.0, 0.0)).collect();
+    let graph = Graph::new(Spacing::Point, points, vec![[0, 1], [1, 2], [2, 3]]);
+    let agents = [1, 0].map(|start| Agent::between(&graph, start, 3));
+    ecbs_legs(
+        &graph,
+        &Timetable::new(&graph),
+        (&agents, &legs),
+        Bound::factor(1.5),
+        &mut Budget::work(100_000),
+    )
+}
+
+#[test]
+fn a_robot_that_leaves_does_so_on_time_and_frees_its_vertex() {
+    let lengths = |leaves| {
+        let paths = along_a_line([Leg::new(Some(leaves), None), Leg::default()])?;
+        Ok(paths.iter().map(|path| path.len() - 1).collect::<Vec<_>>())
+    };
+    assert_eq!(lengths([0, 9]), Ok(vec![2, 3]));
+    assert_eq!(lengths([5, 5]), Ok(vec![5, 6]));
+    assert_eq!(lengths([1, 1]), Err(Failure::Impossible));
+}
+
+#[test]
+fn a_known_path_is_kept_only_within_the_bound() {
+    let second =
+        |known| along_a_line([Leg::new(Some([0, 9]), None), Leg::new(None, Some(known))]).unwrap().remove(1);
+    assert_eq!(second(&[0, 0, 1, 2, 3]), [0, 0, 1, 2, 3]);
+    assert_eq!(second(&[0, 0, 0, 1, 2, 3]), [0, 1, 2, 3]);
+    assert_eq!(second(&[0, 1, 2]), [0, 1, 2, 3]);
 }
 
 /// The optima are EECBS's with w = 1, for the first tasks of each map's `random-1`.
