@@ -1,10 +1,11 @@
 //! `hplan solve`.
 
+use std::num::NonZeroU32;
 use std::sync::Mutex;
 use std::time::Duration;
 
 use hplan_solvers::{Options, Progress, Unsolved};
-use hplan_world::Problem;
+use hplan_world::{InputError, Problem};
 use indicatif::ProgressBar;
 use signal_hook::consts::{SIGINT, SIGTERM};
 
@@ -29,6 +30,9 @@ pub struct Arguments {
     /// The bound for ECBS: at most W times the least sum of costs.
     #[arg(long, value_name = "W", default_value_t = Options::default().suboptimality, value_parser = between(1.0, 1000.0))]
     suboptimality: f64,
+    /// For hmapp, the rows and columns of regions [default: up to 7 across, each at least 10 wide].
+    #[arg(long, num_args = 2, value_names = ["ROWS", "COLUMNS"], action = clap::ArgAction::Set)]
+    regions: Vec<NonZeroU32>,
     /// What improvement lowers.
     #[arg(long, default_value = "sum-of-costs")]
     objective: Objective,
@@ -46,6 +50,8 @@ enum Solver {
     Auto,
     /// Conflict-based search, within --suboptimality of the optimum.
     Ecbs,
+    /// ECBS in rectangular regions, for point robots.
+    Hmapp,
     /// Rubik tables, for dense fleets on open grids.
     Rubik,
 }
@@ -72,12 +78,14 @@ impl Arguments {
         options.solver = match self.solver {
             Solver::Auto => hplan_solvers::Solver::Auto,
             Solver::Ecbs => hplan_solvers::Solver::Ecbs,
+            Solver::Hmapp => hplan_solvers::Solver::Hmapp,
             Solver::Rubik => hplan_solvers::Solver::Rubik,
         };
         options.objective = match self.objective {
             Objective::SumOfCosts => hplan_solvers::Objective::SumOfCosts,
             Objective::Makespan => hplan_solvers::Objective::Makespan,
         };
+        options.regions = self.regions[..].try_into().ok();
         options.matching = match self.matching {
             Matching::Plain => hplan_solvers::Matching::Plain,
             Matching::Bottleneck => hplan_solvers::Matching::Bottleneck,
@@ -103,6 +111,9 @@ fn describe(best: &Progress) -> String {
 
 pub fn run(arguments: &Arguments) -> Result<(), Failure> {
     let options = arguments.options();
+    if options.regions.is_some() && !matches!(arguments.solver, Solver::Hmapp) {
+        return Err(InputError::new("--regions", "only `--solver hmapp` has regions").into());
+    }
     arguments.run.prepare(arguments.problem.files())?;
     let problem = Problem::new(arguments.problem.load()?)?;
     for signal in [SIGINT, SIGTERM] {

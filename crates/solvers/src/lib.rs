@@ -18,7 +18,11 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod area;
 mod auto;
+#[cfg(test)]
+mod drawn;
+mod hmapp;
 mod instance;
 mod options;
 mod rubik;
@@ -48,6 +52,9 @@ pub enum Unsolved {
     /// There may be one.
     #[error("no plan was found within the time limit; one may exist")]
     OutOfTime,
+    /// The solver is incomplete, and says where it failed. There may be a plan.
+    #[error("{0}")]
+    GaveUp(String),
     /// [`Options::interrupt`] was set before there was one.
     #[error("interrupted before a plan was found")]
     Interrupted,
@@ -64,6 +71,7 @@ pub fn solve(
     let paths = match options.solver {
         Solver::Auto => auto::solve(&run),
         Solver::Ecbs => ecbs(&run),
+        Solver::Hmapp => Ok(hmapp::solve(&run)?),
         Solver::Rubik => Ok(rubik::solve(&run)?),
     };
     let paths = paths.map_err(|failure| run.explain(failure))?;

@@ -1,5 +1,6 @@
 //! What a caller may choose.
 
+use std::num::NonZeroU32;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
@@ -15,6 +16,8 @@ pub enum Solver {
     Auto,
     /// Within [`Options::suboptimality`] of the least sum of costs.
     Ecbs,
+    /// HMAPP: ECBS in rectangular regions, for point robots.
+    Hmapp,
     /// Rubik tables: a low makespan for dense fleets on open grids.
     Rubik,
 }
@@ -49,6 +52,8 @@ pub struct Options {
     pub suboptimality: f64,
     /// What improvement lowers.
     pub objective: Objective,
+    /// HMAPP's rows and columns of regions. The default suits the roadmap's size.
+    pub regions: Option<[NonZeroU32; 2]>,
     /// For Rubik tables.
     pub matching: Matching,
     /// Once this is set, the best plan so far is returned.
@@ -65,6 +70,7 @@ impl Default for Options {
             first: false,
             suboptimality: 1.5,
             objective: Objective::SumOfCosts,
+            regions: None,
             matching: Matching::default(),
             interrupt: Arc::default(),
         }

@@ -1,6 +1,9 @@
 //! Whole-team solvers, judged by the checker.
 
 mod auto;
+#[path = "../src/drawn.rs"]
+mod drawn;
+mod hmapp;
 mod rubik;
 
 use hplan_solvers::{Options, Unsolved, solve};
