@@ -15,19 +15,19 @@ use crate::way::{Quest, STEP};
 
 /// Tolls, in steps, for being at a vertex when another robot is: going any way, coming from where
 /// this one goes, or staying there.
-const MEETING: f64 = 0.9;
-const HEAD_ON: f64 = 1.5;
+const MEETING: f64 = 0.7;
+const HEAD_ON: f64 = 1.2;
 const PARKED: f64 = 2.0;
 /// Those fade over this many steps between the two robots, as neither will be on time.
 const BLUR: f64 = 4.0;
 /// The toll for a hand-over, which fixes a stretch of the path.
 const CROSSING: f64 = 0.2;
 /// The toll for entering a cell that is nearly at its limit. It falls steeply for emptier cells.
-const CROWDING: f64 = 4.0;
+const CROWDING: f64 = 3.0;
 /// A step costs every robot this much, and the one that will arrive last 1 more, falling off for
 /// earlier ones by this power.
 const PLAIN_URGENCY: f64 = 0.3;
-const URGENCY_POWER: i32 = 5;
+const URGENCY_POWER: i32 = 7;
 /// A way is changed only for one that is cheaper by this much.
 const CLEARLY_BETTER: f64 = 0.5;
 /// The toll that the search expects for each step to go.
@@ -35,7 +35,7 @@ const GREED: f64 = 0.1;
 /// The first moves of a route do not change: the robot makes them before it hears of a new one.
 const FROZEN: usize = 3;
 /// Each robot's way is looked at this often, or less so as to keep to this many searches.
-const MAX_PASSES: usize = 4;
+const MAX_PASSES: usize = 6;
 const SEARCHES: usize = 2000;
 /// The toll for entering a cell that is at its limit, in steps.
 const OVER_LIMIT: f64 = 20.0;

@@ -19,6 +19,8 @@ use market::Market;
 
 /// Beyond this many commodities, the integer programs are no longer real-time.
 const MAX_COMMODITIES: usize = 150;
+/// Routes that exceed the limits by more than one robot in this many are chosen by flow again.
+const ROBOTS_PER_EXCESS: usize = 8;
 /// A robot that has strayed rejoins its route this many vertices along it.
 const REJOIN: usize = 6;
 
@@ -143,7 +145,8 @@ impl Traffic<'_> {
         lanes: &Lanes,
         deadline: Option<Instant>,
     ) -> Option<Method> {
-        let is_congested = lanes.excess() > 0;
+        // Flow upsets the lanes, and laying those again mends a small excess by itself.
+        let is_congested = lanes.excess() as usize > travellers.len() / ROBOTS_PER_EXCESS;
         let is_open = |traveller: &Traveller| {
             traveller.shortest.is_some() && (is_congested || traveller.trip.route.is_empty())
         };
