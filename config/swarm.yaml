@@ -13,5 +13,7 @@
     pose_rate_hz: 10.0
     goal_topics: true
     max_clock_skew_s: 0.05
+    # visualizer: the robot that RViz's goals go to; empty for the first
+    goal_robot: ""
     # the sim backend: the chance that a move fails
     stall: 0.0

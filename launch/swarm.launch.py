@@ -29,6 +29,7 @@ ARGUMENTS = {
     "namespace": (Settings.namespace, "Namespace of all nodes, topics and services."),
     "backend": (Settings.backend, "The fleet that the bridge flies."),
     "use_sim_time": ("false", "Follow /clock instead of the system clock: true or false."),
+    "rviz": ("false", "Also start the visualizer node and RViz: true or false."),
     "log_level": (Settings.log_level, f"One of {', '.join(LOG_LEVELS)}."),
     "workers": (Settings.workers, "Processes that share the cells, counted over all machines."),
     "record": ("", "File for the flight record, written when all robots have arrived."),
@@ -37,7 +38,7 @@ ARGUMENTS = {
     "run": (
         Settings.run,
         "What this machine starts: all, or a comma list of partition, router, bridge, "
-        "workers and worker_<i>, from worker_0.",
+        "visualizer, workers and worker_<i>, from worker_0.",
     ),
 }
 
@@ -46,16 +47,20 @@ def read_settings(given: dict[str, str]) -> Settings:
     def path(name: str) -> Path:
         return Path(given[name]).expanduser()
 
+    def flag(name: str) -> bool:
+        if given[name].lower() not in ("true", "false"):
+            raise BadArgumentError(f"{name}: {given[name]!r} is not true or false")
+        return given[name].lower() == "true"
+
     if not given["workers"].isdecimal():
         raise BadArgumentError(f"workers: {given['workers']!r} is not a positive whole number")
-    if given["use_sim_time"].lower() not in ("true", "false"):
-        raise BadArgumentError(f"use_sim_time: {given['use_sim_time']!r} is not true or false")
     return Settings(
         scenario=path("scenario"),
         params_file=path("params_file"),
         namespace=given["namespace"],
         backend=given["backend"],
-        use_sim_time=given["use_sim_time"].lower() == "true",
+        use_sim_time=flag("use_sim_time"),
+        rviz=flag("rviz"),
         log_level=given["log_level"],
         workers=int(given["workers"]),
         record=path("record") if given["record"] else None,
@@ -96,7 +101,7 @@ def start(process: Process, environment: dict[str, str]) -> ExecuteProcess:
         output="both",
         on_exit=on_exit,
         # A shutdown during the delay cancels the restart.
-        respawn=True,
+        respawn=not process.is_window,
         respawn_delay=RESTART_DELAY_S,
     )
 

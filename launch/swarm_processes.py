@@ -5,6 +5,8 @@ Free of ROS, so that the launch file and the demo's starter both use it.
 
 import os
 import re
+import shutil
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -39,6 +41,7 @@ class Settings:
     record: Path | None = None
     partition_file: Path | None = None
     run: str = "all"
+    rviz: bool = False
     exit_on_arrival: bool = False
     # More parameters, keyed as in `run`: {"workers": {"log_level": "debug"}}.
     parameters: Mapping[str, Parameters] = field(default_factory=dict)
@@ -51,6 +54,8 @@ class Process:
     name: str
     executable: str
     arguments: tuple[str, ...]
+    # A window that the user may close: it neither restarts nor ends the swarm.
+    is_window: bool = False
 
     def command(self, folder: Path, orphan_signal: str) -> list[str]:
         """The command line. The kernel sends `orphan_signal` if the parent dies first."""
@@ -63,14 +68,15 @@ class Process:
         Planning nodes recover from their peers. The bridge alone knows where the robots are,
         and bad input would be just as bad the next time.
         """
-        return self.name == "bridge" or status == BAD_INPUT
+        return self.name == "bridge" or (status == BAD_INPUT and not self.is_window)
 
 
 def processes(settings: Settings) -> list[Process]:
     """The processes that this machine starts. Raises BadArgumentError."""
     _check(settings)
     nodes = _nodes(settings)
-    chosen = _select("run", settings.run, list(nodes))
+    run = f"{settings.run},visualizer" if settings.rviz else settings.run
+    chosen = _select("run", run, list(nodes))
     _check_files(settings, chosen)
 
     common: Parameters = {"use_sim_time": settings.use_sim_time, "log_level": settings.log_level}
@@ -82,7 +88,16 @@ def processes(settings: Settings) -> list[Process]:
             if name in _select("parameters", key, list(nodes)):
                 parameters.update(extra)
         result.append(Process(name, executable, _arguments(settings, parameters)))
-    return result
+    return result + (_rviz(settings) if settings.rviz else [])
+
+
+def _rviz(settings: Settings) -> list[Process]:
+    if not (program := shutil.which("rviz2")):
+        print("hplan: rviz2 is not installed, so only the visualizer starts", file=sys.stderr)
+        return []
+    ros = _arguments(settings, {"use_sim_time": settings.use_sim_time})
+    arguments = ("-d", str(SHARE / "config/swarm.rviz"), *ros)
+    return [Process("rviz", os.path.abspath(program), arguments, is_window=True)]
 
 
 def _nodes(settings: Settings) -> dict[str, tuple[str, Mapping[str, Value | None]]]:
@@ -101,18 +116,20 @@ def _nodes(settings: Settings) -> dict[str, tuple[str, Mapping[str, Value | None
             for i in range(settings.workers)
         },
         "bridge": ("bridge_node", bridge),
+        "visualizer": ("visualizer_node", {}),
     }
 
 
 def _select(argument: str, text: str, names: list[str]) -> list[str]:
     workers = [name for name in names if name.startswith("worker_")]
-    groups = {"all": names, "workers": workers, **{name: [name] for name in names}}
+    flying = [name for name in names if name != "visualizer"]
+    groups = {"all": flying, "workers": workers, **{name: [name] for name in names}}
     chosen: set[str] = set()
     for word in map(str.strip, text.split(",")):
         if word not in groups:
             raise BadArgumentError(
-                f"{argument}: {word!r} is not all, partition, router, bridge, workers, "
-                f"or worker_0 to {workers[-1]}"
+                f"{argument}: {word!r} is not all, partition, router, bridge, visualizer, "
+                f"workers, or worker_0 to {workers[-1]}"
             )
         chosen.update(groups[word])
     return [name for name in names if name in chosen]

@@ -6,6 +6,7 @@ with Swarm(Settings(exit_on_arrival=True)) as swarm:
     assert swarm.wait(timeout_s=120) == 0
 """
 
+import math
 import os
 import signal
 import subprocess
@@ -105,7 +106,8 @@ class Swarm:
                         _say(f"{name} exited with status {status}")
                         if process.ends_swarm(status):
                             return status
-                        restart_at[name] = time.monotonic() + RESTART_DELAY_S
+                        delay_s = math.inf if process.is_window else RESTART_DELAY_S
+                        restart_at[name] = time.monotonic() + delay_s
             return None
         finally:
             self._stop_all()

@@ -33,6 +33,17 @@ def test_one_machine_runs_everything_by_default():
     assert names() == ["partition", "router", "worker_0", "worker_1", "bridge"]
 
 
+def test_rviz_brings_the_visualizer_even_where_it_is_not_installed(tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    assert names(run="router", rviz=True) == ["router", "visualizer"]
+    (tmp_path / "rviz2").touch(mode=0o755)
+    *_, rviz = processes(Settings(rviz=True, namespace="lab"))
+    program, flag, config, *rest = rviz.command(Path("elsewhere"), "TERM")[4:]
+    assert (program, flag, Path(config).is_file()) == (str(tmp_path / "rviz2"), "-d", True)
+    assert "__ns:=/lab" in rest
+    assert not rviz.ends_swarm(2)
+
+
 def test_run_selects_each_process_once():
     assert names(run="worker_1, workers,router") == ["router", "worker_0", "worker_1"]
 

@@ -10,6 +10,7 @@ mod planners;
 mod process;
 mod stage;
 mod topics;
+mod visualizer;
 
 use std::process::ExitCode;
 
@@ -31,4 +32,9 @@ pub fn cell_worker() -> ExitCode {
 /// Runs the bridge until it is stopped, or has nothing left to fly and is to exit then.
 pub fn bridge_node() -> ExitCode {
     process::run(bridge::run)
+}
+
+/// Runs the visualizer until it is stopped.
+pub fn visualizer_node() -> ExitCode {
+    process::run(visualizer::run)
 }

@@ -20,12 +20,13 @@ use crate::host::Host;
 use crate::process::{Failure, printable};
 
 /// Those of every node, since one file may give them all to each.
-const DESCRIPTIONS: [(&str, &str); 17] = [
+const DESCRIPTIONS: &[(&str, &str)] = &[
     ("use_sim_time", "Follow /clock instead of the system clock."),
     ("log_level", "One of trace, debug, info, warn and error."),
     ("scenario", "The scenario file."),
     ("partition_file", "A saved partition: read if it exists, and otherwise written."),
     ("seed", "Seeds the partition, the searches and simulated stalls."),
+    ("goal_robot", "The robot that RViz's goals go to, until another is chosen."),
     ("routing_share", "The share of delta_h that one routing may take."),
     ("worker", "This worker's number, from 0."),
     ("workers", "The number of workers, on all machines."),
@@ -81,6 +82,11 @@ impl Parameters {
 
     pub fn path(&mut self, name: &'static str) -> Result<Option<PathBuf>, Failure> {
         Ok(Some(self.text(name, "")?).filter(|text| !text.is_empty()).map(PathBuf::from))
+    }
+
+    pub fn frame_id(&mut self) -> Result<String, Failure> {
+        let frame_id = self.text("frame_id", "map")?;
+        if frame_id.is_empty() { Err(self.refuse("frame_id", "it is empty")) } else { Ok(frame_id) }
     }
 
     pub fn whole(

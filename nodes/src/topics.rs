@@ -10,6 +10,8 @@ pub const FLOWN_PARTITION: &str = "planning/partition";
 pub const FLEET_STATE: &str = "planning/fleet_state";
 pub const ROUTES: &str = "planning/routes";
 pub const PROPOSALS: &str = "planning/proposals";
+pub const POSES: &str = "fleet_poses";
+pub const PATHS: &str = "paths";
 
 const BURST: usize = 2000;
 
@@ -18,16 +20,21 @@ pub fn view(cell: Cell) -> String {
 }
 
 /// A robot's goal topic. No two robots share one.
-pub fn goal(robot: &str) -> String {
+pub fn goal(name: &str) -> String {
+    format!("{}/goal", robot(name))
+}
+
+/// What a robot's topics and frames begin with.
+pub fn robot(robot: &str) -> String {
     let is_plain = robot.starts_with(|c: char| c.is_ascii_alphabetic())
         && robot.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
     if is_plain {
-        return format!("robots/{robot}/goal");
+        return format!("robots/{robot}");
     }
     let escape = |byte: u8| {
         if byte.is_ascii_alphanumeric() { char::from(byte).to_string() } else { format!("_{byte:02x}") }
     };
-    format!("robots/escaped/r{}/goal", robot.bytes().map(escape).collect::<String>())
+    format!("robots/escaped/r{}", robot.bytes().map(escape).collect::<String>())
 }
 
 pub fn queue(depth: usize) -> QosProfile {

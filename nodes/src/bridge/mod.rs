@@ -66,10 +66,7 @@ struct Options {
 impl Options {
     fn read(host: &mut Host) -> Result<Self, Failure> {
         let mut parameters = Parameters::of(host)?;
-        let (frame_id, record) = (parameters.text("frame_id", "map")?, parameters.path("record")?);
-        if frame_id.is_empty() {
-            return Err(parameters.refuse("frame_id", "it is empty"));
-        }
+        let (frame_id, record) = (parameters.frame_id()?, parameters.path("record")?);
         record.as_deref().map_or(Ok(()), hplan_world::check_writable)?;
         Ok(Self {
             frame_id,

@@ -21,8 +21,8 @@ pub(super) struct Reports {
 impl Reports {
     pub fn open(host: &mut Host) -> r2r::Result<Self> {
         Ok(Self {
-            poses: host.node.create_publisher("fleet_poses", topics::latest())?,
-            paths: host.node.create_publisher("paths", topics::latest())?,
+            poses: host.node.create_publisher(topics::POSES, topics::latest())?,
+            paths: host.node.create_publisher(topics::PATHS, topics::latest())?,
         })
     }
 }
@@ -65,13 +65,22 @@ impl Flight {
         }
         let path = |robot: RobotState| {
             let track = self.executor.track(robot.id)?.since(self.executor.step());
-            Some(RobotPath { name: name_of(&robot), track: track.encode() })
+            Some(RobotPath {
+                name: name_of(&robot),
+                track: track.encode(),
+                next_goal: robot.next_goal.iter().map(Encode::encode).collect(),
+            })
         };
+        let health = self.executor.health();
         let paths = FleetPaths {
             header: self.header(),
             step_zero: self.clock.now().saturating_sub(Duration::from_secs_f64(now_s)).encode(),
             step_s: self.stage.problem.settings().step_s,
             robots: self.executor.robots(now_s).filter_map(path).collect(),
+            committed_step: self.executor.step() + health.committed_steps,
+            cell_loads: health.cell_loads,
+            influx_limits: health.influx_limits,
+            no_fly: health.no_fly.encode(),
         };
         publish(&self.ports.reports.paths, &paths);
     }

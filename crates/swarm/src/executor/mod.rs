@@ -69,6 +69,8 @@ pub struct RobotState<'a> {
     pub order: Option<Order>,
     /// The goals that it has still to reach.
     pub goals_left: usize,
+    /// The first of them.
+    pub next_goal: Option<Point>,
     /// The steps to its next goal from the closest that it has been, if that is known.
     pub steps_to_go: Option<Steps>,
     /// Whether it has nothing left to do.
@@ -229,6 +231,7 @@ impl Executor {
                 velocity: motion.map_or_else(Vector::zeros, |motion| motion.direction() / step_s),
                 order: robot.order,
                 goals_left: robot.goals.len(),
+                next_goal: robot.goals.front().copied(),
                 steps_to_go: robot.headway.best,
                 is_idle: self.is_idle(id, robot),
             }

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use hplan_cells::{Cell, Navigator, shortest_way};
-use hplan_world::{Point, Segment, Steps, show};
+use hplan_world::{Bounds, Point, Segment, Steps, show};
 
 use super::robot::{Headway, Robot};
 use super::{Executor, RobotId};
@@ -85,6 +85,8 @@ pub struct Health {
     pub blockages: Vec<Blockage>,
     /// The steps ahead for which tracks are committed.
     pub committed_steps: Steps,
+    /// The closed boxes.
+    pub no_fly: Vec<Bounds>,
     /// Whether the fleet is held.
     pub is_held: bool,
 }
@@ -273,6 +275,7 @@ impl Executor {
             waiting,
             blockages,
             committed_steps: self.pacing.committed() - self.step(),
+            no_fly: self.zones.no_fly.boxes().to_vec(),
             is_held: self.is_held,
         }
     }
