@@ -109,7 +109,7 @@ class Player {
 
   follow(isOn) {
     element("follow").checked = isOn && this.chosen !== null;
-    if (element("follow").checked) this.camera.distance = Math.min(this.camera.distance, 30 * this.replay.grid);
+    if (element("follow").checked) this.camera.distance = Math.min(this.camera.distance, (this.camera.isFlat ? 40 : 16) * this.replay.grid);
     this.redraw();
   }
 

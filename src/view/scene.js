@@ -126,7 +126,7 @@ class Scene {
 
   drawObstacles(cut, isFlat) {
     const { floor, volume, grid } = this.replay;
-    const look = { shade: [floor, volume.max[2]], cut: cut + grid / 1000, tint: isFlat ? [0.62, 0.62, 0.62, 1] : undefined };
+    const look = { shade: [floor - grid / 1000, Math.min(cut, volume.max[2])], cut: cut + grid / 1000, tint: isFlat ? [0.62, 0.62, 0.62, 1] : undefined };
     this.paint(this.solid, this.boxes, { ...look, lid: cut }, this.boxes.centre.length);
     this.paint(this.solid, this.triangles, look);
   }
@@ -138,6 +138,7 @@ class Scene {
   }
 
   drawFleet(time, shown) {
+    const { gl } = this;
     const count = this.fleet.robots.length;
     // A crowd needs smaller dots and shorter trails.
     const trail = Math.max(3, Math.min(8, 26 / count ** 0.3));
@@ -149,7 +150,11 @@ class Scene {
     }
     this.paint(this.solid, this.rotors, { tint: [1, 1, 1, 0.6] }, count);
     if (shown.downwash) this.downwash.forEach((shapes) => this.paint(this.solid, shapes, { tint: [1, 1, 1, 0.2] }, count));
-    this.gl.depthMask(true);
+    // Robots behind a wall show faintly through it.
+    gl.depthFunc(gl.GREATER);
+    if (gl.isEnabled(gl.DEPTH_TEST)) this.paint(this.disc, this.hubs, { leastPx, tint: [1, 1, 1, 0.28] }, count);
+    gl.depthFunc(gl.LESS);
+    gl.depthMask(true);
     this.paint(this.disc, this.hubs, { leastPx }, count);
   }
 
