@@ -3,12 +3,14 @@
 import json
 import os
 import subprocess
+import sys
 from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
 
 from browser import CHROMIUM, chromium
+from flying import crossing, write_scenario
 from swarm_processes import SHARE
 from waiting import wait_until
 
@@ -140,3 +142,12 @@ def test_an_empty_record_opens(browser, tmp_path):
     with replay(browser, written(tmp_path / "r.json", [])) as page:
         page.click("#play")
         assert page.get("#clock").startswith("step 0 of 0")
+
+
+def test_the_demo_ends_with_a_page_of_its_flight(browser, tmp_path):
+    command = [sys.executable, SHARE / "scripts/demo.py", write_scenario(tmp_path, crossing())]
+    paths = f"{SHARE / 'launch'}:{os.environ['PYTHONPATH']}"
+    environment = {**os.environ, "TMPDIR": str(tmp_path), "PYTHONPATH": paths}
+    printed = subprocess.check_output(command, env=environment, text=True)
+    browser.open(Path(printed.splitlines()[-1].removeprefix("replay: ")))
+    assert "8 in 4 cells" in browser.get("#summary")
