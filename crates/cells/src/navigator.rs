@@ -2,7 +2,7 @@
 
 use std::cell::Cell;
 
-use hplan_world::{Link, Point, Segment, Steps, UNREACHABLE, Vertex, spread};
+use hplan_world::{Kind, Link, Point, Segment, Steps, UNREACHABLE, Vertex, spread};
 
 use crate::no_fly::NoFly;
 use crate::partition::{Partition, Piece};
@@ -24,12 +24,12 @@ pub struct Navigator<'a> {
 }
 
 impl<'a> Navigator<'a> {
-    /// The ways from the roadmap to `goal` that enter no closed box, nearest first.
-    pub fn approaches(partition: &Partition, goal: &Point, no_fly: &NoFly) -> Vec<Link> {
+    /// The ways from the roadmap of `kind` to `goal` that enter no closed box, nearest first.
+    pub fn approaches(partition: &Partition, kind: Kind, goal: &Point, no_fly: &NoFly) -> Vec<Link> {
         let world = partition.world();
-        let mut links = match partition.vertex_at(goal) {
+        let mut links = match partition.vertex_for(kind, goal) {
             Some(vertex) => vec![Link { vertex, steps: 0 }],
-            None => world.links(goal),
+            None => world.links_for(kind, goal),
         };
         links.retain(|link| !no_fly.forbids(world, &Segment::new(partition.point(link.vertex), *goal)));
         links

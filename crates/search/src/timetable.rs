@@ -3,7 +3,7 @@
 //! A vertex is taken at whole steps, and an edge during the step that begins at that number.
 //! A swept motion takes a vertex at both ends of its step, so one table serves both kinds of robot.
 
-use hplan_world::{Graph, Place, Point, Segment, Spacing, Steps, Vertex};
+use hplan_world::{Graph, Kind, Place, Point, Segment, Spacing, Steps, Vertex};
 
 use crate::agent::Agent;
 
@@ -41,17 +41,29 @@ impl Timetable {
     /// Reserves the motion of a robot that need not be on the graph: through `points` from
     /// `first_step` on and, if it `rests`, at the last one for ever.
     pub fn reserve(&mut self, graph: &Graph, first_step: Steps, points: &[Point], rests: bool) {
+        self.reserve_for(graph, 0, first_step, points, rests);
+    }
+
+    /// The same, for a robot of `kind`.
+    pub fn reserve_for(
+        &mut self,
+        graph: &Graph,
+        kind: Kind,
+        first_step: Steps,
+        points: &[Point],
+        rests: bool,
+    ) {
+        let spacing = graph.spacings()[usize::from(kind)];
         for (step, pair) in (first_step..).zip(points.windows(2)) {
-            self.reserve_motion(graph, &Segment::new(pair[0], pair[1]), step, step);
+            self.reserve_motion(graph, spacing, &Segment::new(pair[0], pair[1]), step, step);
         }
         if let (true, Some(&end)) = (rests, points.last()) {
             let last_step = first_step + points.len() as Steps - 1;
-            self.reserve_motion(graph, &Segment::at(end), last_step, FOREVER);
+            self.reserve_motion(graph, spacing, &Segment::at(end), last_step, FOREVER);
         }
     }
 
-    fn reserve_motion(&mut self, graph: &Graph, motion: &Segment, from: Steps, to: Steps) {
-        let spacing = graph.spacing();
+    fn reserve_motion(&mut self, graph: &Graph, spacing: Spacing, motion: &Segment, from: Steps, to: Steps) {
         graph.for_each_near(motion, |place, along| match (spacing, place.as_vertex()) {
             (Spacing::Point, Some(_)) => {
                 if along.from == motion.from {
@@ -65,7 +77,9 @@ impl Timetable {
                 self.take(place, from, to, NOBODY);
             }
             (Spacing::Point, None) => {}
-            _ if spacing.conflict(motion, along) => self.sweep(place, from, to, NOBODY),
+            _ if spacing.conflict_with(motion, graph.spacing_at(place), along) => {
+                self.sweep(place, from, to, NOBODY)
+            }
             _ => {}
         });
     }

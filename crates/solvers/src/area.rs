@@ -39,7 +39,7 @@ impl Area {
         vertices.extend(entrances.iter().map(|[outside, _]| outside));
         let points = vertices.iter().map(|&vertex| roadmap.point(vertex)).collect();
         let graph = Graph::new(Spacing::Point, Vec::new(), Vec::new())
-            .extended(&Additions { points, edges }, |_, to| (to as usize) < size);
+            .extended(&Additions { points, kinds: Vec::new(), edges }, |_, to| (to as usize) < size);
         Self { graph, vertices, size }
     }
 

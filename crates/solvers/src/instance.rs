@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use hplan_search::{Agent, Target};
-use hplan_world::{Graph, InputError, Link, Point, PointKey, Problem, Vertex, World};
+use hplan_world::{Additions, Graph, InputError, Kind, Link, Point, PointKey, Problem, Vertex, World};
 use rustc_hash::FxHashMap;
 
 pub(crate) struct Instance<'a> {
@@ -20,37 +20,38 @@ pub(crate) struct Instance<'a> {
 /// The roadmap while points are joined to it.
 struct Joined<'a> {
     world: &'a World,
-    points: Vec<Point>,
-    edges: Vec<[Vertex; 2]>,
+    whole: Additions,
     /// For each joined point, its vertex and then those along its links.
-    known: FxHashMap<PointKey, std::ops::Range<Vertex>>,
+    known: FxHashMap<(Kind, PointKey), std::ops::Range<Vertex>>,
 }
 
 impl Joined<'_> {
-    fn vertex(&mut self, point: &Point, own: &mut Vec<Vertex>) -> Vertex {
-        if let Some(vertex) = self.world.roadmap().vertex_at(point) {
+    fn vertex(&mut self, kind: Kind, point: &Point, own: &mut Vec<Vertex>) -> Vertex {
+        if let Some(vertex) = self.world.roadmap().vertex_for(kind, point) {
             return vertex;
         }
-        let key = PointKey::from(point);
-        let added = self.known.get(&key).cloned().unwrap_or_else(|| self.join(point));
+        let key = (kind, PointKey::from(point));
+        let added = self.known.get(&key).cloned().unwrap_or_else(|| self.join(kind, point));
         self.known.insert(key, added.clone());
         own.extend(added.clone());
         added.start
     }
 
-    fn join(&mut self, point: &Point) -> std::ops::Range<Vertex> {
-        let first = self.points.len() as Vertex;
-        self.points.push(*point);
-        for link in self.world.links(point) {
+    fn join(&mut self, kind: Kind, point: &Point) -> std::ops::Range<Vertex> {
+        let Additions { points, kinds, edges } = &mut self.whole;
+        let first = points.len() as Vertex;
+        points.push(*point);
+        for link in self.world.links_for(kind, point) {
             let mut before = first;
             for between in self.world.along(point, &link).take(link.steps as usize).skip(1) {
-                let vertex = self.points.len() as Vertex;
-                self.points.push(between);
-                self.edges.push([std::mem::replace(&mut before, vertex), vertex]);
+                let vertex = points.len() as Vertex;
+                points.push(between);
+                edges.push([std::mem::replace(&mut before, vertex), vertex]);
             }
-            self.edges.push([before, link.vertex]);
+            edges.push([before, link.vertex]);
         }
-        first..self.points.len() as Vertex
+        kinds.resize(points.len(), kind);
+        first..points.len() as Vertex
     }
 }
 
@@ -63,20 +64,15 @@ impl<'a> Instance<'a> {
             return Err(problem.scenario().refuse(format_args!("robot {}", task.name), cause));
         }
         let (world, roadmap) = (&**problem.world(), problem.world().roadmap());
-        let (points, edges) = (roadmap.points().to_vec(), roadmap.edges().collect());
-        let mut joined = Joined { world, points, edges, known: FxHashMap::default() };
+        let kinds = (0..roadmap.points().len() as Vertex).map(|vertex| roadmap.kind_of(vertex)).collect();
+        let whole = Additions { points: roadmap.points().to_vec(), kinds, edges: roadmap.edges().collect() };
+        let mut joined = Joined { world, whole, known: FxHashMap::default() };
         let (mut starts, mut goals, mut own) = (Vec::new(), Vec::new(), vec![Vec::new(); tasks.len()]);
         for (task, own) in tasks.iter().zip(&mut own) {
-            starts.push(joined.vertex(&task.start, own));
-            goals.push(joined.vertex(task.goals.last().unwrap_or(&task.start), own));
+            starts.push(joined.vertex(task.kind, &task.start, own));
+            goals.push(joined.vertex(task.kind, task.goals.last().unwrap_or(&task.start), own));
         }
-        Ok(Self {
-            problem,
-            graph: Graph::new(world.spacing(), joined.points, joined.edges),
-            starts,
-            goals,
-            own,
-        })
+        Ok(Self { problem, graph: Graph::mixed(world.spacings(), &joined.whole), starts, goals, own })
     }
 
     /// One robot, with its distances to its goal.

@@ -10,7 +10,8 @@ use hplan_world::{Point, Problem, Track, Vector};
 use rand::seq::IndexedRandom;
 use rand::{Rng as _, SeedableRng};
 
-use crate::support::{DRONE, assert_apart, at, drawn};
+use crate::mixed::MIXED;
+use crate::support::{DRONE, assert_apart, at, drawn, problem};
 
 fn start(problem: &Problem) -> (Executor, Arc<Partition>) {
     let partition = Arc::new(Partition::compute(problem, 0));
@@ -93,6 +94,32 @@ fn a_sound_plan_is_refused_if_late_stale_or_not_the_owners() {
 fn a_plan_that_relies_on_a_refused_one_is_refused_too() {
     let tracks: [&[Point]; 2] = [&[at(0, 0), at(1, 0), at(2, 0)], &[at(2, 0), at(2, 1), at(1, 1)]];
     assert_eq!(outcome(&tracks, 0.5, |_| {}), [at(0, 0), at(2, 0)]);
+}
+
+#[test]
+fn each_robot_of_a_mixed_fleet_is_held_to_its_own_shapes() {
+    let problem = problem(&MIXED.replace("cells: 2", "cells: 1"));
+    let ways: [(usize, [i32; 2], usize, bool); 6] = [
+        (0, [1, 0], 8, true),
+        (1, [1, 0], 6, false),
+        (1, [0, 1], 3, true),
+        (1, [0, 1], 4, false),
+        (2, [-1, 0], 5, true),
+        (3, [1, 0], 5, false),
+    ];
+    for (robot, [x, y], moves, is_sound) in ways {
+        let (mut executor, _) = start(&problem);
+        let (from, by) = (problem.tasks()[robot].start, Vector::new(x.into(), y.into(), 0.0) / 2.0);
+        let way: Vec<Point> = (0..=moves).map(|done| from + by * done as f64).collect();
+        let mut answer = proposal(&executor.tick(0.0, |_| false).unwrap().views[0], &[&way[..]; 4]);
+        answer.plans.retain(|plan| plan.robot as usize == robot);
+        let _ = executor.handle_proposal(0.5, &answer);
+        assert_eq!(
+            executor.track(robot as u32).unwrap().end() != from,
+            is_sound,
+            "robot {robot}, {moves} moves"
+        );
+    }
 }
 
 #[test]

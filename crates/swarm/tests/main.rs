@@ -3,6 +3,7 @@
 mod campaign;
 mod commands;
 mod executor;
+mod mixed;
 mod progress;
 mod support;
 mod worlds;

@@ -83,7 +83,7 @@ impl Lanes {
     fn new(scenario: &Scenario) -> Self {
         match scenario.roadmap.grid {
             Some(spacing) => Self::Grid { origin: scenario.workspace.min, spacing },
-            None => Self::Drawn(Box::new(Roadmap::drawn(&scenario.roadmap))),
+            None => Self::Drawn(Box::new(Roadmap::drawn(&scenario.roadmap, |_| true))),
         }
     }
 

@@ -4,6 +4,7 @@ use crate::convex::BoxIndex;
 use crate::geometry::{Point, Segment};
 use crate::lists::Lists;
 use crate::roadmap::Vertex;
+use crate::scenario::Kind;
 use crate::spacing::Spacing;
 
 /// What a robot occupies for a step: a vertex if it waits, an edge if it moves.
@@ -45,6 +46,8 @@ pub struct Arc {
 pub struct Additions {
     /// The new vertices.
     pub points: Vec<Point>,
+    /// The kind of robot that each is for; 0 for any that are left out.
+    pub kinds: Vec<Kind>,
     /// The new edges.
     pub edges: Vec<[Vertex; 2]>,
 }
@@ -57,9 +60,16 @@ struct Layer {
 }
 
 /// Vertices and edges in space, each with the list of those it conflicts with.
+///
+/// In a mixed fleet each kind of robot has vertices and edges of its own, which no edge joins to
+/// another kind's. Conflicts are listed across kinds, so a search need know nothing of shapes.
 #[derive(Clone, Debug)]
 pub struct Graph {
     spacing: Spacing,
+    /// By kind.
+    spacings: Vec<Spacing>,
+    /// By vertex.
+    kinds: Vec<Kind>,
     points: Vec<Point>,
     edges: Vec<[Vertex; 2]>,
     outgoing: Lists<Arc>,
@@ -71,8 +81,16 @@ pub struct Graph {
 impl Graph {
     /// Annotates an undirected graph.
     pub fn new(spacing: Spacing, points: Vec<Point>, edges: Vec<[Vertex; 2]>) -> Self {
+        Self::mixed(&[spacing], &Additions { points, kinds: Vec::new(), edges })
+    }
+
+    /// Annotates an undirected graph for robots of several kinds. The first of `spacings` must
+    /// contain the others.
+    pub fn mixed(spacings: &[Spacing], whole: &Additions) -> Self {
         let empty = Self {
-            spacing,
+            spacing: spacings[0],
+            spacings: spacings.to_vec(),
+            kinds: Vec::new(),
             points: Vec::new(),
             edges: Vec::new(),
             outgoing: Lists::default(),
@@ -80,7 +98,7 @@ impl Graph {
             conflicts: Lists::default(),
             layers: Vec::new(),
         };
-        empty.extended(&Additions { points, edges }, |_, _| true)
+        empty.extended(whole, |_, _| true)
     }
 
     /// A copy with `additions`, of which only the new places need annotating. It keeps the
@@ -94,8 +112,12 @@ impl Graph {
             .collect();
         let forward = arcs.iter().map(|&(from, vertex, place)| (from, Arc { vertex, place }));
         let backward = arcs.iter().map(|&(vertex, to, place)| (to, Arc { vertex, place }));
+        let mut kinds = [self.kinds.as_slice(), &additions.kinds].concat();
+        kinds.resize(points.len(), 0);
         let mut graph = Self {
             spacing: self.spacing,
+            spacings: self.spacings.clone(),
+            kinds,
             outgoing: Lists::grouped(points.len(), forward),
             incoming: Lists::grouped(points.len(), backward),
             points,
@@ -120,9 +142,12 @@ impl Graph {
                 pairs.push((place.0, place));
                 continue;
             }
+            let own = self.spacing_at(place);
             self.for_each_near(&segment, |other, along| {
                 // Each pair is tested once, so that rounding cannot make the relation lopsided.
-                if (base.has(other) || other <= place) && self.spacing.conflict(&segment, along) {
+                if (base.has(other) || other <= place)
+                    && own.conflict_with(&segment, self.spacing_at(other), along)
+                {
                     pairs.push((place.0, other));
                     pairs.extend((other != place).then_some((other.0, place)));
                 }
@@ -150,7 +175,24 @@ impl Graph {
         }
     }
 
-    /// The rule that the conflicts follow.
+    /// The kind of robot that may use `place`.
+    #[inline]
+    pub fn kind(&self, place: Place) -> Kind {
+        if self.spacings.len() == 1 { 0 } else { self.kinds[self.ends(place)[0] as usize] }
+    }
+
+    /// The rule for each kind of robot.
+    pub fn spacings(&self) -> &[Spacing] {
+        &self.spacings
+    }
+
+    /// The rule for the robots that may use `place`.
+    #[inline]
+    pub fn spacing_at(&self, place: Place) -> &Spacing {
+        &self.spacings[usize::from(self.kind(place))]
+    }
+
+    /// The rule that the conflicts follow, or in a mixed fleet those of its largest kind.
     pub fn spacing(&self) -> Spacing {
         self.spacing
     }

@@ -50,7 +50,7 @@ pub use lists::Lists;
 pub use problem::{Problem, Task};
 pub use record::{Record, Stats, StepTimings, Timing};
 pub use roadmap::{Link, Roadmap, Steps, UNREACHABLE, Vertex, label_components, spread};
-pub use scenario::{InfluxLimit, Routing, Scenario, Settings};
+pub use scenario::{InfluxLimit, Kind, Routing, Scenario, Settings};
 pub use scenery::{RobotScenery, RobotShapes, Scenery};
 pub use shape::Shape;
 pub use spacing::Spacing;

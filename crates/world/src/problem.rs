@@ -8,7 +8,7 @@ use crate::convex::BoxIndex;
 use crate::error::InputError;
 use crate::geometry::{Point, Segment, show};
 use crate::roadmap::Steps;
-use crate::scenario::{RobotSpec, Scenario, Settings};
+use crate::scenario::{Drone, Kind, RobotSpec, Scenario, Settings};
 use crate::shortest::Search;
 use crate::world::{Blocked, World};
 
@@ -29,12 +29,14 @@ pub struct Task {
     pub enter_step: Option<Steps>,
     /// Whether it disappears at its last goal.
     pub leaves: bool,
+    /// The shapes that it is planned with.
+    pub kind: Kind,
 }
 
 impl Task {
     /// A robot that appears at `start` once that is clear, and has no goal yet.
     pub fn entering(name: String, start: Point) -> Self {
-        Self { name, start, goals: Vec::new(), enter_step: Some(0), leaves: false }
+        Self { name, start, goals: Vec::new(), enter_step: Some(0), leaves: false, kind: 0 }
     }
 
     fn end(&self) -> Point {
@@ -54,9 +56,23 @@ pub struct Problem {
 impl Problem {
     /// Builds the roadmap and checks every task on it.
     pub fn new(scenario: Scenario) -> Result<Self, InputError> {
-        let world = World::new(&scenario);
+        Self::of_kinds(scenario.kinds(), scenario)
+    }
+
+    /// This problem with the fleet's largest shapes for every robot, for planners that know one size.
+    pub fn enveloped(&self) -> Result<Self, InputError> {
+        Self::of_kinds(self.scenario.planned_drone().into_iter().collect(), (*self.scenario).clone())
+    }
+
+    /// Whether every robot is planned with its own shapes. A fleet may have too many sizes for that.
+    pub fn has_exact_shapes(&self) -> bool {
+        self.scenario.robots.iter().all(|robot| self.world.kind_for(self.scenario.planned_drone_of(robot)).1)
+    }
+
+    fn of_kinds(kinds: Vec<Drone>, scenario: Scenario) -> Result<Self, InputError> {
+        let world = World::new(&scenario, kinds);
         check_drawn_roadmap(&scenario, &world)?;
-        let vertices = world.roadmap().points().len();
+        let vertices = world.roadmap().widest_layer().len();
         let settings = scenario.settings(vertices);
         let task = |robot| read_task(&scenario, &world, robot);
         let tasks = scenario.robots.iter().map(task).collect::<Result<Vec<Task>, InputError>>()?;
@@ -85,7 +101,12 @@ impl Problem {
         for (own, &(task, point)) in points.iter().enumerate() {
             let mut first = own;
             index.for_each(&Segment::at(point).bounds().grown(spacing.reach()), |other| {
-                if other < first && spacing.overlap(&point, &points[other].1) {
+                let (rival, there) = points[other];
+                if other < first
+                    && self
+                        .world
+                        .conflict((task.kind, &Segment::at(point)), (rival.kind, &Segment::at(there)))
+                {
                     first = other;
                 }
             });
@@ -96,7 +117,7 @@ impl Problem {
                     show(&point),
                     other.name,
                     show(&there),
-                    mixed_fleet_note(&self.scenario)
+                    mixed_fleet_note(self.has_exact_shapes())
                 );
                 return Err(self.scenario.refuse(format_args!("robot {}", task.name), cause));
             }
@@ -128,23 +149,30 @@ impl Problem {
     pub fn shortest_costs(&self) -> Vec<Steps> {
         let cost = |search: &mut Search, task: &Task| {
             let starts = std::iter::once(&task.start).chain(&task.goals);
-            starts.zip(&task.goals).map(|(from, to)| search.steps(from, to)).fold(0, Steps::saturating_add)
+            starts
+                .zip(&task.goals)
+                .map(|(from, to)| search.steps(task.kind, from, to))
+                .fold(0, Steps::saturating_add)
         };
         self.tasks.par_iter().with_min_len(16).map_init(|| Search::new(&self.world), cost).collect()
     }
 }
 
-/// A grid leaves out what is blocked. In a roadmap that someone drew, that is a mistake.
+/// A grid leaves out what is blocked. In a roadmap that someone drew, that is a mistake,
+/// unless a smaller kind of robot can use it.
 fn check_drawn_roadmap(scenario: &Scenario, world: &World) -> Result<(), InputError> {
     let (spec, roadmap) = (&scenario.roadmap, world.roadmap());
+    let kinds = 0..world.spacings().len() as Kind;
     for (index, &point) in spec.vertices.iter().enumerate() {
-        world.check_move(&Segment::at(point)).map_err(|why| {
+        let verdicts = kinds.clone().map(|kind| world.check_move_for(kind, &Segment::at(point)));
+        verdicts.reduce(Result::or).unwrap_or(Ok(())).map_err(|why| {
             let cause = format!("{} {}", show(&point), explain(scenario, why));
             scenario.refuse(format_args!("roadmap.vertices[{index}]"), cause)
         })?;
     }
     for (index, &edge) in spec.edges.iter().enumerate() {
-        if let Some(obstacle) = world.obstacle_on(&spec.segment(edge)) {
+        let hits = kinds.clone().map(|kind| world.obstacle_on(kind, &spec.segment(edge)));
+        if let Some(obstacle) = hits.reduce(Option::and).flatten() {
             let cause = format!("takes the robot's body through {}", scenario.obstacle_name(obstacle));
             return Err(scenario.refuse(format_args!("roadmap.edges[{index}]"), cause));
         }
@@ -177,29 +205,28 @@ fn explain(scenario: &Scenario, why: Blocked) -> String {
     }
 }
 
-fn mixed_fleet_note(scenario: &Scenario) -> &'static str {
-    let planned = scenario.planned_drone();
-    let mixed = scenario.robots.iter().any(|robot| scenario.drone_of(robot) != planned);
-    if mixed { " (every robot is planned with the largest shapes in the fleet)" } else { "" }
+fn mixed_fleet_note(is_exact: bool) -> &'static str {
+    if is_exact { "" } else { " (small robots are planned here with the shapes of larger ones in the fleet)" }
 }
 
 fn read_task(scenario: &Scenario, world: &World, robot: &RobotSpec) -> Result<Task, InputError> {
+    let (kind, is_exact) = world.kind_for(scenario.planned_drone_of(robot));
     let refuse = |cause: String| {
-        scenario.refuse(format_args!("robot {}", robot.name), cause + mixed_fleet_note(scenario))
+        scenario.refuse(format_args!("robot {}", robot.name), cause + mixed_fleet_note(is_exact))
     };
     let start = world
-        .admit(&robot.start)
+        .admit_for(kind, &robot.start)
         .map_err(|why| refuse(format!("start {} {}", show(&robot.start), explain(scenario, why))))?;
     let mut goals: Vec<Point> = Vec::new();
     for (number, goal) in (1..).zip(&robot.goals) {
         let refuse = |why: String| refuse(format!("goal {number} {} {why}", show(goal)));
-        let goal = world.admit(goal).map_err(|why| refuse(explain(scenario, why)))?;
+        let goal = world.admit_for(kind, goal).map_err(|why| refuse(explain(scenario, why)))?;
         let from = goals.last().unwrap_or(&start);
-        if !world.reachable(from, &goal) {
+        if !world.reachable_for(kind, from, &goal) {
             return Err(refuse(format!("is unreachable from {} on the roadmap", show(from))));
         }
         goals.push(goal);
     }
     let enter_step = robot.enter_at.map(|time| ((time - 1e-10) / scenario.step_s()).ceil() as Steps);
-    Ok(Task { name: robot.name.clone(), start, goals, enter_step, leaves: robot.leave })
+    Ok(Task { name: robot.name.clone(), start, goals, enter_step, leaves: robot.leave, kind })
 }

@@ -1,10 +1,11 @@
 //! The graph that robots move on, and breadth-first distances on any graph.
 
 use std::collections::VecDeque;
+use std::ops::Range;
 
 use crate::geometry::{Bounds, Point, Segment, TOUCH_M, Vector};
 use crate::lists::Lists;
-use crate::scenario::RoadmapSpec;
+use crate::scenario::{Kind, RoadmapSpec};
 use crate::sites::{Grid, NO_VERTEX, Scattered, Sites, grid_size};
 
 /// The index of a vertex in its graph.
@@ -24,10 +25,11 @@ pub struct Link {
 }
 
 /// The free points of a 6-connected grid and the free moves between neighbours, or the vertices and
-/// edges that a scenario lists.
+/// edges that a scenario lists. A mixed fleet has one such layer for each kind, with no edge between.
 #[derive(Debug)]
 pub struct Roadmap {
-    sites: Sites,
+    /// By kind: how its vertices are found, and their numbers.
+    layers: Vec<(Sites, Range<Vertex>)>,
     spacing: f64,
     points: Vec<Point>,
     neighbours: Lists<Vertex>,
@@ -60,21 +62,58 @@ impl Roadmap {
         Self::new(Sites::Grid(grid), spacing, points, &edges)
     }
 
-    pub(crate) fn drawn(spec: &RoadmapSpec) -> Self {
-        let (points, edges) = spec.split();
+    pub(crate) fn drawn(spec: &RoadmapSpec, is_free: impl Fn(&Segment) -> bool) -> Self {
+        let (all, mut edges) = spec.split();
+        let (mut points, mut numbers) = (Vec::new(), vec![NO_VERTEX; all.len()]);
+        for (&point, number) in all.iter().zip(&mut numbers).filter(|&(&at, _)| is_free(&Segment::at(at))) {
+            *number = points.len() as Vertex;
+            points.push(point);
+        }
+        edges.retain_mut(|ends| {
+            let motion = Segment::new(all[ends[0] as usize], all[ends[1] as usize]);
+            *ends = ends.map(|end| numbers[end as usize]);
+            !ends.contains(&NO_VERTEX) && is_free(&motion)
+        });
         Self::new(Sites::Scattered(Scattered::new(&points)), spec.spacing, points, &edges)
+    }
+
+    /// This roadmap, with `other` as the layer of the next kind.
+    pub(crate) fn stacked(mut self, other: Self) -> Self {
+        let first = self.points.len() as Vertex;
+        for vertex in 0..other.points.len() as Vertex {
+            self.neighbours.push(other.neighbours[vertex].iter().map(|next| first + next));
+        }
+        self.points.extend(other.points);
+        self.component.extend(other.component.iter().map(|label| first + label));
+        self.layers
+            .extend(other.layers.into_iter().map(|(sites, own)| (sites, first + own.start..first + own.end)));
+        self
+    }
+
+    /// The kind of robot that `vertex` is for.
+    pub fn kind_of(&self, vertex: Vertex) -> Kind {
+        self.layers.iter().position(|(_, own)| own.contains(&vertex)).unwrap_or(0) as Kind
+    }
+
+    /// The vertices of the kind that has the most.
+    pub fn widest_layer(&self) -> Range<Vertex> {
+        self.layers
+            .iter()
+            .map(|(_, own)| own.clone())
+            .min_by_key(|own| std::cmp::Reverse(own.len()))
+            .unwrap_or(0..0)
     }
 
     fn new(sites: Sites, spacing: f64, points: Vec<Point>, edges: &[[Vertex; 2]]) -> Self {
         let neighbours = Lists::grouped(points.len(), edges.iter().flat_map(|&[a, b]| [(a, b), (b, a)]));
         let component = label_components(points.len(), |vertex| neighbours[vertex].iter().copied());
-        Self { sites, spacing, points, neighbours, component }
+        Self { layers: vec![(sites, 0..points.len() as Vertex)], spacing, points, neighbours, component }
     }
 
     /// Whether this is a grid, and not a scenario's own vertices and edges.
     #[inline]
     pub fn is_grid(&self) -> bool {
-        matches!(self.sites, Sites::Grid(_))
+        matches!(self.layers[0].0, Sites::Grid(_))
     }
 
     /// The longest edge: on a grid, the distance between neighbouring points.
@@ -115,12 +154,19 @@ impl Roadmap {
         self.component[a as usize] == self.component[b as usize]
     }
 
-    /// The vertex exactly at `point`.
+    /// The vertex of kind 0 exactly at `point`.
     pub fn vertex_at(&self, point: &Point) -> Option<Vertex> {
-        match &self.sites {
-            Sites::Grid(grid) => grid.nearest(point).filter(|&vertex| self.point(vertex) == *point),
+        self.vertex_for(0, point)
+    }
+
+    /// The vertex of `kind` exactly at `point`.
+    pub fn vertex_for(&self, kind: Kind, point: &Point) -> Option<Vertex> {
+        let (sites, own) = &self.layers[usize::from(kind)];
+        let nearest = match sites {
+            Sites::Grid(grid) => grid.nearest(point),
             Sites::Scattered(scattered) => scattered.at(point),
-        }
+        };
+        nearest.map(|vertex| own.start + vertex).filter(|&vertex| self.point(vertex) == *point)
     }
 
     /// The nearest vertex that is within `tolerance_m` of `point` along every axis.
@@ -130,14 +176,16 @@ impl Roadmap {
         near.min_by(|a, b| distance(a).total_cmp(&distance(b)))
     }
 
-    /// The vertices inside `bounds`, in order.
+    /// The vertices of every kind inside `bounds`, in order.
     pub fn vertices_in(&self, bounds: &Bounds) -> impl Iterator<Item = Vertex> + use<'_> {
         let bounds = bounds.grown(Vector::repeat(TOUCH_M));
-        let (on_grid, listed) = match &self.sites {
-            Sites::Grid(grid) => (Some(grid.inside(&bounds)), Vec::new()),
-            Sites::Scattered(scattered) => (None, scattered.inside(&bounds)),
-        };
-        on_grid.into_iter().flatten().chain(listed)
+        self.layers.iter().flat_map(move |(sites, own)| {
+            let (on_grid, listed) = match sites {
+                Sites::Grid(grid) => (Some(grid.inside(&bounds)), Vec::new()),
+                Sites::Scattered(scattered) => (None, scattered.inside(&bounds)),
+            };
+            on_grid.into_iter().flatten().chain(listed).map(|vertex| own.start + vertex)
+        })
     }
 }
 

@@ -37,6 +37,11 @@ impl Shape {
         if self.is_box() { Self::Box(half) } else { Self::Ellipsoid(half) }
     }
 
+    /// Whether `other` fits inside. It may say no of a box that is well inside an ellipsoid.
+    pub(crate) fn contains(&self, other: &Self) -> bool {
+        other.half_extents() <= self.half_extents() && (self.is_box() || !other.is_box())
+    }
+
     /// A shape that contains both.
     pub(crate) fn envelope(self, other: Self) -> Self {
         let half = self.half_extents().sup(&other.half_extents());

@@ -2,6 +2,7 @@
 
 use crate::geometry::Point;
 use crate::roadmap::{Link, Steps, UNREACHABLE, Vertex};
+use crate::scenario::Kind;
 use crate::world::World;
 
 /// A search whose memory serves one query after another.
@@ -21,14 +22,14 @@ impl<'a> Search<'a> {
     }
 
     /// The fewest steps from one admitted point to another.
-    pub(crate) fn steps(&mut self, from: &Point, to: &Point) -> Steps {
+    pub(crate) fn steps(&mut self, kind: Kind, from: &Point, to: &Point) -> Steps {
         if from == to {
             return 0;
         }
         self.touched.drain(..).for_each(|vertex| self.steps_to[vertex as usize] = UNREACHABLE);
         self.open.iter_mut().for_each(Vec::clear);
-        let (roadmap, ends) = (self.world.roadmap(), self.world.links(to));
-        self.world.links(from).into_iter().for_each(|link| self.reach(link, &ends, 0));
+        let (roadmap, ends) = (self.world.roadmap(), self.world.links_for(kind, to));
+        self.world.links_for(kind, from).into_iter().for_each(|link| self.reach(link, &ends, 0));
         let mut level = 0;
         while let Some(open) = self.open.get_mut(level) {
             let Some(Link { vertex, steps }) = open.pop() else {

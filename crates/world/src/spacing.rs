@@ -16,10 +16,21 @@ pub enum Spacing {
 impl Spacing {
     /// Whether two motions in the same step conflict. Touching is no conflict.
     pub fn conflict(&self, a: &Segment, b: &Segment) -> bool {
-        match self {
-            Self::Point => a.from == b.from || a.to == b.to || (a.from == b.to && a.to == b.from),
-            Self::Swept(shape) => sweeps_overlap((shape, a), (shape, b), TOUCH_M),
+        self.conflict_with(a, self, b)
+    }
+
+    /// The same, for a robot on `b` that has a shape of its own.
+    pub fn conflict_with(&self, a: &Segment, other: &Self, b: &Segment) -> bool {
+        match (self, other) {
+            (Self::Swept(own), Self::Swept(other)) => sweeps_overlap((own, a), (other, b), TOUCH_M),
+            _ => a.from == b.from || a.to == b.to || (a.from == b.to && a.to == b.from),
         }
+    }
+
+    /// Whether a robot on `motion` has `point` inside it at some time.
+    pub fn covers(&self, motion: &Segment, point: &Point) -> bool {
+        let speck = |shape: &Shape| Self::Swept(shape.shrunk(f64::INFINITY));
+        matches!(self, Self::Swept(shape) if self.conflict_with(motion, &speck(shape), &Segment::at(*point)))
     }
 
     /// Whether two robots cannot rest at these points together.

@@ -3,7 +3,7 @@
 use crate::geometry::{Bounds, Point, Segment, TOUCH_M, Vector};
 use crate::obstacles::{Obstacles, hits_box};
 use crate::roadmap::{Link, Roadmap, Steps};
-use crate::scenario::Scenario;
+use crate::scenario::{Drone, Kind, Scenario};
 use crate::shape::Shape;
 use crate::spacing::Spacing;
 
@@ -34,30 +34,41 @@ pub enum Blocked {
 }
 
 /// The fixed part of a problem: workspace, obstacles, robot shapes and roadmap.
+///
+/// A method that takes no [`Kind`] answers for kind 0, whose shapes contain every robot's.
 #[derive(Debug)]
 pub struct World {
     workspace: Bounds,
     obstacles: Obstacles,
-    body: Shape,
-    spacing: Spacing,
+    kinds: Vec<Drone>,
+    /// These two are by kind.
+    bodies: Vec<Shape>,
+    spacings: Vec<Spacing>,
     longest_move_m: f64,
     roadmap: Roadmap,
 }
 
 impl World {
-    pub(crate) fn new(scenario: &Scenario) -> Self {
-        let (drone, grid) = (scenario.planned_drone(), scenario.roadmap.spacing);
-        let body = drone.map_or(Shape::Box(Vector::zeros()), |drone| drone.body);
+    pub(crate) fn new(scenario: &Scenario, kinds: Vec<Drone>) -> Self {
+        let (drone, grid) = (kinds.first().copied(), scenario.roadmap.spacing);
+        let (bodies, spacings): (Vec<Shape>, _) = match drone {
+            Some(_) => kinds.iter().map(|kind| (kind.body, Spacing::Swept(kind.separation))).unzip(),
+            None => (vec![Shape::Box(Vector::zeros())], vec![Spacing::Point]),
+        };
         let obstacles = Obstacles::new(scenario.solids());
-        let is_free = |motion: &Segment| obstacles.hit(&body, motion, TOUCH_M).is_none();
-        Self {
-            roadmap: match scenario.roadmap.grid {
+        let layer = |body: &Shape| {
+            let is_free = |motion: &Segment| obstacles.hit(body, motion, TOUCH_M).is_none();
+            match scenario.roadmap.grid {
                 Some(grid) => Roadmap::grid(&scenario.workspace, grid, is_free),
-                None => Roadmap::drawn(&scenario.roadmap),
-            },
+                None => Roadmap::drawn(&scenario.roadmap, is_free),
+            }
+        };
+        Self {
+            roadmap: bodies[1..].iter().map(layer).fold(layer(&bodies[0]), Roadmap::stacked),
             workspace: scenario.workspace,
-            body,
-            spacing: scenario.spacing(),
+            kinds,
+            bodies,
+            spacings,
             longest_move_m: drone.map_or(grid, |drone| drone.max_speed * scenario.step_s()),
             obstacles,
         }
@@ -75,7 +86,24 @@ impl World {
 
     /// The rule that keeps robots apart.
     pub fn spacing(&self) -> Spacing {
-        self.spacing
+        self.spacings[0]
+    }
+
+    /// That rule for each kind of robot.
+    pub fn spacings(&self) -> &[Spacing] {
+        &self.spacings
+    }
+
+    /// Whether the motions of two robots, each of its own kind, conflict in one step.
+    pub fn conflict(&self, (own, a): (Kind, &Segment), (other, b): (Kind, &Segment)) -> bool {
+        self.spacings[usize::from(own)].conflict_with(a, &self.spacings[usize::from(other)], b)
+    }
+
+    /// The smallest kind that contains `drone`, and whether it is no larger.
+    pub(crate) fn kind_for(&self, drone: Option<Drone>) -> (Kind, bool) {
+        let Some(drone) = drone else { return (0, true) };
+        let kind = self.kinds.iter().rposition(|kind| kind.contains(&drone)).unwrap_or(0);
+        (kind as Kind, drone.contains(&self.kinds[kind]))
     }
 
     /// The longest move of any plan.
@@ -86,17 +114,22 @@ impl World {
     /// Whether a robot on `motion` enters `bounds` with its body.
     pub fn enters(&self, motion: &Segment, bounds: &Bounds) -> bool {
         // A point robot has no inside, so a box that is as flat as its world must still count.
-        let touch_m = if self.spacing == Spacing::Point { -TOUCH_M } else { TOUCH_M };
-        hits_box(&self.body, motion, bounds, touch_m)
+        let touch_m = if self.spacing() == Spacing::Point { -TOUCH_M } else { TOUCH_M };
+        hits_box(&self.bodies[0], motion, bounds, touch_m)
     }
 
     /// The half extents of a robot's body.
     pub fn body_extents(&self) -> Vector {
-        self.body.half_extents()
+        self.bodies[0].half_extents()
     }
 
     /// Checks one step's motion against the workspace, the speed limit and the obstacles.
     pub fn check_move(&self, motion: &Segment) -> Result<(), Blocked> {
+        self.check_move_for(0, motion)
+    }
+
+    /// The same, for a robot of `kind`.
+    pub fn check_move_for(&self, kind: Kind, motion: &Segment) -> Result<(), Blocked> {
         let ends = [motion.from, motion.to];
         if ends.iter().any(|end| end.iter().any(|value| !value.is_finite())) {
             return Err(Blocked::NotFinite);
@@ -108,10 +141,10 @@ impl World {
         if motion.direction().norm() > self.longest_move_m + 2.0 * TOUCH_M {
             return Err(Blocked::TooFar);
         }
-        if let Some(obstacle) = self.obstacle_on(motion) {
+        if let Some(obstacle) = self.obstacle_on(kind, motion) {
             return Err(Blocked::Obstacle(obstacle));
         }
-        if self.spacing == Spacing::Point {
+        if self.spacing() == Spacing::Point {
             match ends.map(|end| self.roadmap.vertex_at(&end)) {
                 [Some(from), Some(to)] if from == to || self.roadmap.neighbours(from).contains(&to) => {}
                 _ => return Err(Blocked::OffGrid),
@@ -120,24 +153,34 @@ impl World {
         Ok(())
     }
 
-    pub(crate) fn obstacle_on(&self, motion: &Segment) -> Option<usize> {
-        self.obstacles.hit(&self.body, motion, TOUCH_M)
+    pub(crate) fn obstacle_on(&self, kind: Kind, motion: &Segment) -> Option<usize> {
+        self.obstacles.hit(&self.bodies[usize::from(kind)], motion, TOUCH_M)
     }
 
     /// Checks a start or a goal. One that differs from a vertex only by rounding becomes that
     /// vertex, so that positions can be compared exactly from here on.
     pub fn admit(&self, point: &Point) -> Result<Point, Blocked> {
+        self.admit_for(0, point)
+    }
+
+    /// The same, for a robot of `kind`.
+    pub fn admit_for(&self, kind: Kind, point: &Point) -> Result<Point, Blocked> {
         let tolerance_m = (SNAP * self.roadmap.spacing()).min(1e-4);
         let is_finite = point.iter().all(|value| value.is_finite());
         let nearest = is_finite.then(|| self.roadmap.vertex_near(point, tolerance_m)).flatten();
         let point = nearest.map_or(*point, |vertex| self.roadmap.point(vertex));
-        self.check_move(&Segment::at(point))?;
-        if self.links(&point).is_empty() { Err(Blocked::NoLink) } else { Ok(point) }
+        self.check_move_for(kind, &Segment::at(point))?;
+        if self.links_for(kind, &point).is_empty() { Err(Blocked::NoLink) } else { Ok(point) }
     }
 
     /// The ways from a free point onto the roadmap, nearest first.
     pub fn links(&self, point: &Point) -> Vec<Link> {
-        if let Some(vertex) = self.roadmap.vertex_at(point) {
+        self.links_for(0, point)
+    }
+
+    /// The same, for a robot of `kind`.
+    pub fn links_for(&self, kind: Kind, point: &Point) -> Vec<Link> {
+        if let Some(vertex) = self.roadmap.vertex_for(kind, point) {
             return vec![Link { vertex, steps: 0 }];
         }
         let distance = |link: &Link| (self.roadmap.point(link.vertex) - point).norm();
@@ -148,8 +191,9 @@ impl World {
             let found = near.map(|vertex| Link { vertex, steps }).filter(|link| {
                 let way = Segment::new(*point, self.roadmap.point(link.vertex));
                 distance(link) <= reach
+                    && self.roadmap.kind_of(link.vertex) == kind
                     && !links.iter().any(|shorter| shorter.vertex == link.vertex)
-                    && self.obstacle_on(&way).is_none()
+                    && self.obstacle_on(kind, &way).is_none()
             });
             links.extend(found.collect::<Vec<Link>>());
             // A link to a lone vertex in a pocket leads nowhere: look further.
@@ -169,7 +213,12 @@ impl World {
 
     /// Whether a lone robot could fly from one admitted point to the other.
     pub fn reachable(&self, from: &Point, to: &Point) -> bool {
-        let (out, back) = (self.links(from), self.links(to));
+        self.reachable_for(0, from, to)
+    }
+
+    /// The same, for a robot of `kind`.
+    pub fn reachable_for(&self, kind: Kind, from: &Point, to: &Point) -> bool {
+        let (out, back) = (self.links_for(kind, from), self.links_for(kind, to));
         out.iter().any(|a| back.iter().any(|b| self.roadmap.connected(a.vertex, b.vertex)))
     }
 }

@@ -18,7 +18,11 @@ fn annotation_matches_sampled_geometry_before_and_after_extension() {
         points[3] = points[2] + (points[1] - points[0]);
         let base =
             Graph::new(Spacing::Swept(shape), points[..7].to_vec(), vec![[0, 1], [2, 3], [4, 5], [5, 6]]);
-        let more = Additions { points: points[7..].to_vec(), edges: vec![[7, 8], [9, 0], [1, 4], [10, 11]] };
+        let more = Additions {
+            points: points[7..].to_vec(),
+            kinds: vec![],
+            edges: vec![[7, 8], [9, 0], [1, 4], [10, 11]],
+        };
         for graph in [&base, &base.extended(&more, |_, _| true)] {
             for (a, b) in graph.places().flat_map(|a| graph.places().map(move |b| (a, b))) {
                 let listed = graph.conflicts(a).iter().filter(|&&place| place == b).count();
@@ -55,7 +59,8 @@ fn empty_graphs_and_heaps_of_equal_points_are_annotated() {
     for count in [0, 1, 2, 3, 4, 5, 300] {
         let graph = Graph::new(Spacing::Swept(Shape::Sphere(0.1)), vec![Point::origin(); count], vec![]);
         let graph = graph.extended(&Additions::default(), |_, _| true);
-        let graph = graph.extended(&Additions { points: vec![Point::origin()], edges: vec![] }, |_, _| true);
+        let graph =
+            graph.extended(&Additions { points: vec![Point::origin()], ..Additions::default() }, |_, _| true);
         assert!(graph.places().all(|place| graph.conflicts(place).len() == count + 1));
     }
 }
@@ -64,7 +69,8 @@ fn empty_graphs_and_heaps_of_equal_points_are_annotated() {
 fn extension_closes_directions_and_point_robots_may_follow() {
     let [a, b, c] = [0.0, 1.0, 2.0].map(|x| Point::new(x, 0.0, 0.0));
     let graph = Graph::new(Spacing::Point, vec![a, b], vec![[0, 1]]);
-    let graph = graph.extended(&Additions { points: vec![c], edges: vec![[1, 2]] }, |from, to| from < to);
+    let graph = graph
+        .extended(&Additions { points: vec![c], kinds: vec![], edges: vec![[1, 2]] }, |from, to| from < to);
     assert!(graph.place_between(0, 1).is_some() && graph.place_between(1, 0).is_none());
     assert_eq!((graph.incoming(2).len(), graph.outgoing(2).len()), (1, 0));
     assert_eq!(graph.conflicts(Place::vertex(2)), [Place::vertex(2)]);

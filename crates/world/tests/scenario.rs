@@ -62,13 +62,41 @@ fn a_cell_takes_its_own_limit_then_its_lowest_region_then_the_default() {
 }
 
 #[test]
-fn a_mixed_fleet_is_planned_with_its_largest_shapes() {
+fn kind_0_contains_every_shape_of_a_mixed_fleet() {
     let robots = json!([
         {"name": "a", "start": [0, 0, 0], "goals": []},
         {"name": "b", "start": [2, 0, 0], "goals": [], "separation": {"ellipsoid": [0.1, 0.3, 0.5]}},
     ]);
     let spacing = problem(json!({"robots": robots})).world().spacing();
     assert_eq!(spacing, Spacing::Swept(Shape::Box(Vector::new(0.2, 0.3, 0.5))));
+}
+
+#[test]
+fn each_size_is_a_kind_until_there_are_too_many() {
+    let fleet = |sizes: u32| {
+        let robot = |n: u32| {
+            let radius = 0.01 * f64::from(1 + n % sizes);
+            json!({"name": format!("r{n}"), "start": [0, 0, 0], "goals": [], "enter_at": 0, "leave": true,
+                   "separation": {"sphere": radius}})
+        };
+        problem(json!({"robots": (0..40).map(robot).collect::<Vec<_>>()}))
+    };
+    for sizes in [1, 2, 16, 17, 40] {
+        let problem = fleet(sizes);
+        let spacings = problem.world().spacings();
+        assert_eq!(problem.has_exact_shapes(), sizes <= 16);
+        assert!(if sizes <= 16 {
+            spacings.len() == sizes as usize
+        } else {
+            (9..=16).contains(&spacings.len())
+        });
+        for (n, task) in (0..).zip(problem.tasks()) {
+            assert!(
+                spacings[usize::from(task.kind)].reach().min() >= 0.02 * f64::from(1 + n % sizes) - 1e-12
+            );
+        }
+        assert_eq!(problem.enveloped().unwrap().world().spacings(), &spacings[..1]);
+    }
 }
 
 #[test]

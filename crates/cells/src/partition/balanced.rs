@@ -2,7 +2,7 @@
 
 use std::sync::{Mutex, PoisonError};
 
-use hplan_world::{Roadmap, Vertex};
+use hplan_world::Roadmap;
 use metis::Idx;
 
 use super::Cell;
@@ -13,16 +13,17 @@ static METIS_TURN: Mutex<()> = Mutex::new(());
 /// With fewer vertices to a part, METIS runs out of graph and complains on standard output.
 const SMALLEST_PART: usize = 8;
 
-/// A part for each vertex, with parts of about equal size and few edges between them.
+/// A part for each vertex of the widest layer, with parts of about equal size and few edges between.
 pub(super) fn split(roadmap: &Roadmap, parts: u32, seed: u64) -> Vec<Cell> {
-    let count = roadmap.points().len();
+    let layer = roadmap.widest_layer();
+    let count = layer.len();
     let in_order = || (0..count).map(|vertex| (vertex * parts as usize / count) as Cell).collect();
     if parts == 1 || count < SMALLEST_PART * parts as usize {
         return in_order();
     }
     let (mut starts, mut adjacent): (Vec<Idx>, Vec<Idx>) = (vec![0], Vec::new());
-    for vertex in 0..count as Vertex {
-        adjacent.extend(roadmap.neighbours(vertex).iter().map(|&neighbour| neighbour as Idx));
+    for vertex in layer.clone() {
+        adjacent.extend(roadmap.neighbours(vertex).iter().map(|&neighbour| (neighbour - layer.start) as Idx));
         starts.push(adjacent.len() as Idx);
     }
     let mut labels = vec![0; count];

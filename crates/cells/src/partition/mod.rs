@@ -9,7 +9,7 @@ mod scores;
 
 use std::sync::Arc;
 
-use hplan_world::{Lists, Point, PointKey, Problem, Vector, Vertex, World, label_components};
+use hplan_world::{Kind, Lists, Point, PointKey, Problem, Vector, Vertex, World, label_components};
 use rustc_hash::FxHashMap;
 
 pub use layout::{Layout, LocalGoal};
@@ -141,9 +141,20 @@ impl Partition {
         self.points[vertex as usize]
     }
 
-    /// The vertex exactly at `point`.
+    /// The vertex of kind 0 exactly at `point`.
     pub fn vertex_at(&self, point: &Point) -> Option<Vertex> {
-        self.world.roadmap().vertex_at(point).or_else(|| self.local_goal_at.get(&point.into()).copied())
+        self.vertex_for(0, point)
+    }
+
+    /// The vertex of `kind` exactly at `point`. Only kind 0 has sampled local goals.
+    pub fn vertex_for(&self, kind: Kind, point: &Point) -> Option<Vertex> {
+        let sampled = || self.local_goal_at.get(&point.into()).copied().filter(|_| kind == 0);
+        self.world.roadmap().vertex_for(kind, point).or_else(sampled)
+    }
+
+    /// The kind of robot that `vertex` is for.
+    pub fn kind_of(&self, vertex: Vertex) -> Kind {
+        self.world.roadmap().kind_of(vertex)
     }
 
     /// The cell that holds `point`. Every point is in exactly one.

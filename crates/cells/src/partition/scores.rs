@@ -45,7 +45,8 @@ impl Scores {
 
     pub(super) fn fit(world: &World, labels: &[Cell], cells: u32, seed: u64) -> Self {
         let (origin, grid) = (world.workspace().min, world.roadmap().spacing());
-        let points = world.roadmap().points().iter().map(|point| (point - origin) / grid);
+        let points =
+            world.roadmap().widest_layer().map(|vertex| (world.roadmap().point(vertex) - origin) / grid);
         let mut samples: Vec<(Vector, usize)> =
             points.zip(labels.iter().map(|&cell| cell as usize)).collect();
         let mut machine = Machine::voronoi(&samples, cells as usize);

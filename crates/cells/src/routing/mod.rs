@@ -108,7 +108,12 @@ impl Traffic<'_> {
     }
 
     fn traveller<'t>(&self, trip: &'t Trip) -> Option<Traveller<'t>> {
-        let goal = Navigator::approaches(self.partition, &trip.goal, self.no_fly);
+        let goal = Navigator::approaches(
+            self.partition,
+            self.partition.kind_of(trip.start),
+            &trip.goal,
+            self.no_fly,
+        );
         if trip.is_settled && !trip.route.is_empty() {
             return Some(Traveller { trip, goal, way: trip.route.clone(), shortest: None });
         }

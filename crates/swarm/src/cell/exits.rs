@@ -67,7 +67,8 @@ impl ExitSurveys {
                     && charge.waited % RESURVEY_ROUNDS != RESURVEY_ROUNDS - 1
             };
             let survey = known.remove(&charge.robot).filter(holds).unwrap_or_else(|| {
-                let approaches = Navigator::approaches(partition, &goal, &self.no_fly);
+                let approaches =
+                    Navigator::approaches(partition, partition.kind_of(charge.anchor), &goal, &self.no_fly);
                 let exits = self.exits(partition, region, charge, &approaches).unwrap_or_default();
                 Survey { goal, piece, route: route.clone(), exits, approaches }
             });

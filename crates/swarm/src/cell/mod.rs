@@ -4,6 +4,7 @@ mod aims;
 mod exits;
 mod first_plan;
 mod improvement;
+mod outsiders;
 mod region;
 mod scene;
 mod selection;

@@ -1,7 +1,7 @@
 //! The annotated roadmap of a cell, or of several that are planned as one.
 
 use hplan_cells::{Cell, Partition};
-use hplan_world::{Graph, Vertex};
+use hplan_world::{Additions, Graph, Vertex};
 
 #[derive(Debug)]
 pub(super) struct Region {
@@ -44,7 +44,8 @@ impl Region {
             }
         }
         let points = vertices.iter().map(|&vertex| partition.point(vertex)).collect();
-        let graph = Graph::new(partition.world().spacing(), points, edges);
+        let kinds = vertices.iter().map(|&vertex| partition.kind_of(vertex)).collect();
+        let graph = Graph::mixed(partition.world().spacings(), &Additions { points, kinds, edges });
         Self { cells: cells.to_vec(), vertices, graph, doors }
     }
 

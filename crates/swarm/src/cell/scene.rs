@@ -4,11 +4,12 @@
 use hplan_cells::{NoFly, Partition};
 use hplan_search::{Path, Timetable};
 use hplan_world::{
-    Additions, Graph, Link, Place, Point, PointKey, Segment, Steps, UNREACHABLE, Vertex, spread,
+    Additions, Graph, Kind, Link, Place, Point, PointKey, Segment, Steps, UNREACHABLE, Vertex, spread,
 };
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::exits::{Exit, ExitSurveys};
+use super::outsiders::possible_kinds;
 use super::region::Region;
 use crate::wire::{Charge, View};
 
@@ -127,17 +128,20 @@ impl<'a> Scene<'a> {
             view.robots.iter().map(|charge| joiner.join(view, charge, surveys)).collect();
         let graph = joiner.finish(&surveys.no_fly);
         let mut fixed = Timetable::new(&graph);
-        for track in &view.reserved {
-            fixed.reserve(&graph, track.first_step - view.from_step, &track.points, true);
+        let with_kinds =
+            |track| possible_kinds(partition, view, track).into_iter().map(move |kind| (kind, track));
+        for (kind, track) in view.reserved.iter().flat_map(with_kinds) {
+            fixed.reserve_for(&graph, kind, track.first_step - view.from_step, &track.points, true);
         }
-        for Charge { track, free_from, .. } in &view.robots {
-            fixed.reserve(&graph, track.first_step - view.from_step, &track.until(*free_from).points, false);
+        for Charge { track, free_from, anchor, .. } in &view.robots {
+            let (kind, first_step) = (partition.kind_of(*anchor), track.first_step - view.from_step);
+            fixed.reserve_for(&graph, kind, first_step, &track.until(*free_from).points, false);
         }
         let mut hopeful = fixed.clone();
-        for track in &view.passing {
+        for (kind, track) in view.passing.iter().flat_map(with_kinds) {
             let first_step = track.first_step - view.from_step;
-            fixed.reserve(&graph, first_step, &track.points, true);
-            hopeful.reserve(&graph, first_step, &track.until(track.last_step() + 1).points, false);
+            fixed.reserve_for(&graph, kind, first_step, &track.points, true);
+            hopeful.reserve_for(&graph, kind, first_step, &track.until(track.last_step() + 1).points, false);
         }
         let is_barred = |point: &Point| {
             view.keep_clear.iter().any(|clear| graph.spacing().overlap(point, clear))
@@ -172,6 +176,7 @@ impl<'a> Scene<'a> {
     /// Whether `robot` may wait at `vertex` for ever. It must not stay in another cell's space.
     pub(super) fn may_rest(&self, robot: &Robot, vertex: Vertex) -> bool {
         !self.barred[vertex as usize]
+            && self.graph.kind(Place::vertex(vertex)) == self.graph.kind(Place::vertex(robot.start))
             && !self.fixed.is_closed(Place::vertex(vertex))
             && (vertex < self.region.size() || (vertex == robot.start && !robot.is_arriving))
     }
@@ -251,7 +256,9 @@ fn gate_charge(partition: &Partition, region: &Region, view: &View, exit: &Exit)
     let is_arriving = |charge: &Charge| {
         let tail = charge.track.at(charge.free_from);
         spacing.overlap(&tail, &head)
-            && partition.vertex_at(&tail).is_some_and(|tail| region.local(tail).is_none())
+            && partition
+                .vertex_for(partition.kind_of(charge.anchor), &tail)
+                .is_some_and(|tail| region.local(tail).is_none())
     };
     if view.robots.iter().any(is_arriving) {
         return ONCOMING_GATE;
@@ -269,7 +276,9 @@ struct Joiner<'a> {
     partition: &'a Partition,
     region: &'a Region,
     additions: Additions,
-    vertex_at: FxHashMap<PointKey, Vertex>,
+    /// The kind of the robot that is being joined.
+    kind: Kind,
+    vertex_at: FxHashMap<(Kind, PointKey), Vertex>,
     /// The added moves, and those of admitted paths, which stay open whatever is closed.
     moves: FxHashMap<(Vertex, Vertex), bool>,
     edges: FxHashSet<[Vertex; 2]>,
@@ -278,16 +287,20 @@ struct Joiner<'a> {
 impl<'a> Joiner<'a> {
     fn new(partition: &'a Partition, region: &'a Region) -> Self {
         let (vertex_at, moves, edges) = Default::default();
-        Self { partition, region, additions: Additions::default(), vertex_at, moves, edges }
+        Self { partition, region, additions: Additions::default(), kind: 0, vertex_at, moves, edges }
     }
 
     fn vertex(&mut self, point: Point) -> Vertex {
-        self.partition.vertex_at(&point).and_then(|vertex| self.region.local(vertex)).unwrap_or_else(|| {
-            *self.vertex_at.entry((&point).into()).or_insert_with(|| {
-                self.additions.points.push(point);
-                self.region.size() + self.additions.points.len() as Vertex - 1
+        self.partition
+            .vertex_for(self.kind, &point)
+            .and_then(|vertex| self.region.local(vertex))
+            .unwrap_or_else(|| {
+                *self.vertex_at.entry((self.kind, (&point).into())).or_insert_with(|| {
+                    self.additions.points.push(point);
+                    self.additions.kinds.push(self.kind);
+                    self.region.size() + self.additions.points.len() as Vertex - 1
+                })
             })
-        })
     }
 
     fn chain(&mut self, points: impl IntoIterator<Item = Point>) -> Path {
@@ -323,17 +336,18 @@ impl<'a> Joiner<'a> {
     }
 
     fn join<'v>(&mut self, view: &View, charge: &'v Charge, surveys: &ExitSurveys) -> Robot<'v> {
+        self.kind = self.partition.kind_of(charge.anchor);
         let track = charge.track.since(charge.free_from);
         let incumbent = self.chain(track.points.iter().copied());
         self.open(incumbent.iter().copied(), true);
         let (start, from) = (incumbent[0], track.points[0]);
         let mut private = incumbent.clone();
-        let foreign = self.partition.vertex_at(&from).filter(|_| start >= self.region.size());
+        let foreign = self.partition.vertex_for(self.kind, &from).filter(|_| start >= self.region.size());
         if let Some(tail) = foreign {
             let heads = self.partition.neighbours(tail).iter().map(|&vertex| Link { vertex, steps: 1 });
             private.extend(self.link(from, &heads.collect::<Vec<Link>>(), false));
         } else if start >= self.region.size() {
-            private.extend(self.link(from, &self.partition.world().links(&from), true));
+            private.extend(self.link(from, &self.partition.world().links_for(self.kind, &from), true));
         }
         let goal = charge.goal.zip(surveys.of(charge.robot)).and_then(|(goal, survey)| {
             let approach = self.link(goal, &survey.approaches, true);

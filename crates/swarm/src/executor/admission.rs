@@ -1,7 +1,7 @@
 //! Verifying what planners propose.
 
 use hplan_cells::Cell;
-use hplan_world::{Blocked, Segment, Steps, Track};
+use hplan_world::{Blocked, Kind, Segment, Steps, Track};
 use rustc_hash::FxHashSet;
 
 use super::{Executor, RobotId};
@@ -78,16 +78,26 @@ impl Executor {
     /// The robot's whole track if the plan were admitted, if it changes.
     fn verify(&self, plan: &Plan, from_step: Steps) -> Result<Option<Track>, Flaw> {
         let admitted = self.airspace.track(plan.robot).ok_or(Flaw::Discontinuous)?;
-        let whole =
-            plan.track.as_ref().map(|track| self.verify_track(admitted, track, from_step)).transpose()?;
+        let kind = self.kind_of(plan.robot);
+        let whole = plan
+            .track
+            .as_ref()
+            .map(|track| self.verify_track(kind, admitted, track, from_step))
+            .transpose()?;
         if let Ending::Gate(head) = plan.ending {
-            let tail = self.partition.vertex_at(&whole.as_ref().unwrap_or(admitted).end());
+            let tail = self.partition.vertex_for(kind, &whole.as_ref().unwrap_or(admitted).end());
             tail.filter(|&tail| self.partition.neighbours(tail).contains(&head)).ok_or(Flaw::NoGate)?;
         }
         Ok(whole)
     }
 
-    fn verify_track(&self, admitted: &Track, proposed: &Track, from_step: Steps) -> Result<Track, Flaw> {
+    fn verify_track(
+        &self,
+        kind: Kind,
+        admitted: &Track,
+        proposed: &Track,
+        from_step: Steps,
+    ) -> Result<Track, Flaw> {
         let ahead = proposed.first_step.checked_sub(from_step).ok_or(Flaw::OutOfRange)?;
         if proposed.points.is_empty() || ahead as usize + proposed.points.len() > MAX_STEPS / 2 {
             return Err(Flaw::OutOfRange);
@@ -95,7 +105,7 @@ impl Executor {
         let world = self.problem.world();
         let ends = proposed.points.iter().zip(proposed.points.iter().skip(1).chain(proposed.points.last()));
         for motion in ends.map(|(&from, &to)| Segment::new(from, to)) {
-            world.check_move(&motion)?;
+            world.check_move_for(kind, &motion)?;
             if motion.direction().norm() > world.link_reach_m() + 1e-6 {
                 return Err(Blocked::TooFar.into());
             }

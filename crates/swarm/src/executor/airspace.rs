@@ -1,6 +1,6 @@
 //! Every admitted track. Whatever is done to them here, no two conflict and each ends at rest.
 
-use hplan_world::{Bounds, Point, Segment, Spacing, Steps, Track, World};
+use hplan_world::{Bounds, Kind, Point, Segment, Spacing, Steps, Track, World};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::RobotId;
@@ -10,7 +10,10 @@ pub(super) type Bucket = [i32; 3];
 
 #[derive(Debug)]
 pub(super) struct Airspace {
-    spacing: Spacing,
+    /// By kind; the first contains the others.
+    spacings: Vec<Spacing>,
+    /// By robot.
+    kinds: Vec<Kind>,
     origin: Point,
     bucket_m: f64,
     tracks: Vec<Option<(Track, Vec<Bucket>)>>,
@@ -28,9 +31,28 @@ pub(super) enum Setback {
 
 impl Airspace {
     pub(super) fn new(world: &World) -> Self {
-        let (spacing, origin) = (world.spacing(), world.workspace().min);
-        let bucket_m = 1.5 * (world.link_reach_m() + spacing.reach().amax());
-        Self { spacing, origin, bucket_m, tracks: Vec::new(), buckets: FxHashMap::default() }
+        let (spacings, origin) = (world.spacings().to_vec(), world.workspace().min);
+        let bucket_m = 1.5 * (world.link_reach_m() + world.spacing().reach().amax());
+        Self {
+            spacings,
+            kinds: Vec::new(),
+            origin,
+            bucket_m,
+            tracks: Vec::new(),
+            buckets: FxHashMap::default(),
+        }
+    }
+
+    /// Says what `robot` is, before it has a track.
+    pub(super) fn set_kind(&mut self, robot: RobotId, kind: Kind) {
+        self.kinds.resize(self.kinds.len().max(robot as usize + 1), 0);
+        self.kinds[robot as usize] = kind;
+    }
+
+    /// Whether two robots' motions in one step conflict, by their own shapes.
+    pub(super) fn clash(&self, robots: [RobotId; 2], a: &Segment, b: &Segment) -> bool {
+        let [own, other] = robots.map(|robot| &self.spacings[usize::from(self.kinds[robot as usize])]);
+        own.conflict_with(a, other, b)
     }
 
     pub(super) fn track(&self, robot: RobotId) -> Option<&Track> {
@@ -39,7 +61,7 @@ impl Airspace {
 
     /// The buckets in which a robot anywhere in `bounds` could meet another.
     pub(super) fn buckets_of(&self, bounds: &Bounds) -> impl Iterator<Item = Bucket> + use<> {
-        let space = bounds.grown(self.spacing.reach() / 2.0);
+        let space = bounds.grown(self.spacings[0].reach() / 2.0);
         let [low, high] = [space.min, space.max]
             .map(|corner| (corner - self.origin).map(|x| (x / self.bucket_m).floor() as i32));
         (low.x..=high.x)
@@ -102,12 +124,12 @@ impl Airspace {
     }
 
     /// The last step in which two tracks conflict, from `from` on; for ever if they end together.
-    fn last_conflict(&self, a: &Track, b: &Track, from: Steps) -> Option<Steps> {
-        if self.spacing.overlap(&a.end(), &b.end()) {
+    fn last_conflict(&self, robots: [RobotId; 2], a: &Track, b: &Track, from: Steps) -> Option<Steps> {
+        if self.clash(robots, &Segment::at(a.end()), &Segment::at(b.end())) {
             return Some(Steps::MAX);
         }
         let conflicts = |&step: &Steps| {
-            a.motion(step).zip(b.motion(step)).is_some_and(|(a, b)| self.spacing.conflict(&a, &b))
+            a.motion(step).zip(b.motion(step)).is_some_and(|(a, b)| self.clash(robots, &a, &b))
         };
         (from..a.last_step().max(b.last_step())).rev().find(conflicts)
     }
@@ -121,7 +143,7 @@ impl Airspace {
         let others =
             self.robots_in(self.buckets_along(track)).into_iter().filter(move |&other| other != robot);
         others.filter_map(move |other| {
-            Some((other, self.last_conflict(track, self.track(other)?, track.first_step)?))
+            Some((other, self.last_conflict([robot, other], track, self.track(other)?, track.first_step)?))
         })
     }
 
@@ -203,7 +225,7 @@ impl Airspace {
                 victims.extend(
                     theirs
                         .motion(step)
-                        .is_some_and(|own| self.spacing.conflict(&own, &motion))
+                        .is_some_and(|own| self.clash([other, robot], &own, &motion))
                         .then_some(other),
                 );
             }
@@ -211,10 +233,11 @@ impl Airspace {
         held
     }
 
-    /// The robots that rest, in the end, where they would conflict with `motion`.
-    pub(super) fn resting_on(&self, motion: &Segment) -> impl Iterator<Item = RobotId> {
-        let in_the_way = |robot: &RobotId| {
-            self.track(*robot).is_some_and(|track| self.spacing.conflict(motion, &Segment::at(track.end())))
+    /// The robots that rest, in the end, where they would conflict with `mover` on `motion`.
+    pub(super) fn resting_on(&self, mover: RobotId, motion: &Segment) -> impl Iterator<Item = RobotId> {
+        let in_the_way = move |robot: &RobotId| {
+            self.track(*robot)
+                .is_some_and(|track| self.clash([mover, *robot], motion, &Segment::at(track.end())))
         };
         self.robots_in(self.buckets_of(&motion.bounds())).into_iter().filter(in_the_way)
     }

@@ -1,7 +1,7 @@
 //! What users can change in flight.
 
 use hplan_cells::Cell;
-use hplan_world::{Blocked, Bounds, Point, Segment, Task, show};
+use hplan_world::{Blocked, Bounds, Kind, Point, Segment, Task, show};
 
 use super::airspace::Setback;
 use super::robot::Headway;
@@ -44,8 +44,9 @@ impl Executor {
         self.by_name.get(name).copied().ok_or_else(unknown)
     }
 
-    fn require_open(&self, point: &Point) -> Result<Point, Refusal> {
-        let point = self.problem.world().admit(point).map_err(|why| Refusal::Blocked(*point, why))?;
+    fn require_open(&self, kind: Kind, point: &Point) -> Result<Point, Refusal> {
+        let point =
+            self.problem.world().admit_for(kind, point).map_err(|why| Refusal::Blocked(*point, why))?;
         self.zones
             .covering(&self.partition, &point)
             .map_or(Ok(point), |name| Err(Refusal::NoFly(point, name.into())))
@@ -55,11 +56,12 @@ impl Executor {
     fn require_tour(&self, id: RobotId, goals: impl Iterator<Item = Point>) -> Result<Vec<Point>, Refusal> {
         let entry = || Some(self.robot(id)?.entry?.0);
         let mut from = self.airspace.track(id).map(|track| track.at(self.pacing.committed())).or_else(entry);
+        let kind = self.kind_of(id);
         let leg = |goal: Point| {
-            let goal = self.require_open(&goal)?;
+            let goal = self.require_open(kind, &goal)?;
             let has_way = from.replace(goal).is_none_or(|from| {
-                self.problem.world().reachable(&from, &goal)
-                    && self.zones.leave_way(&self.partition, &from, &goal)
+                self.problem.world().reachable_for(kind, &from, &goal)
+                    && self.zones.leave_way(&self.partition, kind, &from, &goal)
             });
             if has_way { Ok(goal) } else { Err(Refusal::Unreachable(goal)) }
         };
@@ -68,9 +70,10 @@ impl Executor {
 
     /// The name of a robot, other than `id`, that is to stay where it would overlap one at `point`.
     fn resident(&self, id: RobotId, point: &Point) -> Option<String> {
-        let spacing = self.problem.world().spacing();
+        let overlaps =
+            |other, home| self.airspace.clash([other, id], &Segment::at(home), &Segment::at(*point));
         let mut staying = self.fleet().filter(|&(other, robot)| other != id && !robot.leaves);
-        let found = staying.find(|(_, robot)| robot.home.is_some_and(|home| spacing.overlap(&home, point)));
+        let found = staying.find(|&(other, robot)| robot.home.is_some_and(|home| overlaps(other, home)));
         found.map(|(_, robot)| robot.name.clone())
     }
 
@@ -115,7 +118,8 @@ impl Executor {
         found.into_iter().for_each(|id| self.redirect(id, Vec::new(), None, Event::Cancelled));
     }
 
-    /// Adds a robot, which appears at `start` as soon as that is clear.
+    /// Adds a robot, which appears at `start` as soon as that is clear. It is planned with the
+    /// largest shapes in the fleet.
     pub fn add_robot(&mut self, name: &str, start: &Point) -> Result<(), Refusal> {
         require_name(name)?;
         if self.by_name.contains_key(name) {
@@ -124,7 +128,7 @@ impl Executor {
         if self.by_name.len() >= MAX_ROBOTS {
             return Err(Refusal::Invalid(format!("the fleet is at its limit of {MAX_ROBOTS} robots")));
         }
-        let mut task = Task::entering(name.to_owned(), self.require_open(start)?);
+        let mut task = Task::entering(name.to_owned(), self.require_open(0, start)?);
         task.enter_step = Some(self.step());
         let id = self.robots.iter().position(Option::is_none).unwrap_or(self.robots.len()) as RobotId;
         self.enrol(id, &task);

@@ -18,7 +18,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use hplan_cells::{Cell, Partition};
-use hplan_world::{Point, Problem, Record, Stats, Steps, Task, Track, Vector};
+use hplan_world::{Kind, Point, Problem, Record, Stats, Steps, Task, Track, Vector};
 use rustc_hash::FxHashMap;
 
 use airspace::{Airspace, Bucket};
@@ -149,6 +149,7 @@ impl Executor {
 
     fn enrol(&mut self, id: RobotId, task: &Task) {
         let robot = Robot::new(task, Order(self.next_serial()), self.log.open(&task.name));
+        self.airspace.set_kind(id, task.kind);
         self.robots.resize_with(self.robots.len().max(id as usize + 1), || None);
         self.robots[id as usize] = Some(robot);
         self.by_name.insert(task.name.clone(), id);
@@ -165,6 +166,10 @@ impl Executor {
 
     fn robot(&self, id: RobotId) -> Option<&Robot> {
         self.robots.get(id as usize)?.as_ref()
+    }
+
+    fn kind_of(&self, id: RobotId) -> Kind {
+        self.robot(id).map_or(0, |robot| robot.kind)
     }
 
     fn robot_mut(&mut self, id: RobotId) -> Option<&mut Robot> {

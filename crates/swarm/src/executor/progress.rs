@@ -189,7 +189,7 @@ impl Executor {
             return Vec::new();
         };
         let no_fly = &self.zones.no_fly;
-        let approaches = Navigator::approaches(&self.partition, &goal, no_fly);
+        let approaches = Navigator::approaches(&self.partition, self.kind_of(id), &goal, no_fly);
         let Some(way) = shortest_way(&self.partition, no_fly, standing.anchor, &approaches) else {
             return Vec::new();
         };
@@ -202,7 +202,7 @@ impl Executor {
         for motion in way.windows(2).map(|pair| Segment::new(pair[0], pair[1])) {
             let fresh: Vec<RobotId> = self
                 .airspace
-                .resting_on(&motion)
+                .resting_on(id, &motion)
                 .filter(|other| *other != id && !blockers.contains(other))
                 .collect();
             blockers.extend(fresh);

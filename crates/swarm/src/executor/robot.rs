@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::collections::VecDeque;
 
 use hplan_cells::{Cell, NoFly, Partition, shortest_way};
-use hplan_world::{Link, Point, Steps, Task, Track, Vertex};
+use hplan_world::{Kind, Link, Point, Steps, Task, Track, Vertex};
 
 use rustc_hash::FxHashSet;
 
@@ -58,6 +58,7 @@ pub(super) struct Headway {
 #[derive(Debug)]
 pub(super) struct Robot {
     pub(super) name: String,
+    pub(super) kind: Kind,
     /// Where and from when it is to appear, until it has.
     pub(super) entry: Option<(Point, Steps)>,
     pub(super) goals: VecDeque<Point>,
@@ -91,6 +92,7 @@ impl Robot {
     pub(super) fn new(task: &Task, order: Order, diary: Diary) -> Self {
         Self {
             name: task.name.clone(),
+            kind: task.kind,
             entry: Some((task.start, task.enter_step.unwrap_or(0))),
             goals: task.goals.iter().copied().collect(),
             order: (!task.goals.is_empty()).then_some(order),
@@ -203,7 +205,7 @@ impl Robot {
         taken: &mut FxHashSet<Vertex>,
     ) -> Option<Vertex> {
         if let Some(vertex) =
-            self.crossing.map(|crossing| crossing.head).or_else(|| partition.vertex_at(position))
+            self.crossing.map(|crossing| crossing.head).or_else(|| partition.vertex_for(self.kind, position))
         {
             return Some(vertex);
         }
@@ -211,13 +213,16 @@ impl Robot {
             return Some(known.anchor);
         }
         let (world, aim) = (partition.world(), goal.unwrap_or(*position));
-        let approaches = world.links(&aim);
+        let approaches = world.links_for(self.kind, &aim);
         let key = |vertex: Vertex| {
             let is_cut_off = !approaches.iter().any(|link| world.roadmap().connected(link.vertex, vertex));
             (is_cut_off, taken.contains(&vertex), (partition.point(vertex) - aim).abs().sum().to_bits())
         };
-        let best =
-            world.links(position).into_iter().map(|link| link.vertex).min_by_key(|&vertex| key(vertex))?;
+        let best = world
+            .links_for(self.kind, position)
+            .into_iter()
+            .map(|link| link.vertex)
+            .min_by_key(|&vertex| key(vertex))?;
         taken.insert(best);
         Some(best)
     }

@@ -78,10 +78,10 @@ impl Executor {
             crossing.zip(self.airspace.track(other)).is_some_and(|(crossing, theirs)| {
                 let entry = Segment::new(crossing.tail, self.partition.point(crossing.head));
                 theirs.end() == crossing.tail
-                    && self.problem.world().spacing().conflict(&entry, &Segment::at(track.end()))
+                    && self.airspace.clash([other, id], &entry, &Segment::at(track.end()))
             })
         };
-        self.airspace.resting_on(&Segment::new(track.end(), self.partition.point(head))).any(is_oncoming)
+        self.airspace.resting_on(id, &Segment::new(track.end(), self.partition.point(head))).any(is_oncoming)
     }
 
     fn update_standing(

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use hplan_cells::{Navigator, NoFly, Partition};
-use hplan_world::{Bounds, Point, Segment, Vertex, label_components};
+use hplan_world::{Bounds, Kind, Point, Segment, Vertex, label_components};
 
 #[derive(Debug, Default)]
 pub(super) struct Zones {
@@ -47,11 +47,11 @@ impl Zones {
     }
 
     /// Whether the boxes leave a way between two points. A robot in a box may leave it on any side.
-    pub(super) fn leave_way(&self, partition: &Partition, from: &Point, to: &Point) -> bool {
+    pub(super) fn leave_way(&self, partition: &Partition, kind: Kind, from: &Point, to: &Point) -> bool {
         if self.part.is_empty() || self.covering(partition, from).is_some() {
             return true;
         }
-        let [out, back] = [from, to].map(|point| Navigator::approaches(partition, point, &self.no_fly));
+        let [out, back] = [from, to].map(|point| Navigator::approaches(partition, kind, point, &self.no_fly));
         out.iter().any(|a| back.iter().any(|b| self.part[a.vertex as usize] == self.part[b.vertex as usize]))
     }
 }

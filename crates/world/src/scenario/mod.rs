@@ -1,6 +1,7 @@
 //! The scenario file, as written. `docs/scenario.md` describes it.
 
 mod either;
+mod kinds;
 mod roadmap;
 mod settings;
 mod validate;
@@ -22,6 +23,7 @@ use crate::spacing::Spacing;
 use crate::yaml;
 use either::Either;
 pub(crate) use either::or_default;
+pub use kinds::Kind;
 pub(crate) use roadmap::RoadmapSpec;
 pub(crate) use settings::PlannerSpec;
 pub use settings::{InfluxLimit, Routing, Settings};
@@ -169,7 +171,11 @@ impl Scenario {
     /// Text that is the same for two scenarios only if one partition suits both.
     pub fn world_text(&self) -> String {
         let world = (&self.workspace, &self.roadmap, &self.obstacles, &self.keep_out, self.planned_drone());
-        serde_json::to_string(&world).expect("a scenario is plain data")
+        let text = match self.kinds() {
+            kinds if kinds.len() > 1 => serde_json::to_string(&(world, kinds)),
+            _ => serde_json::to_string(&world),
+        };
+        text.expect("a scenario is plain data")
     }
 
     /// Overrides `planner.cells`.
@@ -208,15 +214,15 @@ impl Scenario {
         })
     }
 
-    /// The robot that plans are made for: one whose shapes contain those of the whole fleet.
+    /// The robot of kind 0: one whose shapes contain those of the whole fleet.
     pub(crate) fn planned_drone(&self) -> Option<Drone> {
-        let each = self.robots.iter().filter_map(|robot| self.drone_of(robot));
-        let envelope = each.reduce(|all, one| Drone {
-            body: all.body.envelope(one.body),
-            separation: all.separation.envelope(one.separation),
-            ..all
-        });
-        envelope.or(self.drone().copied())
+        let each = self.robots.iter().filter_map(|robot| self.planned_drone_of(robot));
+        each.reduce(Drone::envelope).or_else(|| self.planned_drone_of(&RobotSpec::default()))
+    }
+
+    /// The shapes that plans must keep clear for `robot`, with any margin. Kinds are made of these.
+    pub(crate) fn planned_drone_of(&self, robot: &RobotSpec) -> Option<Drone> {
+        self.drone_of(robot)
     }
 
     pub(crate) fn spacing(&self) -> Spacing {
