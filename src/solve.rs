@@ -36,6 +36,15 @@ pub struct Arguments {
     /// What improvement lowers.
     #[arg(long, default_value = "sum-of-costs")]
     objective: Objective,
+    /// How MC-CBS splits a conflict.
+    #[arg(long, default_value = "max")]
+    branching: Branching,
+    /// The d of MAX-d: how many steps above a robot's cost it looks ahead.
+    #[arg(long, value_name = "D", default_value_t = 2, value_parser = clap::value_parser!(u32).range(0..=32))]
+    lookahead: u32,
+    /// Run MC-CBS without its conflict graph heuristic.
+    #[arg(long)]
+    no_heuristic: bool,
     /// How Rubik tables match robots to rows and planes.
     #[arg(long, default_value = "bottleneck")]
     matching: Matching,
@@ -52,6 +61,8 @@ enum Solver {
     Ecbs,
     /// ECBS in rectangular regions, for point robots.
     Hmapp,
+    /// The least sum of costs, for a few robots of any sizes.
+    McCbs,
     /// Rubik tables, for dense fleets on open grids.
     Rubik,
 }
@@ -62,6 +73,18 @@ enum Objective {
     SumOfCosts,
     /// The step at which the last robot arrives.
     Makespan,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Branching {
+    /// Plain CBS: one constraint for each robot.
+    Cbs,
+    /// One constraint for one robot, and all that conflict with it for the other.
+    Asym,
+    /// Neither robot may cover one point of their overlap.
+    Sym,
+    /// The constraints that raise costs most (MAX-d).
+    Max,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -79,6 +102,7 @@ impl Arguments {
             Solver::Auto => hplan_solvers::Solver::Auto,
             Solver::Ecbs => hplan_solvers::Solver::Ecbs,
             Solver::Hmapp => hplan_solvers::Solver::Hmapp,
+            Solver::McCbs => hplan_solvers::Solver::McCbs,
             Solver::Rubik => hplan_solvers::Solver::Rubik,
         };
         options.objective = match self.objective {
@@ -86,6 +110,13 @@ impl Arguments {
             Objective::Makespan => hplan_solvers::Objective::Makespan,
         };
         options.regions = self.regions[..].try_into().ok();
+        options.mc_cbs.branching = match self.branching {
+            Branching::Cbs => hplan_solvers::Branching::Single,
+            Branching::Asym => hplan_solvers::Branching::Asymmetric,
+            Branching::Sym => hplan_solvers::Branching::Symmetric,
+            Branching::Max => hplan_solvers::Branching::MaxWeight { depth: self.lookahead },
+        };
+        options.mc_cbs.heuristic = !self.no_heuristic;
         options.matching = match self.matching {
             Matching::Plain => hplan_solvers::Matching::Plain,
             Matching::Bottleneck => hplan_solvers::Matching::Bottleneck,
@@ -150,5 +181,9 @@ pub fn run(arguments: &Arguments) -> Result<(), Failure> {
         stats.cost_bound,
         ratio(stats.sum_of_costs, stats.cost_bound),
     ));
+    if let Some(proof) = solution.proof() {
+        let shapes = if problem.has_exact_shapes() { "" } else { ", with like sizes planned as one" };
+        say(format_args!("optimal       after {} nodes{shapes}", proof.expanded));
+    }
     Ok(())
 }

@@ -7,7 +7,7 @@ use rustc_hash::FxHashSet;
 
 use crate::agent::{Agent, Path};
 use crate::budget::{Budget, Failure};
-use crate::conflict::{Constraint, first_conflict, in_the_way};
+use crate::conflict::{Constraint, in_the_way, meetings};
 use crate::focal::{Bound, FocalQueue, Surroundings};
 use crate::timetable::Timetable;
 
@@ -33,16 +33,17 @@ impl<'a> Leg<'a> {
 }
 
 #[derive(Clone, Default)]
-struct Node {
+pub(crate) struct Node {
     /// Each agent's path, and a lower bound on its cost under this node's constraints.
-    plans: Vec<Rc<(Path, u64)>>,
-    conflicts: Vec<Conflict>,
+    pub(crate) plans: Vec<Rc<(Path, u64)>>,
+    pub(crate) conflicts: Vec<Conflict>,
 }
 
 /// A node's constraint, and its parent's number.
 type Branch = Option<(usize, Constraint, usize)>;
 
-struct Search<'a> {
+/// Makes the nodes of a constraint tree.
+pub(crate) struct Search<'a> {
     graph: &'a Graph,
     fixed: &'a Timetable,
     agents: &'a [Agent],
@@ -75,8 +76,7 @@ pub fn ecbs_legs(
     bound: Bound,
     budget: &mut Budget,
 ) -> Result<Vec<Path>, Failure> {
-    let (shown, others) = (vec![Rc::default(); agents.len()], Timetable::new(graph));
-    let mut search = Search { graph, fixed, agents, legs, bound, shown, others };
+    let mut search = Search { legs, ..Search::new(graph, fixed, agents, bound) };
     let sunk = (0..agents.len()).map(|agent| search.sunk(agent)).sum();
     let mut queue = FocalQueue::new(bound.for_robots(agents.len()).after(sunk));
     let mut tree: Vec<(Branch, Node)> = Vec::new();
@@ -108,7 +108,12 @@ pub fn ecbs_legs(
     }
 }
 
-impl Search<'_> {
+impl<'a> Search<'a> {
+    pub(crate) fn new(graph: &'a Graph, fixed: &'a Timetable, agents: &'a [Agent], bound: Bound) -> Self {
+        let (shown, others) = (vec![Rc::default(); agents.len()], Timetable::new(graph));
+        Self { graph, fixed, agents, legs: &[], bound, shown, others }
+    }
+
     fn sunk(&self, agent: usize) -> u64 {
         self.legs.get(agent).map_or(0, |_| self.agents[agent].start_step.into())
     }
@@ -141,7 +146,7 @@ impl Search<'_> {
         fits.then(|| (path.to_vec(), least))
     }
 
-    fn cost(&self, node: &Node) -> u64 {
+    pub(crate) fn cost(&self, node: &Node) -> u64 {
         self.agents.iter().zip(&node.plans).map(|(agent, plan)| u64::from(agent.cost(&plan.0))).sum()
     }
 
@@ -156,7 +161,7 @@ impl Search<'_> {
         around.plan(&self.agents[agent], self.bound.after(self.sunk(agent)), budget)
     }
 
-    fn root(&mut self, budget: &mut Budget) -> Result<Node, Failure> {
+    pub(crate) fn root(&mut self, budget: &mut Budget) -> Result<Node, Failure> {
         let mut conflicts = Vec::new();
         for (index, agent) in self.agents.iter().enumerate() {
             self.others.hold_start(self.graph, index, agent);
@@ -173,7 +178,7 @@ impl Search<'_> {
         Ok(Node { plans: self.shown.clone(), conflicts })
     }
 
-    fn show(&mut self, node: &Node) {
+    pub(crate) fn show(&mut self, node: &Node) {
         for (index, plan) in node.plans.iter().enumerate() {
             if !Rc::ptr_eq(&self.shown[index], plan) {
                 self.others.remove(self.graph, index, &self.shown[index].0);
@@ -183,7 +188,7 @@ impl Search<'_> {
         }
     }
 
-    fn child(
+    pub(crate) fn child(
         &mut self,
         parent: &Node,
         agent: usize,
@@ -209,7 +214,7 @@ impl Search<'_> {
         let conflict = |other: usize| {
             let theirs = Some(&self.shown[other].0).filter(|path| !path.is_empty())?;
             let pair = [(&self.agents[agent], &path[..]), (&self.agents[other], &theirs[..])];
-            let [own, their] = first_conflict(self.graph, pair)?;
+            let [own, their] = meetings(self.graph, pair).next()?.core;
             let both_there =
                 own.1 <= self.present_until(agent, path) && their.1 <= self.present_until(other, theirs);
             both_there.then_some([(agent, own), (other, their)])

@@ -23,6 +23,7 @@ mod ecbs;
 mod focal;
 mod lacam;
 mod lns;
+mod mc_cbs;
 mod pibt;
 mod sipp;
 mod timetable;
@@ -33,6 +34,7 @@ pub use ecbs::{Leg, ecbs, ecbs_legs};
 pub use focal::Bound;
 pub use lacam::lacam;
 pub use lns::{Objective, improve};
+pub use mc_cbs::{Branching, McCbs, Proof};
 pub use sipp::Sipp;
 pub use timetable::Timetable;
 

@@ -1,10 +1,10 @@
-use std::path::Path;
 use std::time::Instant;
 
 use hplan_search::{Agent, Bound, Budget, Failure, Leg, Rng, Timetable, ecbs, ecbs_legs};
-use hplan_world::{Graph, Point, Problem, Scenario, Spacing};
+use hplan_world::{Graph, Point, Spacing};
 use rand::SeedableRng;
 
+use crate::known::Known;
 use crate::oracle::{Case, SPACINGS};
 
 fn solve(case: &Case, bound: Bound, mut budget: Budget) -> Result<u32, Failure> {
@@ -76,37 +76,13 @@ fn a_known_path_is_kept_only_within_the_bound() {
     assert_eq!(second(&[0, 1, 2]), [0, 1, 2, 3]);
 }
 
-/// The optima are EECBS's with w = 1, for the first tasks of each map's `random-1`.
 #[test]
 fn costs_are_within_the_bound_of_known_optima() {
-    let data = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../../shared/data/movingai");
-    if !data.is_dir() {
-        return eprintln!("skipped: this test needs ../shared/data/movingai");
-    }
-    let optima: [(&str, &[(usize, u32)]); 3] = [
-        ("random-32-32-10", &[(10, 232), (20, 474), (30, 720), (40, 940), (50, 1118), (60, 1338)]),
-        ("room-32-32-4", &[(5, 163), (10, 305), (15, 446)]),
-        ("maze-32-32-2", &[(5, 180), (10, 389)]),
-    ];
-    for (map, optima) in optima {
-        for (rank, &(robots, least)) in optima.iter().enumerate() {
-            let [grid, tasks] = [".map", "-random-1.scen"].map(|end| data.join(format!("{map}{end}")));
-            let problem =
-                Problem::new(Scenario::load_movingai(&grid, &tasks, Some(robots)).unwrap()).unwrap();
-            let roadmap = problem.world().roadmap();
-            let vertex = |point: Point| roadmap.vertex_at(&point).unwrap();
-            let (starts, goals) =
-                problem.tasks().iter().map(|task| (vertex(task.start), vertex(task.goals[0]))).unzip();
-            let graph = Graph::new(Spacing::Point, roadmap.points().to_vec(), roadmap.edges().collect());
-            let case = Case { graph, starts, goals };
-            for factor in [if rank < 2 { 1.0 } else { 1.05 }, 1.2, 2.0] {
-                let cost = solve(&case, Bound::factor(factor), Budget::work(20_000_000));
-                let allowed = least..=(f64::from(least) * factor) as u32;
-                assert!(
-                    cost.is_ok_and(|cost| allowed.contains(&cost)),
-                    "{map}, {robots}, {factor}: {cost:?}"
-                );
-            }
+    for Known { name, case, least, rank } in Known::all() {
+        for factor in [if rank < 2 { 1.0 } else { 1.05 }, 1.2, 2.0] {
+            let cost = solve(&case, Bound::factor(factor), Budget::work(20_000_000));
+            let allowed = least..=(f64::from(least) * factor) as u32;
+            assert!(cost.is_ok_and(|cost| allowed.contains(&cost)), "{name}, {factor}: {cost:?}");
         }
     }
 }

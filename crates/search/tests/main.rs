@@ -1,7 +1,9 @@
 //! Tests of the searches against exhaustive ones. Paths are judged by geometry, not conflict lists.
 
 mod ecbs;
+mod known;
 mod lacam;
 mod lns;
+mod mc_cbs;
 mod oracle;
 mod sipp;

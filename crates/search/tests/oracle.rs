@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::collections::{BinaryHeap, HashSet};
 
 use hplan_search::{Agent, Path, Rng};
-use hplan_world::{Graph, Point, Segment, Shape, Spacing, Vector, Vertex};
+use hplan_world::{Additions, Graph, Place, Point, Segment, Shape, Spacing, Vector, Vertex};
 use rand::Rng as _;
 use rand::seq::SliceRandom;
 
@@ -49,6 +49,43 @@ impl Case {
         starts.truncate(count);
         goals.truncate(count);
         Self { graph, starts, goals }
+    }
+
+    /// Up to `robots` robots, each of one of the `kinds` and with holes of its own in a grid that may
+    /// have diagonal edges too.
+    pub fn mixed(rng: &mut Rng, kinds: &[Spacing], [xs, ys, zs]: [u32; 3], robots: usize) -> Self {
+        let (mut whole, longest) = (Additions::default(), if rng.random_bool(0.25) { 1.5 } else { 1.0 });
+        for (kind, site) in
+            (0..kinds.len() as u8).flat_map(|kind| (0..xs * ys * zs).map(move |site| (kind, site)))
+        {
+            if site == 0 || rng.random_bool(0.9) {
+                let point =
+                    Point::new((site % xs).into(), (site / xs % ys).into(), (site / (xs * ys)).into());
+                let is_near = |&other: &usize| {
+                    whole.kinds[other] == kind && (whole.points[other] - point).norm() <= longest
+                };
+                let near = (0..whole.points.len()).filter(is_near);
+                whole.edges.extend(near.map(|other| [other, whole.points.len()].map(|end| end as Vertex)));
+                whole.points.push(point);
+                whole.kinds.push(kind);
+            }
+        }
+        let mut case = Self { graph: Graph::mixed(kinds, &whole), starts: Vec::new(), goals: Vec::new() };
+        for _ in 0..200 {
+            let [start, goal] = [(); 2].map(|()| rng.random_range(0..whole.points.len() as Vertex));
+            let is_clear =
+                |v: Vertex, taken: &[Vertex]| taken.iter().all(|&u| !clash(&case.graph, [u, u], [v, v]));
+            let is_one_kind = whole.kinds[start as usize] == whole.kinds[goal as usize];
+            if case.starts.len() < robots
+                && is_one_kind
+                && is_clear(start, &case.starts)
+                && is_clear(goal, &case.goals)
+            {
+                case.starts.push(start);
+                case.goals.push(goal);
+            }
+        }
+        case
     }
 
     /// A drawing in which `#` is a wall, and each robot goes from a small letter to its capital.
@@ -134,5 +171,6 @@ pub fn segment(graph: &Graph, [from, to]: [Vertex; 2]) -> Segment {
 }
 
 fn clash(graph: &Graph, a: [Vertex; 2], b: [Vertex; 2]) -> bool {
-    graph.spacing().conflict(&segment(graph, a), &segment(graph, b))
+    let [own, other] = [a, b].map(|ends| graph.spacing_at(Place::vertex(ends[0])));
+    own.conflict_with(&segment(graph, a), other, &segment(graph, b))
 }

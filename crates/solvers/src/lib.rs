@@ -24,6 +24,7 @@ mod auto;
 mod drawn;
 mod hmapp;
 mod instance;
+mod optimal;
 mod options;
 mod rubik;
 mod run;
@@ -32,7 +33,7 @@ mod solution;
 use hplan_search::{Bound, Failure, Path, Timetable};
 use hplan_world::{InputError, Problem};
 
-pub use hplan_search::Objective;
+pub use hplan_search::{Branching, McCbs, Objective, Proof};
 use instance::Instance;
 pub use options::{Matching, Options, Solver};
 pub use run::Progress;
@@ -55,6 +56,13 @@ pub enum Unsolved {
     /// The solver is incomplete, and says where it failed. There may be a plan.
     #[error("{0}")]
     GaveUp(String),
+    /// An optimal search ran out of time, or was interrupted. It says how far it got.
+    #[error(
+        "the search stopped before it found the optimum: the sum of costs is at least {}, after {} nodes",
+        .0.lower_bound,
+        .0.expanded
+    )]
+    Unproved(Proof),
     /// [`Options::interrupt`] was set before there was one.
     #[error("interrupted before a plan was found")]
     Interrupted,
@@ -66,12 +74,16 @@ pub fn solve(
     options: &Options,
     progress: &(dyn Fn(Progress) + Sync),
 ) -> Result<Solution, Unsolved> {
+    if options.solver == Solver::Rubik && problem.world().spacings().len() > 1 {
+        return solve(&problem.enveloped()?, options, progress);
+    }
     let instance = Instance::new(problem)?;
     let run = Run::new(&instance, options, progress);
     let paths = match options.solver {
         Solver::Auto => auto::solve(&run),
         Solver::Ecbs => ecbs(&run),
         Solver::Hmapp => Ok(hmapp::solve(&run)?),
+        Solver::McCbs => return optimal::solve(&run),
         Solver::Rubik => Ok(rubik::solve(&run)?),
     };
     let paths = paths.map_err(|failure| run.explain(failure))?;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
 
-use hplan_search::Objective;
+use hplan_search::{McCbs, Objective};
 
 /// A way to plan for the whole team.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -18,6 +18,8 @@ pub enum Solver {
     Ecbs,
     /// HMAPP: ECBS in rectangular regions, for point robots.
     Hmapp,
+    /// Multi-constraint CBS: the least sum of costs, for a few robots of any sizes.
+    McCbs,
     /// Rubik tables: a low makespan for dense fleets on open grids.
     Rubik,
 }
@@ -54,6 +56,8 @@ pub struct Options {
     pub objective: Objective,
     /// HMAPP's rows and columns of regions. The default suits the roadmap's size.
     pub regions: Option<[NonZeroU32; 2]>,
+    /// The variant of MC-CBS.
+    pub mc_cbs: McCbs,
     /// For Rubik tables.
     pub matching: Matching,
     /// Once this is set, the best plan so far is returned.
@@ -71,6 +75,7 @@ impl Default for Options {
             suboptimality: 1.5,
             objective: Objective::SumOfCosts,
             regions: None,
+            mc_cbs: McCbs::default(),
             matching: Matching::default(),
             interrupt: Arc::default(),
         }

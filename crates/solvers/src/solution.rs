@@ -1,6 +1,6 @@
 //! A plan for the whole team, and its record.
 
-use hplan_search::Path;
+use hplan_search::{Path, Proof};
 use hplan_world::{Point, Problem, Record, Stats, Steps, Track, Vertex};
 
 /// Every robot's path, in the problem's order.
@@ -9,6 +9,7 @@ pub struct Solution {
     points: Vec<Point>,
     paths: Vec<Path>,
     stats: Stats,
+    pub(crate) proof: Option<Proof>,
 }
 
 /// The steps until `path` rests at its end.
@@ -27,7 +28,12 @@ impl Solution {
             stats.cost_bound += u64::from(least);
             stats.makespan_bound = stats.makespan_bound.max(least.into());
         }
-        Self { points, paths, stats }
+        Self { points, paths, stats, proof: None }
+    }
+
+    /// What it took to show that its sum of costs is the least, if that was shown.
+    pub fn proof(&self) -> Option<Proof> {
+        self.proof
     }
 
     /// Its costs and their bounds.

@@ -4,6 +4,7 @@ mod auto;
 #[path = "../src/drawn.rs"]
 mod drawn;
 mod hmapp;
+mod mixed;
 mod rubik;
 
 use hplan_solvers::{Options, Unsolved, solve};
