@@ -4,17 +4,31 @@ use std::sync::Arc;
 
 use hplan_world::{Graph, Link, Steps, UNREACHABLE, Vertex, spread};
 
+use crate::page::Page;
+
 /// A robot's vertex at each step from its start step on. It rests at the last for ever.
 pub type Path = Vec<Vertex>;
 
 /// Where a path may end, and what is still to pay there.
 #[derive(Clone, Debug)]
 pub struct Target {
-    to_go: Vec<Steps>,
-    finish: Vec<Steps>,
+    distances: Distances,
     ends: Vec<Link>,
     /// The ends at which a robot is gone after a moment.
     exits: Vec<Vertex>,
+}
+
+#[derive(Clone, Debug)]
+enum Distances {
+    /// By vertex, for any number of ends.
+    Own { to_go: Vec<Steps>, finish: Vec<Steps> },
+    /// To one goal, shared with those near it, and apart from that for vertices off the page.
+    Shared { goal: Vertex, page: Arc<Page>, lane: u8, private: Vec<Link> },
+}
+
+#[cold]
+fn off_page(private: &[Link], vertex: Vertex) -> Steps {
+    private.iter().find(|way| way.vertex == vertex).map_or(UNREACHABLE, |way| way.steps)
 }
 
 impl Target {
@@ -28,7 +42,12 @@ impl Target {
         }
         let before = |vertex| graph.incoming(vertex).iter().map(|arc| arc.vertex).filter(|&v| usable(v));
         spread(&mut to_go, ends.iter().copied(), before, |_, _| true);
-        Self { to_go, finish, ends, exits: Vec::new() }
+        Self { distances: Distances::Own { to_go, finish }, ends, exits: Vec::new() }
+    }
+
+    pub(crate) fn on_page(goal: Link, page: Arc<Page>, lane: u8, private: Vec<Link>) -> Self {
+        let distances = Distances::Shared { goal: goal.vertex, page, lane, private };
+        Self { distances, ends: vec![goal], exits: Vec::new() }
     }
 
     /// This target, with ends at which a robot leaves the graph instead of resting. Only
@@ -42,18 +61,32 @@ impl Target {
     }
 
     /// The least cost from `vertex` with no other robot about.
+    #[inline(always)]
     pub fn to_go(&self, vertex: Vertex) -> Steps {
-        self.to_go[vertex as usize]
+        match &self.distances {
+            Distances::Own { to_go, .. } => to_go[vertex as usize],
+            Distances::Shared { page, lane, private, .. } => match page.get(vertex, *lane) {
+                Some(steps) => steps,
+                None => off_page(private, vertex),
+            },
+        }
     }
 
     /// What a path that ends at `vertex` still pays, if it may end there.
+    #[inline]
     pub fn finish(&self, vertex: Vertex) -> Option<Steps> {
-        Some(self.finish[vertex as usize]).filter(|&steps| steps != UNREACHABLE)
+        match &self.distances {
+            Distances::Own { finish, .. } => {
+                Some(finish[vertex as usize]).filter(|&steps| steps != UNREACHABLE)
+            }
+            Distances::Shared { goal, .. } => (vertex == *goal).then_some(0),
+        }
     }
 
     /// Whether a path may end at `vertex` and could do no better by going on.
+    #[inline]
     pub(crate) fn is_met(&self, vertex: Vertex) -> bool {
-        self.finish(vertex) == Some(self.to_go(vertex))
+        self.finish(vertex).is_some_and(|steps| steps == 0 || steps == self.to_go(vertex))
     }
 
     pub(crate) fn ends(&self) -> &[Link] {
@@ -83,6 +116,11 @@ impl Agent {
     pub fn cost(&self, path: &[Vertex]) -> Steps {
         let finish = self.target.finish(path[path.len() - 1]);
         finish.map_or(UNREACHABLE, |finish| self.last_step(path) + finish)
+    }
+
+    /// Whether the robot stays at the end of `path`, and does not leave there.
+    pub(crate) fn rests_after(&self, path: &[Vertex]) -> bool {
+        !self.target.is_exit(path[path.len() - 1])
     }
 
     pub(crate) fn last_step(&self, path: &[Vertex]) -> Steps {

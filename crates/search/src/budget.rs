@@ -53,7 +53,17 @@ impl Budget {
         Self { interrupt: Some(interrupt), ..self }
     }
 
+    /// This budget, but with no more than `work`.
+    pub fn at_most(self, work: u64) -> Self {
+        Self { work: self.work.min(work), ..self }
+    }
+
+    pub(crate) fn left(&self) -> u64 {
+        self.work
+    }
+
     /// Takes `work` from the budget.
+    #[inline]
     pub fn spend(&mut self, work: u64) -> Result<(), Failure> {
         self.work = self.work.saturating_sub(work);
         self.unclocked += work;

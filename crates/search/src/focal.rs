@@ -11,6 +11,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use crate::agent::{Agent, Path};
 use crate::budget::{Budget, Failure};
 use crate::conflict::Constraint;
+use crate::sipp::rest_from;
 use crate::timetable::Timetable;
 
 /// How much a plan may cost, given the least that it could.
@@ -127,7 +128,7 @@ impl Surroundings<'_> {
     fn rest_from(&self, agent: &Agent, vertex: Vertex) -> Option<Steps> {
         let place = Place::vertex(vertex);
         let banned = self.constraints.iter().filter(|constraint| constraint.0 == place);
-        let free = self.fixed.rest_from(agent, vertex)?;
+        let free = rest_from(self.fixed, (agent.start, agent.start_step), vertex)?;
         Some(banned.map(|constraint| constraint.1 + 1).fold(free, Steps::max))
     }
 

@@ -1,8 +1,10 @@
 //! LaCAM (Okumura 2023): a complete depth-first search over the positions of the whole fleet, in
 //! which PIBT proposes each successor and lazily added constraints bring out the rest.
+//!
+//! A node holds only the moves that led to it and is known by a 128-bit hash, so memory grows with
+//! the moves made and not with the size of the fleet.
 
 use std::collections::VecDeque;
-use std::rc::Rc;
 
 use hplan_world::{Graph, Place, Spacing, Steps, UNREACHABLE, Vertex};
 use rand::Rng as _;
@@ -18,14 +20,29 @@ use crate::timetable::Timetable;
 /// The chance of going back to the start on meeting known positions, which escapes a bad branch.
 const RESTART_CHANCE: f64 = 0.002;
 
+/// Advice for [`lacam_guided`]. The search stays complete whatever it says.
+pub trait Guide {
+    /// The vertex that each agent should try first in the coming round, or nothing.
+    fn wishes(&mut self, positions: &[Vertex]) -> &[Vertex];
+}
+
 struct Node {
-    positions: Rc<[Vertex]>,
-    /// The node that this one was first reached from, and the moves that did it.
-    parent: Option<(usize, Vec<Move>)>,
-    /// Agents by priority: those longest away from their targets first.
-    order: Vec<u32>,
-    /// Sets of forced moves still to try, each for a prefix of `order`.
+    /// The node that this one was first reached from; it has a lower number.
+    parent: usize,
+    /// The moves that did it, each as an agent and the exclusive or of its two vertices, so that
+    /// applying them again undoes them.
+    flips: Box<[(u32, Vertex)]>,
+    is_fresh: bool,
+    /// Sets of forced moves still to try.
     untried: VecDeque<Vec<Move>>,
+}
+
+/// The nodes, and the fleet's positions at one of them.
+struct Tree {
+    nodes: Vec<Node>,
+    current: usize,
+    positions: Vec<Vertex>,
+    hash: u128,
 }
 
 /// Paths that bring every agent to its target, with no regard to cost. Earlier agents have
@@ -38,79 +55,148 @@ pub fn lacam(
     rng: &mut Rng,
     budget: &mut Budget,
 ) -> Result<Vec<Path>, Failure> {
+    let mut closed = vec![false; graph.place_limit()];
+    graph.places().for_each(|place| closed[place.index()] = fixed.free_from(place).is_none());
+    search(Pibt::new(graph, agents, closed, rng), (0..agents.len() as u32).collect(), None, budget)
+}
+
+/// [`lacam`] on a free graph, with the agents' priority in `order`, and perhaps with a `guide`.
+pub fn lacam_guided(
+    graph: &Graph,
+    agents: &[Agent],
+    order: Vec<u32>,
+    guide: Option<&mut dyn Guide>,
+    rng: &mut Rng,
+    budget: &mut Budget,
+) -> Result<Vec<Path>, Failure> {
+    let pibt = Pibt::new(graph, agents, vec![false; graph.place_limit()], rng);
+    search(pibt, order, guide, budget)
+}
+
+fn search(
+    mut pibt: Pibt,
+    mut order: Vec<u32>,
+    mut guide: Option<&mut dyn Guide>,
+    budget: &mut Budget,
+) -> Result<Vec<Path>, Failure> {
+    let (graph, agents, is_guided) = (pibt.graph, pibt.agents, guide.is_some());
     if agents.iter().any(|agent| agent.target.to_go(agent.start) == UNREACHABLE) {
         return Err(Failure::Impossible);
     }
-    let mut closed = vec![false; graph.place_limit()];
-    graph.places().for_each(|place| closed[place.index()] = fixed.free_from(place).is_none());
-    let mut pibt = Pibt::new(graph, agents, closed, rng);
-    let starts: Rc<[Vertex]> = agents.iter().map(|agent| agent.start).collect();
-    let everyone: Vec<u32> = (0..agents.len() as u32).collect();
-    let mut known = FxHashMap::from_iter([(starts.clone(), 0)]);
-    let mut nodes = vec![Node::new(agents, starts, None, &everyone)];
-    let mut open = vec![0];
+    let positions = agents.iter().map(|agent| agent.start).collect();
+    let mut tree = Tree { nodes: vec![Node::new(0, Box::default())], current: 0, positions, hash: 0 };
+    let (mut known, mut open, mut arrived) = (FxHashMap::from_iter([(0, 0)]), vec![0], Vec::new());
     while let Some(&index) = open.last() {
-        let node = &mut nodes[index];
-        if agents.iter().zip(&*node.positions).all(|(agent, &vertex)| agent.target.is_met(vertex)) {
-            return Ok(schedule(graph, &nodes, index));
+        tree.go_to(index);
+        // Those longest away from their targets come first.
+        arrived.extend(
+            order.extract_if(.., |&mut a| agents[a as usize].target.is_met(tree.positions[a as usize])),
+        );
+        if order.is_empty() {
+            return Ok(schedule(graph, agents, tree));
         }
-        let Some(forced) = node.untried.pop_front() else {
+        let travelling = order.len();
+        order.append(&mut arrived);
+        let Some(forced) = tree.next_forced(&mut pibt, &order) else {
             open.pop();
             continue;
         };
         budget.spend(agents.len() as u64 + 4)?;
-        if let Some(&agent) = node.order.get(forced.len()) {
-            let mut options: Vec<_> = pibt.options(agent, node.positions[agent as usize]).collect();
-            options.shuffle(pibt.rng());
-            node.untried.extend(options.iter().map(|arc| [&forced[..], &[(agent, arc.vertex)]].concat()));
-        }
-        let Some(moves) = pibt.round(&node.positions, &forced, &node.order) else { continue };
-        let mut positions = node.positions.to_vec();
-        moves.iter().for_each(|&(agent, vertex)| positions[agent as usize] = vertex);
-        if let Some(&again) = known.get(&positions[..]) {
-            open.push(if pibt.rng().random_bool(RESTART_CHANCE) { 0 } else { again });
+        let asked = guide.as_mut().filter(|_| forced.is_empty());
+        let wishes = asked.map_or(&[][..], |guide| guide.wishes(&tree.positions));
+        let Some(moves) = pibt.round(&tree.positions, &forced, (&order, travelling), wishes) else {
             continue;
+        };
+        tree.add_child(moves);
+        let first = *known.entry(tree.hash).or_insert(tree.current);
+        if first != tree.current {
+            tree.nodes.pop();
+            tree.current = first;
         }
-        let child = Node::new(agents, positions.into(), Some((index, moves)), &node.order);
-        known.insert(child.positions.clone(), nodes.len());
-        open.push(nodes.len());
-        nodes.push(child);
+        // A guide knows the way here, and would be no help from the start.
+        let restarts = !is_guided && !tree.nodes[first].is_fresh && pibt.rng().random_bool(RESTART_CHANCE);
+        open.push(if restarts { 0 } else { first });
     }
     Err(Failure::Impossible)
 }
 
 impl Node {
-    fn new(
-        agents: &[Agent],
-        positions: Rc<[Vertex]>,
-        parent: Option<(usize, Vec<Move>)>,
-        before: &[u32],
-    ) -> Self {
-        let mut order = before.to_vec();
-        order.sort_by_key(|&agent| agents[agent as usize].target.is_met(positions[agent as usize]));
-        Self { positions, parent, order, untried: VecDeque::from([Vec::new()]) }
+    fn new(parent: usize, flips: Box<[(u32, Vertex)]>) -> Self {
+        Self { parent, flips, is_fresh: true, untried: VecDeque::new() }
     }
 }
 
-/// Times the moves that lead to node `last`. Point robots make a round's moves together. A swept
-/// robot makes each as soon as every earlier move in its way is over.
-fn schedule(graph: &Graph, nodes: &[Node], last: usize) -> Vec<Path> {
-    let parents =
-        std::iter::successors(nodes[last].parent.as_ref(), |(parent, _)| nodes[*parent].parent.as_ref());
-    let rounds: Vec<&Vec<Move>> = parents.map(|(_, moves)| moves).collect();
-    let mut paths: Vec<Path> = nodes[0].positions.iter().map(|&start| vec![start]).collect();
+/// A random-looking number for an agent at a vertex.
+fn fingerprint(agent: u32, vertex: Vertex) -> u128 {
+    let key = u128::from(agent) << 32 | u128::from(vertex);
+    let mixed = (key + 1).wrapping_mul(0x2360_ED05_1FC6_5DA4_4385_DF64_9FCC_F645);
+    let mixed = (mixed ^ mixed >> 64).wrapping_mul(0x9E37_79B9_7F4A_7C15_F39C_C060_5CED_C835);
+    mixed ^ mixed >> 67
+}
+
+impl Tree {
+    fn flip(&mut self, node: usize) {
+        for &(agent, flip) in &self.nodes[node].flips {
+            let vertex = &mut self.positions[agent as usize];
+            self.hash ^= fingerprint(agent, *vertex) ^ fingerprint(agent, *vertex ^ flip);
+            *vertex ^= flip;
+        }
+    }
+
+    fn go_to(&mut self, node: usize) {
+        let mut ends = [std::mem::replace(&mut self.current, node), node];
+        while ends[0] != ends[1] {
+            let later = &mut ends[usize::from(ends[1] > ends[0])];
+            self.flip(*later);
+            *later = self.nodes[*later].parent;
+        }
+    }
+
+    /// `moves` has each agent once at most.
+    fn add_child(&mut self, moves: &[Move]) {
+        let flips = moves.iter().map(|&(agent, to)| (agent, to ^ self.positions[agent as usize])).collect();
+        self.nodes.push(Node::new(self.current, flips));
+        self.current = self.nodes.len() - 1;
+        self.flip(self.current);
+    }
+
+    /// The next set of forced moves to try here. Each set is later extended by every move of one
+    /// more agent, so that in the end every successor is tried.
+    fn next_forced(&mut self, pibt: &mut Pibt, order: &[u32]) -> Option<Vec<Move>> {
+        let node = &mut self.nodes[self.current];
+        let forced =
+            if std::mem::take(&mut node.is_fresh) { Vec::new() } else { node.untried.pop_front()? };
+        if let Some(&agent) = order.iter().find(|&&agent| forced.iter().all(|known| known.0 != agent)) {
+            let mut options: Vec<_> = pibt.options(agent, self.positions[agent as usize]).collect();
+            options.shuffle(pibt.rng());
+            node.untried
+                .extend(options.iter().map(|(arc, _)| [&forced[..], &[(agent, arc.vertex)]].concat()));
+        }
+        Some(forced)
+    }
+}
+
+/// Times the moves that lead to the current node. Point robots make a round's moves together. A
+/// swept robot makes each as soon as every earlier move in its way is over.
+fn schedule(graph: &Graph, agents: &[Agent], mut tree: Tree) -> Vec<Path> {
+    let ancestors = std::iter::successors(Some(tree.current), |&node| Some(tree.nodes[node].parent));
+    let rounds: Vec<usize> = ancestors.take_while(|&node| node != 0).collect();
+    let mut paths: Vec<Path> = agents.iter().map(|agent| vec![agent.start]).collect();
     let mut free_from: Vec<Steps> = vec![0; graph.place_limit()];
-    for (round, moves) in (0..).zip(rounds.into_iter().rev()) {
-        for &(agent, to) in moves {
+    for (round, node) in (0..).zip(rounds.into_iter().rev()) {
+        for (agent, flip) in std::mem::take(&mut tree.nodes[node].flips) {
             let path = &mut paths[agent as usize];
             let from = path[path.len() - 1];
-            let place: Place = graph.place_between(from, to).expect("PIBT follows edges");
-            let step = if graph.spacing() == Spacing::Point { round } else { free_from[place.index()] };
-            for other in graph.conflicts(place) {
-                free_from[other.index()] = free_from[other.index()].max(step + 1);
+            let mut step = round;
+            if graph.spacing() != Spacing::Point {
+                let place: Place = graph.place_between(from, from ^ flip).expect("PIBT follows edges");
+                step = free_from[place.index()];
+                for other in graph.conflicts(place) {
+                    free_from[other.index()] = free_from[other.index()].max(step + 1);
+                }
             }
             path.resize(step as usize + 1, from);
-            path.push(to);
+            path.push(from ^ flip);
         }
     }
     paths

@@ -17,24 +17,31 @@
 //! ```
 
 mod agent;
+mod buckets;
 mod budget;
 mod conflict;
+mod distances;
 mod ecbs;
 mod focal;
 mod lacam;
 mod lns;
 mod mc_cbs;
+mod occupancy;
+mod page;
 mod pibt;
 mod sipp;
 mod timetable;
 
 pub use agent::{Agent, Path, Target};
+pub use buckets::Buckets;
 pub use budget::{Budget, Failure};
+pub use distances::{Goals, direction};
 pub use ecbs::{Leg, ecbs, ecbs_legs};
 pub use focal::Bound;
-pub use lacam::lacam;
-pub use lns::{Objective, improve};
+pub use lacam::{Guide, lacam, lacam_guided};
+pub use lns::{Change, Lns, Objective, improve};
 pub use mc_cbs::{Branching, McCbs, Proof};
+pub use page::Scratch;
 pub use sipp::Sipp;
 pub use timetable::Timetable;
 

@@ -4,7 +4,7 @@
 //! Point robots all move at once. Swept robots may not follow each other, so for them a round is
 //! a sequence of moves made one at a time, the pushed before the pusher; LaCAM times them later.
 
-use hplan_world::{Arc, Graph, Place, Spacing, UNREACHABLE, Vertex};
+use hplan_world::{Arc, Graph, Place, Spacing, Steps, UNREACHABLE, Vertex};
 use rand::Rng as _;
 
 use crate::Rng;
@@ -13,6 +13,9 @@ use crate::agent::{Agent, Target};
 const VACANT: u32 = u32::MAX;
 /// A longer chain of pushes would gain nothing and could overflow the stack.
 const MAX_DEPTH: u32 = 500;
+const WARM_BATCH: usize = 64;
+/// The bit of a rank that puts an option after the one that a guide wishes for.
+const UNWISHED: u64 = 1 << 47;
 
 /// An agent's number and the vertex it goes to.
 pub(crate) type Move = (u32, Vertex);
@@ -26,9 +29,11 @@ struct Push {
 }
 
 pub(crate) struct Pibt<'a> {
-    graph: &'a Graph,
-    agents: &'a [Agent],
+    pub(crate) graph: &'a Graph,
+    pub(crate) agents: &'a [Agent],
     closed: Vec<bool>,
+    /// By vertex: whether robots can always pass each other there.
+    is_junction: Vec<bool>,
     rng: &'a mut Rng,
     /// Where each agent is: at the round's start for points, and just now for swept robots.
     position: Vec<Vertex>,
@@ -37,6 +42,13 @@ pub(crate) struct Pibt<'a> {
     next: Vec<Vertex>,
     claimant: Vec<u32>,
     moves: Vec<Move>,
+    wishes: Vec<Vertex>,
+    /// The options of every agent in the chain of pushes, each with its rank.
+    ranked: Vec<(u64, Arc)>,
+}
+
+fn is_open(closed: &[bool], arc: &Arc) -> bool {
+    !closed[arc.place.index()] && !closed[Place::vertex(arc.vertex).index()]
 }
 
 impl<'a> Pibt<'a> {
@@ -44,7 +56,22 @@ impl<'a> Pibt<'a> {
     pub(crate) fn new(graph: &'a Graph, agents: &'a [Agent], closed: Vec<bool>, rng: &'a mut Rng) -> Self {
         let vacant = vec![VACANT; graph.points().len()];
         let (occupant, claimant) = (vacant.clone(), vacant);
-        Self { graph, agents, closed, rng, position: vec![], occupant, next: vec![], claimant, moves: vec![] }
+        let is_through = |arc: &&Arc| is_open(&closed, arc) && graph.outgoing(arc.vertex).len() != 1;
+        let is_junction = |vertex| graph.outgoing(vertex).iter().filter(is_through).count() > 2;
+        Self {
+            graph,
+            agents,
+            is_junction: (0..occupant.len() as Vertex).map(is_junction).collect(),
+            closed,
+            rng,
+            position: vec![],
+            occupant,
+            next: vec![],
+            claimant,
+            moves: vec![],
+            wishes: vec![],
+            ranked: vec![],
+        }
     }
 
     pub(crate) fn rng(&mut self) -> &mut Rng {
@@ -55,31 +82,42 @@ impl<'a> Pibt<'a> {
         &self.agents[agent as usize].target
     }
 
-    /// Every move of `agent` from `vertex`, waiting included.
-    pub(crate) fn options(&self, agent: u32, vertex: Vertex) -> impl Iterator<Item = Arc> {
-        let is_open = move |arc: &&Arc| {
-            self.target(agent).to_go(arc.vertex) != UNREACHABLE
-                && !self.closed[arc.place.index()]
-                && !self.closed[Place::vertex(arc.vertex).index()]
-        };
-        let wait = Arc { vertex, place: Place::vertex(vertex) };
-        self.graph.outgoing(vertex).iter().filter(is_open).copied().chain([wait])
+    /// Every move of `agent` from `vertex`, waiting included, with what is then still to go.
+    #[inline(always)]
+    pub(crate) fn options(&self, agent: u32, vertex: Vertex) -> impl Iterator<Item = (Arc, Steps)> {
+        let (target, wait) = (self.target(agent), Arc { vertex, place: Place::vertex(vertex) });
+        let open = self.graph.outgoing(vertex).iter().filter(|arc| is_open(&self.closed, arc));
+        let moves =
+            open.map(|&arc| (arc, target.to_go(arc.vertex))).filter(|&(_, to_go)| to_go != UNREACHABLE);
+        moves.chain([(wait, target.to_go(vertex))])
     }
 
     /// The moves of one round from `positions` that begins with `forced`, if those can be made.
+    /// All but the first `travelling` of `order` have met their targets. `wishes` may be empty.
     pub(crate) fn round(
         &mut self,
         positions: &[Vertex],
         forced: &[Move],
-        order: &[u32],
-    ) -> Option<Vec<Move>> {
+        (order, travelling): (&[u32], usize),
+        wishes: &[Vertex],
+    ) -> Option<&[Move]> {
+        self.moves.clear();
+        self.wishes.clear();
+        self.wishes.extend(wishes);
         self.position.clear();
         self.position.extend(positions);
         self.next.clear();
         self.next.resize(positions.len(), VACANT);
         (0..).zip(positions).for_each(|(agent, &vertex)| self.occupant[vertex as usize] = agent);
         let done = forced.iter().all(|&(agent, vertex)| self.force(agent, vertex))
-            && order.iter().all(|&agent| self.next[agent as usize] != VACANT || self.take_turn(agent, None));
+            && order.iter().enumerate().all(|(rank, &agent)| {
+                if rank < travelling && rank.is_multiple_of(WARM_BATCH) {
+                    self.warm(&order[rank..travelling.min(rank + WARM_BATCH)]);
+                }
+                self.next[agent as usize] != VACANT
+                    || (rank >= travelling && self.force(agent, positions[agent as usize]))
+                    || self.take_turn(agent, None)
+            });
         self.position.iter().for_each(|&vertex| self.occupant[vertex as usize] = VACANT);
         for &vertex in self.next.iter().filter(|&&vertex| vertex != VACANT) {
             self.claimant[vertex as usize] = VACANT;
@@ -88,7 +126,16 @@ impl<'a> Pibt<'a> {
             let moved = (0..).zip(self.next.iter().copied()).filter(|&(a, to)| to != positions[a as usize]);
             self.moves.extend(moved);
         }
-        Some(std::mem::take(&mut self.moves)).filter(|_| done)
+        done.then_some(&self.moves)
+    }
+
+    /// Reads the distances that these agents are about to need. A large fleet's do not fit in the
+    /// cache, and reads that do not depend on each other miss it together and not one by one.
+    fn warm(&self, agents: &[u32]) {
+        for &agent in agents {
+            let (target, arcs) = (self.target(agent), self.graph.outgoing(self.position[agent as usize]));
+            std::hint::black_box(arcs.iter().fold(0, |any, arc| any | target.to_go(arc.vertex)));
+        }
     }
 
     fn all_at_once(&self) -> bool {
@@ -98,7 +145,6 @@ impl<'a> Pibt<'a> {
     /// Makes a move without pushing, if nothing stands against it.
     fn force(&mut self, agent: u32, vertex: Vertex) -> bool {
         let from = self.position[agent as usize];
-        let Some(place) = self.graph.place_between(from, vertex) else { return false };
         if self.all_at_once() {
             let there = self.occupant[vertex as usize];
             let swaps = there != VACANT && self.next[there as usize] == from;
@@ -107,7 +153,8 @@ impl<'a> Pibt<'a> {
             }
             self.claimant[vertex as usize] = agent;
         } else if vertex != from {
-            if self.blockers(agent, place).next().is_some() {
+            let place = self.graph.place_between(from, vertex);
+            if place.is_none_or(|place| self.blockers(agent, place).next().is_some()) {
                 return false;
             }
             self.occupant[from as usize] = VACANT;
@@ -130,22 +177,28 @@ impl<'a> Pibt<'a> {
     /// Whether `agent` found a move. A pushed one that did not stays where it is.
     fn take_turn(&mut self, agent: u32, push: Option<Push>) -> bool {
         let from = self.position[agent as usize];
-        let mut options = self.ranked(agent, push);
-        let partner = options.first().and_then(|best| self.swap_partner(agent, best.vertex));
-        if partner.is_some() {
-            options.reverse();
-        }
+        let first = self.ranked.len();
+        self.rank(agent, push);
+        let best = self.ranked[first..].iter().min_by_key(|(rank, _)| rank & !UNWISHED);
+        let partner = best.and_then(|(_, best)| self.swap_partner(agent, best.vertex));
+        let backwards = |rank: u64| !(rank & !UNWISHED);
+        self.ranked[first..]
+            .sort_unstable_by_key(|&(rank, _)| if partner.is_some() { backwards(rank) } else { rank });
         let depth = push.map_or(0, |push| push.depth + 1);
-        for (rank, arc) in options.into_iter().enumerate().filter(|_| depth < MAX_DEPTH) {
-            let push = Push { by: agent, arc, depth };
-            if if self.all_at_once() { self.try_at_once(push) } else { self.try_in_turn(push) } {
-                if let Some(partner) =
-                    partner.filter(|&partner| rank == 0 && self.next[partner as usize] == VACANT)
-                {
-                    self.force(partner, from);
-                }
-                return true;
+        let taken = (first..self.ranked.len()).filter(|_| depth < MAX_DEPTH).find(|&option| {
+            let push = Push { by: agent, arc: self.ranked[option].1, depth };
+            if self.all_at_once() { self.try_at_once(push) } else { self.try_in_turn(push) }
+        });
+        self.ranked.truncate(first);
+        if let Some(option) = taken {
+            let can_follow = |&partner: &u32| {
+                self.next[partner as usize] == VACANT
+                    && self.graph.place_between(self.position[partner as usize], from).is_some()
+            };
+            if let Some(partner) = partner.filter(|partner| option == first && can_follow(partner)) {
+                self.force(partner, from);
             }
+            return true;
         }
         self.next[agent as usize] = from;
         if self.all_at_once() {
@@ -176,41 +229,47 @@ impl<'a> Pibt<'a> {
         true
     }
 
-    /// The options of `agent`, best first.
-    fn ranked(&mut self, agent: u32, push: Option<Push>) -> Vec<Arc> {
-        let from = self.position[agent as usize];
-        let options: Vec<Arc> =
-            self.options(agent, from).filter(|arc| push.is_none() || arc.vertex != from).collect();
-        let salts =
-            std::iter::repeat_with(|| self.rng.random::<u32>()).take(options.len()).collect::<Vec<_>>();
-        let mut keyed: Vec<_> = (options.into_iter().zip(salts))
-            .map(|(arc, salt)| {
-                let to_go = self.target(agent).to_go(arc.vertex);
+    /// Adds the options of `agent` to `ranked`; the lowest rank is the best.
+    fn rank(&mut self, agent: u32, push: Option<Push>) {
+        let (from, wish) = (self.position[agent as usize], self.wishes.get(agent as usize).copied());
+        let (mut salt, mut ranked) = (self.rng.random::<u64>(), std::mem::take(&mut self.ranked));
+        self.options(agent, from).filter(|(arc, _)| push.is_none() || arc.vertex != from).for_each(
+            |(arc, to_go)| {
                 let (crowding, hinders) = push.map_or((0, false), |push| self.nuisance(arc.vertex, push));
-                ((crowding, to_go, arc.vertex != from, hinders, salt), arc)
-            })
-            .collect();
-        keyed.sort_unstable_by_key(|&(key, _)| key);
-        keyed.into_iter().map(|(_, arc)| arc).collect()
+                let is_taken = self.all_at_once() && self.occupant[arc.vertex as usize] != VACANT;
+                let ties = [arc.vertex != from, hinders, is_taken]
+                    .into_iter()
+                    .fold(0, |ties, tie| ties << 1 | u64::from(tie));
+                let unwished = if wish == Some(arc.vertex) { 0 } else { UNWISHED };
+                salt = salt.rotate_left(9);
+                ranked.push((
+                    u64::from(crowding) << 48 | unwished | u64::from(to_go) << 12 | ties << 9 | salt & 511,
+                    arc,
+                ));
+            },
+        );
+        self.ranked = ranked;
     }
 
     /// How far a robot at `vertex` would still be in the way of the pusher's move, and whether it
     /// would be in the way of the one after.
-    fn nuisance(&self, vertex: Vertex, push: Push) -> (u64, bool) {
+    fn nuisance(&self, vertex: Vertex, push: Push) -> (u16, bool) {
         let pusher = self.target(push.by);
         let hinders = pusher.to_go(vertex) < pusher.to_go(push.arc.vertex);
         if self.all_at_once() || !self.graph.conflicts(push.arc.place).contains(&Place::vertex(vertex)) {
             return (0, hinders);
         }
         let [here, wanted] = [vertex, push.arc.vertex].map(|vertex| self.graph.points()[vertex as usize]);
-        (u64::MAX - (here - wanted).norm().to_bits(), hinders)
+        // The high bits of a positive float order it.
+        (u16::MAX - (((here - wanted).norm() as f32).to_bits() >> 15) as u16, hinders)
     }
 
     /// In a corridor, pushing can never get two robots past each other. Then `agent` backs out to
     /// a junction instead, and this robot follows it (the swap rule of Okumura 2023).
     fn swap_partner(&self, agent: u32, wanted: Vertex) -> Option<u32> {
         let from = self.position[agent as usize];
-        if wanted == from || self.ways_on(from, wanted).nth(1).is_some() {
+        if wanted == from || self.is_junction[wanted as usize] || self.ways_on(from, wanted).nth(1).is_some()
+        {
             return None;
         }
         let ahead = Some(self.occupant[wanted as usize]).filter(|&other| {
@@ -233,10 +292,8 @@ impl<'a> Pibt<'a> {
             let there = self.occupant[vertex as usize];
             self.graph.outgoing(vertex).len() == 1 && there != VACANT && self.target(there).is_met(vertex)
         };
-        let open = self.graph.outgoing(vertex).iter().filter(|arc| !self.closed[arc.place.index()]);
-        open.map(|arc| arc.vertex).filter(move |&next| {
-            next != behind && !is_full(next) && !self.closed[Place::vertex(next).index()]
-        })
+        let open = self.graph.outgoing(vertex).iter().filter(|arc| is_open(&self.closed, arc));
+        open.map(|arc| arc.vertex).filter(move |&next| next != behind && !is_full(next))
     }
 
     /// Whether `back`, at `behind`, would have to pass `front`, at `ahead`, before any junction.

@@ -1,36 +1,54 @@
 //! Safe interval path planning (Phillips and Likhachev 2011) with generalized conflicts: the
 //! paper's SIPP/C, in which edges have safe intervals too.
+//!
+//! Intervals are runs of bits. A node is a vertex and a word of 64 steps, so one expansion moves on
+//! from all its intervals at once: a move is a shift, and waiting is the carry of an addition.
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
-use std::collections::hash_map::Entry;
+use hplan_world::{Graph, Link, Place, Spacing, Steps, Vertex};
 
-use hplan_world::{Graph, Link, Spacing, Steps, UNREACHABLE, Vertex};
-use rustc_hash::FxHashMap;
-
-use crate::agent::{Agent, Path};
+use crate::agent::{Agent, Path, Target};
+use crate::buckets::Buckets;
 use crate::budget::{Budget, Failure};
+use crate::occupancy::Taken;
 use crate::timetable::{FOREVER, Timetable};
 
-const NO_PARENT: u32 = u32::MAX;
+/// Nodes are allocated for this many consecutive vertices at a time.
+const CHUNK: usize = 8;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 struct Node {
-    vertex: Vertex,
-    arrival: Steps,
-    /// The last step of the safe interval, which also names the interval.
-    safe_until: Steps,
-    parent: u32,
+    /// The steps at which the robot can be here.
+    reached: u64,
+    /// Those of them that it has not yet moved on from.
+    pending: u64,
 }
 
 /// Finds one robot's cheapest path among reserved ones. It keeps its memory between searches.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Sipp {
-    nodes: Vec<Node>,
-    /// (least cost, steps to go, tie-break, node)
-    open: BinaryHeap<Reverse<(Steps, Steps, u32, u32)>>,
-    earliest: FxHashMap<(Vertex, Steps), Steps>,
+    /// By word, then vertex over [`CHUNK`]: an index into `chunks`, whose first is always empty.
+    directory: Vec<u32>,
+    used: Vec<usize>,
+    chunks: Vec<[Node; CHUNK]>,
+    /// (vertex, word)
+    open: Buckets<(Vertex, u32)>,
     salt: u32,
+}
+
+/// One search.
+struct Query<'a, T> {
+    memory: &'a mut Sipp,
+    graph: &'a Graph,
+    table: &'a T,
+    target: &'a Target,
+    start: (Vertex, Steps),
+    still_from: u32,
+    chunks_per_word: usize,
+    /// No path costs less than `floor`, and none of interest more than `limit`.
+    floor: Steps,
+    limit: Steps,
+    /// The priority of a node that cannot cost less than one above `floor`.
+    above_floor: Steps,
 }
 
 impl Sipp {
@@ -44,90 +62,212 @@ impl Sipp {
         limit: Steps,
         budget: &mut Budget,
     ) -> Result<Path, Failure> {
-        let target = &*agent.target;
+        self.plan_from(graph, table, &agent.target, (agent.start, agent.start_step), limit, budget)
+    }
+
+    pub(crate) fn plan_from<T: Taken>(
+        &mut self,
+        graph: &Graph,
+        table: &T,
+        target: &Target,
+        start: (Vertex, Steps),
+        limit: Steps,
+        budget: &mut Budget,
+    ) -> Result<Path, Failure> {
+        let to_go = target.to_go(start.0);
         let rest_cost = |end: &Link| match target.is_exit(end.vertex) {
             true => Some(end.steps),
-            false => Some(table.rest_from(agent, end.vertex)? + end.steps),
+            false => Some(rest_from(table, start, end.vertex)? + end.steps),
         };
-        // A swept robot takes its exit for the step in which it leaves.
-        let leaving = Steps::from(graph.spacing() != Spacing::Point);
         let floor = target.ends().iter().filter_map(rest_cost).min().ok_or(Failure::Impossible)?;
-        let mut limit = limit.min(FOREVER);
-        self.nodes.clear();
+        let (floor, limit) = (floor.max(start.1.saturating_add(to_go)), limit.min(FOREVER));
+        if floor > limit {
+            return Err(Failure::Impossible);
+        }
+        self.used.drain(..).for_each(|entry| self.directory[entry] = 0);
         self.open.clear();
-        self.earliest.clear();
+        self.chunks.clear();
+        self.chunks.push(Default::default());
         self.salt = self.salt.wrapping_mul(0x9E37_79B9).wrapping_add(0x7F4A_7C15);
+        let mut query = Query {
+            memory: self,
+            graph,
+            table,
+            target,
+            start,
+            still_from: table.still_from().max(start.1 / 64),
+            chunks_per_word: graph.points().len().div_ceil(CHUNK),
+            floor,
+            limit,
+            above_floor: to_go + 64,
+        };
         // The robot is at its start, whatever the table says: its own approach is reserved there.
-        let next = agent.start_step + 1;
-        let stay = table.safe_intervals(agent.start, next).next().filter(|&(from, _)| from <= next);
-        let safe_until = stay.map_or(agent.start_step, |(_, to)| to);
-        let first = Node { vertex: agent.start, arrival: agent.start_step, safe_until, parent: NO_PARENT };
-        self.push(first, target.to_go(agent.start), floor, limit);
-        let mut best = None;
-        while let Some(Reverse((least, _, _, index))) = self.open.pop() {
-            let node = self.nodes[index as usize];
-            if least > limit {
+        let (word, now) = (start.1 / 64, 1 << (start.1 % 64));
+        query.arrive(start.0, word, now, !table.word(Place::vertex(start.0), word) | now, to_go);
+        query.run(budget).map(|end| query.path_to(end))
+    }
+
+    pub(crate) fn reseed(&mut self, salt: u32) {
+        self.salt = salt;
+    }
+}
+
+/// The step from which a robot may rest at `vertex`. Its own approach is reserved at its start,
+/// and does not count against it.
+pub(crate) fn rest_from(table: &impl Taken, start: (Vertex, Steps), vertex: Vertex) -> Option<Steps> {
+    let step = table.free_from(Place::vertex(vertex))?;
+    Some(if vertex == start.0 && step <= start.1 + 1 { 0 } else { step })
+}
+
+impl<T: Taken> Query<'_, T> {
+    /// Where and when the cheapest path ends.
+    fn run(&mut self, budget: &mut Budget) -> Result<(Vertex, Steps), Failure> {
+        let mut best = Err(Failure::Impossible);
+        while let Some((priority, (vertex, word))) = self.memory.open.pop() {
+            if priority >= self.above_floor + (self.limit - self.floor) {
                 break;
             }
-            if self.earliest[&(node.vertex, node.safe_until)] < node.arrival {
+            let chunk = self.memory.directory[self.entry(vertex, word)] as usize;
+            let steps = std::mem::take(&mut self.memory.chunks[chunk][vertex as usize % CHUNK].pending);
+            if steps == 0 {
                 continue;
             }
             budget.spend(1)?;
-            let finish = target.finish(node.vertex).filter(|_| {
-                node.safe_until == FOREVER
-                    || (node.safe_until >= node.arrival + leaving && target.is_exit(node.vertex))
-            });
-            if let Some(cost) = finish.map(|steps| node.arrival + steps).filter(|&cost| cost <= limit) {
-                best = Some(index);
-                if cost <= least {
+            if let Some((step, cost)) = self.finish(vertex, word, steps).filter(|end| end.1 <= self.limit) {
+                best = Ok((vertex, step));
+                if cost <= self.floor {
                     break;
                 }
-                limit = cost - 1;
+                self.limit = cost - 1;
             }
-            for arc in graph.outgoing(node.vertex) {
-                let to_go = target.to_go(arc.vertex);
-                for (from, to) in table.safe_intervals(arc.vertex, node.arrival + 1) {
-                    if from > node.safe_until + 1 {
-                        break;
-                    }
-                    let departure = table.next_free(arc.place, node.arrival.max(from.saturating_sub(1)));
-                    if departure <= node.safe_until && departure < to {
-                        let reached = Node {
-                            vertex: arc.vertex,
-                            arrival: departure + 1,
-                            safe_until: to,
-                            parent: index,
-                        };
-                        self.push(reached, to_go, floor, limit);
-                    }
-                }
-            }
+            self.expand(vertex, word, steps);
         }
-        best.map(|index| self.path_to(index)).ok_or(Failure::Impossible)
+        best
     }
 
-    fn push(&mut self, node: Node, to_go: Steps, floor: Steps, limit: Steps) {
-        if to_go == UNREACHABLE || node.arrival + to_go > limit {
+    /// The first of `steps` at which a path may end at `vertex`, and what it then costs.
+    #[inline]
+    fn finish(&self, vertex: Vertex, word: u32, steps: u64) -> Option<(Steps, Steps)> {
+        let (beyond, place) = (self.target.finish(vertex)?, Place::vertex(vertex));
+        let allowed = if !self.target.is_exit(vertex) {
+            u64::MAX.checked_shl(rest_from(self.table, self.start, vertex)?.saturating_sub(64 * word))?
+        } else if self.graph.spacing() == Spacing::Point {
+            u64::MAX
+        } else {
+            // A swept robot takes its exit for the step in which it leaves.
+            !(self.table.word(place, word) >> 1 | self.table.word(place, word + 1) << 63)
+        };
+        let step = 64 * word + (steps & allowed).trailing_zeros();
+        (steps & allowed != 0).then_some((step, step + beyond))
+    }
+
+    #[inline]
+    fn expand(&mut self, vertex: Vertex, word: u32, steps: u64) {
+        if steps >> 63 == 1 && word < self.still_from {
+            self.offer(vertex, word + 1, 1, self.target.to_go(vertex));
+        }
+        let arcs = self.graph.outgoing(vertex);
+        let (early, late) = arcs.split_at(self.any_below(arcs.len(), vertex));
+        let next_step = 64 * word + steps.trailing_zeros() + 1;
+        for arc in late.iter().chain(early) {
+            let to_go = self.target.to_go(arc.vertex);
+            if to_go.saturating_add(next_step) > self.limit {
+                continue;
+            }
+            let departures = steps & !self.table.word(arc.place, word);
+            self.offer(arc.vertex, word, departures << 1, to_go);
+            if departures >> 63 == 1 {
+                self.offer(arc.vertex, word + 1, 1, to_go);
+            }
+        }
+    }
+
+    /// Breaks ties. The choice holds for a stretch of vertices whose length differs by search, so
+    /// that some paths run straight and others zigzag.
+    #[inline]
+    fn any_below(&self, count: usize, vertex: Vertex) -> usize {
+        let salt = self.memory.salt;
+        ((u64::from(((vertex >> (salt >> 28)) ^ salt).wrapping_mul(0x85EB_CA6B)) * count as u64) >> 32)
+            as usize
+    }
+
+    #[inline(always)]
+    fn offer(&mut self, vertex: Vertex, word: u32, steps: u64, to_go: Steps) {
+        if to_go.saturating_add(64 * word) > self.limit {
             return;
         }
-        match self.earliest.entry((node.vertex, node.safe_until)) {
-            Entry::Occupied(known) if *known.get() <= node.arrival => return,
-            entry => entry.insert_entry(node.arrival),
-        };
-        let tie_break = (node.vertex ^ self.salt).wrapping_mul(0x85EB_CA6B);
-        self.open.push(Reverse((floor.max(node.arrival + to_go), to_go, tie_break, self.nodes.len() as u32)));
-        self.nodes.push(node);
+        let free = !self.table.word(Place::vertex(vertex), word);
+        let steps = steps & free & !self.reached(vertex, word);
+        // Once nothing changes any more, only the first visit counts.
+        if steps != 0 && (self.still_from..word).all(|earlier| self.reached(vertex, earlier) == 0) {
+            self.arrive(vertex, word, steps, free, to_go);
+        }
     }
 
-    fn path_to(&self, last: u32) -> Path {
-        let mut node = self.nodes[last as usize];
-        let mut path = vec![node.vertex];
-        while node.parent != NO_PARENT {
-            let parent = self.nodes[node.parent as usize];
-            path.extend(std::iter::repeat_n(parent.vertex, (node.arrival - parent.arrival) as usize));
-            node = parent;
+    #[inline]
+    fn arrive(&mut self, vertex: Vertex, word: u32, steps: u64, free: u64, to_go: Steps) {
+        let least = 64 * word + steps.trailing_zeros() + to_go;
+        if least > self.limit {
+            return;
         }
-        path.reverse();
+        let node = self.node(vertex, word);
+        let fresh = ((free.wrapping_add(steps) ^ free) & free | steps) & !node.reached;
+        let is_sooner = fresh.trailing_zeros() < node.pending.trailing_zeros();
+        node.reached |= fresh;
+        node.pending |= fresh;
+        if is_sooner {
+            // While the floor is within reach, head for the target.
+            let priority = match least.checked_sub(self.floor + 1) {
+                Some(excess) => self.above_floor + excess,
+                None => to_go.min(self.above_floor - 1),
+            };
+            self.memory.open.push(priority, (vertex, word));
+        }
+    }
+
+    #[inline]
+    fn entry(&self, vertex: Vertex, word: u32) -> usize {
+        (word - self.start.1 / 64) as usize * self.chunks_per_word + vertex as usize / CHUNK
+    }
+
+    #[inline]
+    fn reached(&self, vertex: Vertex, word: u32) -> u64 {
+        let chunk = self.memory.directory.get(self.entry(vertex, word)).copied().unwrap_or(0);
+        self.memory.chunks[chunk as usize][vertex as usize % CHUNK].reached
+    }
+
+    #[inline]
+    fn node(&mut self, vertex: Vertex, word: u32) -> &mut Node {
+        let entry = self.entry(vertex, word);
+        let Sipp { directory, used, chunks, .. } = &mut *self.memory;
+        if entry >= directory.len() {
+            directory.resize(entry + self.chunks_per_word, 0);
+        }
+        if directory[entry] == 0 {
+            directory[entry] = chunks.len() as u32;
+            chunks.push(Default::default());
+            used.push(entry);
+        }
+        &mut chunks[directory[entry] as usize][vertex as usize % CHUNK]
+    }
+
+    /// Walks back through reached steps. It waits where it can, so that the path has no idle moves.
+    fn path_to(&self, (mut vertex, last_step): (Vertex, Steps)) -> Path {
+        let mut path = vec![vertex; (last_step - self.start.1) as usize + 1];
+        for step in (self.start.1..last_step).rev() {
+            let was_at = |vertex| self.reached(vertex, step / 64) >> (step % 64) & 1 == 1;
+            if !was_at(vertex) {
+                let arcs = self.graph.incoming(vertex);
+                let (early, late) = arcs.split_at(self.any_below(arcs.len(), vertex));
+                let open = late
+                    .iter()
+                    .chain(early)
+                    .filter(|a| was_at(a.vertex) && !self.table.is_taken(a.place, step));
+                let before = open.map(|arc| arc.vertex).max_by_key(|&before| self.target.to_go(before));
+                vertex = before.expect("every reached step follows from another");
+            }
+            path[(step - self.start.1) as usize] = vertex;
+        }
         path
     }
 }

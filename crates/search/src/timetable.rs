@@ -86,32 +86,8 @@ impl Timetable {
 
     /// Reserves `path` from `first_step`, and its end for ever, in the name of agent number `owner`.
     pub fn insert(&mut self, graph: &Graph, owner: usize, first_step: Steps, path: &[Vertex]) {
-        self.insert_until(graph, owner, first_step, path, FOREVER);
-    }
-
-    /// Reserves `agent`'s path, and its end for ever unless that is an exit.
-    pub(crate) fn insert_agent(&mut self, graph: &Graph, owner: usize, agent: &Agent, path: &[Vertex]) {
-        let leaves = agent.target.is_exit(path[path.len() - 1]);
-        self.insert_until(
-            graph,
-            owner,
-            agent.start_step,
-            path,
-            if leaves { agent.last_step(path) } else { FOREVER },
-        );
-    }
-
-    fn insert_until(
-        &mut self,
-        graph: &Graph,
-        owner: usize,
-        first_step: Steps,
-        path: &[Vertex],
-        last_step: Steps,
-    ) {
         let (owner, swept) = (owner as u32, graph.spacing() != Spacing::Point);
         for (index, (place, from, to)) in occupied(graph, first_step, path).enumerate() {
-            let to = to.min(last_step);
             if swept {
                 graph.conflicts(place).iter().for_each(|&other| self.sweep(other, from, to, owner));
             } else {
@@ -188,39 +164,10 @@ impl Timetable {
             as u32
     }
 
-    /// The first step, from `step` on, at which `place` is free.
-    pub(crate) fn next_free(&self, place: Place, mut step: Steps) -> Steps {
-        for span in self.spans(place) {
-            if span.from > step {
-                break;
-            }
-            step = step.max(span.to + 1);
-        }
-        step
-    }
-
     /// The step from which `place` stays free, unless it is taken for ever.
     pub fn free_from(&self, place: Place) -> Option<Steps> {
         let step = self.spans(place).iter().map(|span| span.to + 1).max().unwrap_or(0);
         (step < FOREVER).then_some(step)
-    }
-
-    /// The step from which `agent` may rest at `vertex`. Its own approach is reserved at its start,
-    /// and does not count against it.
-    pub(crate) fn rest_from(&self, agent: &Agent, vertex: Vertex) -> Option<Steps> {
-        let step = self.free_from(Place::vertex(vertex))?;
-        Some(if vertex == agent.start && step <= agent.start_step + 1 { 0 } else { step })
-    }
-
-    /// The safe intervals of `vertex` that end at `step` or later, in order, as inclusive ranges.
-    pub(crate) fn safe_intervals(&self, vertex: Vertex, step: Steps) -> impl Iterator<Item = (Steps, Steps)> {
-        let sentinel = Span { from: FOREVER + 1, to: FOREVER, owner: NOBODY };
-        let mut free_from = 0;
-        self.spans(Place::vertex(vertex)).iter().copied().chain([sentinel]).filter_map(move |span| {
-            let gap = (free_from < span.from && span.from > step).then(|| (free_from, span.from - 1));
-            free_from = free_from.max(span.to + 1);
-            gap
-        })
     }
 }
 

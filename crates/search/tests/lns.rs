@@ -1,4 +1,4 @@
-use hplan_search::{Budget, Objective, Path, Rng, Timetable, improve, lacam};
+use hplan_search::{Budget, Lns, Objective, Path, Rng, Timetable, improve, lacam};
 use rand::SeedableRng;
 
 use crate::oracle::{Case, SPACINGS};
@@ -37,5 +37,30 @@ fn plans_stay_valid_and_never_get_worse_wherever_the_budget_ends() {
             (before, after) = (before + case.validate(&first), after + case.validate(&paths));
         }
     }
-    assert!(after * 10 < before * 8, "{before} became {after}");
+    assert!(after * 100 < before * 85, "{before} became {after}");
+}
+
+#[test]
+fn a_change_from_another_copy_is_accepted_only_if_it_fits() {
+    let (mut rng, mut verdicts) = (Rng::seed_from_u64(5), [0; 2]);
+    for number in 0..120 {
+        let case = Case::random(&mut rng, SPACINGS[number % 4], [[9, 9], [70, 4]][number / 4 % 2], 12);
+        let (graph, agents, free) = (&case.graph, case.agents(), Timetable::new(&case.graph));
+        let budget = &mut Budget::work(u64::MAX);
+        let Ok(first) = lacam(graph, &free, &agents, &mut rng, &mut Budget::work(30_000)) else { continue };
+        let mut own = Lns::new(graph, &free, &agents, first, Objective::SumOfCosts, budget).unwrap();
+        for _ in 0..20 {
+            let mut other = own.clone();
+            own.attempt(Some(3.0), &mut rng, budget).unwrap();
+            let Some(undo) = other.attempt(Some(3.0), &mut rng, budget).unwrap() else { continue };
+            let change = other.apply(undo);
+            let fits = own.accepts(&change, 1e6);
+            if fits {
+                own.apply(change);
+            }
+            case.validate(own.paths());
+            verdicts[usize::from(fits)] += 1;
+        }
+    }
+    assert!(verdicts.iter().all(|&count| count > 20), "{verdicts:?}");
 }

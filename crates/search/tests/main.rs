@@ -1,5 +1,6 @@
 //! Tests of the searches against exhaustive ones. Paths are judged by geometry, not conflict lists.
 
+mod distances;
 mod ecbs;
 mod known;
 mod lacam;

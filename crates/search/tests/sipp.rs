@@ -9,18 +9,20 @@ use rand::{Rng as _, SeedableRng};
 use crate::oracle::{Case, SPACINGS, move_at, options, segment};
 
 /// Later than any traffic moves, by more than any detour.
-const HORIZON: usize = 50;
+const HORIZON: usize = 115;
 
 /// Robots on random walks, which then rest.
 struct Traffic<'a> {
     graph: &'a Graph,
+    /// The steps for which they rest first.
+    pause: usize,
     walks: Vec<Vec<Point>>,
 }
 
 impl Traffic<'_> {
     fn add(&mut self, table: &mut Timetable, start: Vertex, rng: &mut Rng) {
         let walk = std::iter::successors(Some(start), |&at| options(self.graph, at).choose(rng));
-        let walk: Vec<Vertex> = walk.take(12).collect();
+        let walk: Vec<Vertex> = std::iter::repeat_n(start, self.pause).chain(walk.take(12)).collect();
         let mut points: Vec<Point> = walk.iter().map(|&v| self.graph.points()[v as usize]).collect();
         if rng.random_bool(0.5) {
             table.insert(self.graph, self.walks.len(), 0, &walk);
@@ -60,20 +62,23 @@ fn one_robot_in_traffic_costs_what_space_time_search_finds() {
     let (mut rng, mut sipp, mut outcomes) = (Rng::seed_from_u64(1), Sipp::default(), [0; 2]);
     for number in 0..1600 {
         let Case { graph, starts, goals } = Case::random(&mut rng, SPACINGS[number % 4], [5, 4], 3);
-        let (mut traffic, mut table) = (Traffic { graph: &graph, walks: vec![] }, Timetable::new(&graph));
+        // The search packs 64 steps into a word, so half of the cases straddle two.
+        let pause = if rng.random_bool(0.5) { rng.random_range(55..64) } else { 0 };
+        let (mut traffic, mut table) =
+            (Traffic { graph: &graph, pause, walks: vec![] }, Timetable::new(&graph));
         starts[1..].iter().for_each(|&start| traffic.add(&mut table, start, &mut rng));
         let ends =
             goals.iter().take(1 + number % 3).map(|&vertex| Link { vertex, steps: rng.random_range(0..4) });
         let ends: Vec<Link> = ends.collect();
         let target = Arc::new(Target::new(&graph, ends.clone(), |_| true));
-        let agent = Agent { start: starts[0], start_step: rng.random_range(0..3), target };
+        let agent = Agent { start: starts[0], start_step: rng.random_range(0..3 + pause as u32), target };
         let first = agent.start_step as usize;
         if !traffic.allows(first.saturating_sub(1), [agent.start; 2]) {
             continue;
         }
         let least = traffic.least_cost(&agent, &ends).ok_or(Failure::Impossible);
         let mut plan = |limit| sipp.plan(&graph, &table, &agent, limit, &mut Budget::work(100_000));
-        let mut found = vec![plan(UNREACHABLE), plan(least.unwrap_or(99))];
+        let mut found = vec![plan(UNREACHABLE), plan(least.unwrap_or(199))];
         if let Ok(cost @ 1..) = least {
             assert_eq!(plan(cost - 1), Err(Failure::Impossible));
         }

@@ -1,5 +1,7 @@
 //! A roadmap annotated with generalized conflicts (Hönig et al. 2018): the graph that searches use.
 
+use std::sync::OnceLock;
+
 use crate::convex::BoxIndex;
 use crate::geometry::{Point, Segment};
 use crate::lists::Lists;
@@ -13,6 +15,7 @@ pub struct Place(u32);
 
 impl Place {
     /// The place of a robot waiting at `vertex`.
+    #[inline]
     pub fn vertex(vertex: Vertex) -> Self {
         Self(2 * vertex)
     }
@@ -22,11 +25,13 @@ impl Place {
     }
 
     /// The vertex, if this is one.
+    #[inline]
     pub fn as_vertex(self) -> Option<Vertex> {
         self.0.is_multiple_of(2).then_some(self.0 / 2)
     }
 
     /// A number below [`Graph::place_limit`], for tables.
+    #[inline]
     pub fn index(self) -> usize {
         self.0 as usize
     }
@@ -56,7 +61,8 @@ pub struct Additions {
 #[derive(Debug)]
 struct Layer {
     places: Vec<(Place, Segment)>,
-    index: BoxIndex,
+    /// Built on first use: point robots seldom need it.
+    index: OnceLock<BoxIndex>,
 }
 
 /// Vertices and edges in space, each with the list of those it conflicts with.
@@ -128,8 +134,7 @@ impl Graph {
         let vertices = (self.points.len()..graph.points.len()).map(|v| Place::vertex(v as Vertex));
         let added = vertices.chain((self.edges.len()..graph.edges.len()).map(Place::edge));
         let places: Vec<_> = added.map(|place| (place, graph.segment(place))).collect();
-        let index = BoxIndex::new(places.iter().map(|(_, segment)| segment.bounds()));
-        let layer = std::sync::Arc::new(Layer { places, index });
+        let layer = std::sync::Arc::new(Layer { places, index: OnceLock::new() });
         graph.layers.push(layer.clone());
         graph.conflicts = graph.annotate(self, &layer);
         graph
@@ -171,7 +176,11 @@ impl Graph {
     pub fn for_each_near(&self, motion: &Segment, mut visit: impl FnMut(Place, &Segment)) {
         let query = motion.bounds().grown(self.spacing.reach());
         for layer in &self.layers {
-            layer.index.for_each(&query, |leaf| visit(layer.places[leaf].0, &layer.places[leaf].1));
+            let build = || BoxIndex::new(layer.places.iter().map(|(_, segment)| segment.bounds()));
+            layer
+                .index
+                .get_or_init(build)
+                .for_each(&query, |leaf| visit(layer.places[leaf].0, &layer.places[leaf].1));
         }
     }
 
@@ -193,11 +202,13 @@ impl Graph {
     }
 
     /// The rule that the conflicts follow, or in a mixed fleet those of its largest kind.
+    #[inline]
     pub fn spacing(&self) -> Spacing {
         self.spacing
     }
 
     /// Every vertex's position.
+    #[inline]
     pub fn points(&self) -> &[Point] {
         &self.points
     }
@@ -213,6 +224,7 @@ impl Graph {
     }
 
     /// The two ends of an edge, or a vertex twice.
+    #[inline]
     pub fn ends(&self, place: Place) -> [Vertex; 2] {
         place.as_vertex().map_or_else(|| self.edges[place.index() / 2], |vertex| [vertex; 2])
     }
@@ -224,16 +236,19 @@ impl Graph {
     }
 
     /// The moves out of `vertex`.
+    #[inline]
     pub fn outgoing(&self, vertex: Vertex) -> &[Arc] {
         &self.outgoing[vertex]
     }
 
     /// The moves into `vertex`.
+    #[inline]
     pub fn incoming(&self, vertex: Vertex) -> &[Arc] {
         &self.incoming[vertex]
     }
 
     /// The place of a robot that goes from one vertex to another in a step, if it can.
+    #[inline]
     pub fn place_between(&self, from: Vertex, to: Vertex) -> Option<Place> {
         if from == to {
             return Some(Place::vertex(from));
@@ -244,6 +259,7 @@ impl Graph {
     /// The places that no other robot may occupy in the same step, `place` among them: the
     /// paper's conVV, conEV and conEE together. For point robots it is `place` alone, and
     /// vertices are compared at whole steps.
+    #[inline]
     pub fn conflicts(&self, place: Place) -> &[Place] {
         &self.conflicts[place.0]
     }

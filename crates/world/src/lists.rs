@@ -45,6 +45,7 @@ impl<T: Copy> Lists<T> {
 impl<T> Index<u32> for Lists<T> {
     type Output = [T];
 
+    #[inline]
     fn index(&self, list: u32) -> &[T] {
         &self.items[self.starts[list as usize]..self.starts[list as usize + 1]]
     }
