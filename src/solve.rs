@@ -154,6 +154,9 @@ pub fn run(arguments: &Arguments) -> Result<(), Failure> {
     }
     let bar = if arguments.progress { ProgressBar::hidden() } else { ProgressBar::new_spinner() };
     bar.set_message("looking for a first plan");
+    if !bar.is_hidden() {
+        bar.enable_steady_tick(Duration::from_millis(200));
+    }
     let first_plan = Mutex::new(None);
     let outcome = hplan_solvers::solve(&problem, &options, &|best| {
         first_plan.lock().expect("no thread panics").get_or_insert(best.elapsed);

@@ -9,6 +9,7 @@ mod outside_checker;
 mod public_maps;
 mod roadmaps;
 mod saved;
+mod solve;
 mod view;
 
 use std::fs;

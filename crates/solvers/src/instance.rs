@@ -1,9 +1,7 @@
 //! A problem as searches take it: one graph, with a start and a goal vertex for each robot.
 
-use std::sync::Arc;
-
-use hplan_search::{Agent, Target};
-use hplan_world::{Additions, Graph, InputError, Kind, Link, Point, PointKey, Problem, Vertex, World};
+use hplan_search::Goals;
+use hplan_world::{Additions, Graph, InputError, Kind, Point, PointKey, Problem, Vertex, World};
 use rustc_hash::FxHashMap;
 
 pub(crate) struct Instance<'a> {
@@ -75,11 +73,7 @@ impl<'a> Instance<'a> {
         Ok(Self { problem, graph: Graph::mixed(world.spacings(), &joined.whole), starts, goals, own })
     }
 
-    /// One robot, with its distances to its goal.
-    pub(crate) fn agent(&self, robot: usize) -> Agent {
-        let on_roadmap = self.problem.world().roadmap().points().len() as Vertex;
-        let usable = |vertex| vertex < on_roadmap || self.own[robot].contains(&vertex);
-        let target = Target::new(&self.graph, vec![Link { vertex: self.goals[robot], steps: 0 }], usable);
-        Agent { start: self.starts[robot], start_step: 0, target: Arc::new(target) }
+    pub(crate) fn grouped_goals(&self) -> Goals<'_> {
+        Goals::new(&self.graph, self.problem.world().roadmap().points().len(), &self.goals, &self.own)
     }
 }

@@ -40,6 +40,8 @@ pub use run::Progress;
 use run::Run;
 pub use solution::Solution;
 
+const PROBE_WORK: u64 = 200_000;
+
 /// Why there is no plan.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
@@ -80,7 +82,8 @@ pub fn solve(
     let instance = Instance::new(problem)?;
     let run = Run::new(&instance, options, progress);
     let paths = match options.solver {
-        Solver::Auto => auto::solve(&run),
+        // On a thread of the pool, parallel steps start without a hand-over.
+        Solver::Auto => rayon::scope(|_| auto::solve(&run)),
         Solver::Ecbs => ecbs(&run),
         Solver::Hmapp => Ok(hmapp::solve(&run)?),
         Solver::McCbs => return optimal::solve(&run),
@@ -93,7 +96,14 @@ pub fn solve(
 
 fn ecbs(run: &Run) -> Result<Vec<Path>, Failure> {
     let (graph, bound) = (&run.instance.graph, Bound::factor(run.options.suboptimality));
-    let paths = hplan_search::ecbs(graph, &Timetable::new(graph), &run.agents()?, bound, &mut run.budget())?;
+    let (free, agents) = (Timetable::new(graph), run.agents()?);
+    // ECBS seldom finds out that there is no plan. On a small problem LaCAM does at once.
+    let probe =
+        hplan_search::lacam(graph, &free, &agents, &mut run.rng(), &mut run.budget().at_most(PROBE_WORK));
+    if probe == Err(Failure::Impossible) {
+        return probe;
+    }
+    let paths = hplan_search::ecbs(graph, &free, &agents, bound, &mut run.budget())?;
     run.report(&paths);
     Ok(paths)
 }

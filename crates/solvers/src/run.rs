@@ -1,10 +1,10 @@
 //! What every solver is handed: the instance, the clock, and someone to tell of its progress.
 
-use std::sync::OnceLock;
 use std::sync::atomic::Ordering;
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
-use hplan_search::{Agent, Budget, Failure, Path, Rng};
+use hplan_search::{Agent, Budget, Failure, Path, Rng, Scratch};
 use hplan_world::Steps;
 use rand::SeedableRng;
 use rayon::prelude::*;
@@ -68,12 +68,23 @@ impl<'a> Run<'a> {
         Budget::work(u64::MAX).until(deadline).unless(self.options.interrupt.clone())
     }
 
+    /// The wall time left for improving a plan.
+    pub(crate) fn improvement_time(&self) -> Duration {
+        self.options.time_limit.unwrap_or(IMPROVEMENT_LIMIT).saturating_sub(self.options.began.elapsed())
+    }
+
     /// Every robot with its distances to its goal.
     pub(crate) fn agents(&self) -> Result<Vec<Agent>, Failure> {
-        let vertices = self.instance.graph.points().len() as u64;
-        let agent = |budget: &mut Budget, robot| budget.spend(vertices).map(|()| self.instance.agent(robot));
-        let robots = (0..self.instance.starts.len()).into_par_iter();
-        let agents: Vec<Agent> = robots.map_with(self.budget(), agent).collect::<Result<_, _>>()?;
+        let (goals, vertices) = (self.instance.grouped_goals(), self.instance.graph.points().len() as u64);
+        let targets = |(budget, scratch): &mut (Budget, Scratch), group: &Vec<usize>| {
+            budget.spend(vertices).map(|()| goals.targets(group, None, scratch))
+        };
+        let groups = goals.groups().par_iter().map_init(|| (self.budget(), Scratch::default()), targets);
+        let targets = groups.collect::<Result<Vec<_>, _>>()?.into_iter().flatten();
+        let mut targets: Vec<_> = goals.groups().iter().flatten().zip(targets).collect();
+        targets.sort_unstable_by_key(|&(robot, _)| robot);
+        let agent = |((_, target), &start)| Agent { start, start_step: 0, target: Arc::new(target) };
+        let agents: Vec<Agent> = targets.into_iter().zip(&self.instance.starts).map(agent).collect();
         self.least_costs.get_or_init(|| agents.iter().map(|agent| agent.target.to_go(agent.start)).collect());
         Ok(agents)
     }
