@@ -45,8 +45,8 @@ pub struct Trial {
     /// Seconds for each run.
     #[arg(long, default_value_t = 1.0)]
     time_limit: f64,
-    /// The variants to run.
-    #[arg(long, value_delimiter = ',', value_parser = VARIANTS.map(|variant| variant.0), default_value = "cbs,sym,max-2,max-2+h")]
+    /// The variants to run. Means are over the problems that the last solves, as in the paper.
+    #[arg(long, value_delimiter = ',', value_parser = VARIANTS.map(|variant| variant.0), default_value = "cbs,max-2,sym")]
     variants: Vec<String>,
 }
 

@@ -3,6 +3,7 @@
 mod bad_input;
 mod flights;
 mod generated;
+mod large;
 mod map_files;
 mod maps;
 mod outside_checker;
