@@ -16,6 +16,9 @@ pub struct ProblemArguments {
     /// Take the first N tasks [default: all].
     #[arg(long, value_name = "N", requires = "scen")]
     agents: Option<NonZeroUsize>,
+    /// Leave room for smooth curves, and for robots that stray M metres from them.
+    #[arg(long, value_name = "M", value_parser = between(0.0, 100.0))]
+    tracking_margin: Option<f64>,
 }
 
 impl ProblemArguments {
@@ -24,6 +27,12 @@ impl ProblemArguments {
     }
 
     pub fn load(&self) -> Result<Scenario, InputError> {
+        let mut scenario = self.read()?;
+        self.tracking_margin.map_or(Ok(()), |margin_m| scenario.set_tracking_margin(margin_m))?;
+        Ok(scenario)
+    }
+
+    fn read(&self) -> Result<Scenario, InputError> {
         match &self.scen {
             Some(tasks) => Scenario::load_movingai(&self.path, tasks, self.agents.map(NonZeroUsize::get)),
             None if self.path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("map")) => {

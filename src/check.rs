@@ -1,24 +1,63 @@
 //! `hplan check`.
 
+use std::fmt::Display;
 use std::path::PathBuf;
 
-use hplan_world::{Record, check};
+use hplan_flight::Curves;
+use hplan_world::{InputError, Record, Scenario, Verdict, check};
 
 use crate::arguments::ProblemArguments;
 use crate::failure::{Failure, say};
 
+/// A record and the problem that it claims to solve.
+#[derive(clap::Args)]
+pub struct Claim {
+    #[command(flatten)]
+    pub problem: ProblemArguments,
+    /// The record to verify.
+    pub record: PathBuf,
+}
+
 #[derive(clap::Args)]
 pub struct Arguments {
     #[command(flatten)]
-    problem: ProblemArguments,
-    /// The record to verify.
-    record: PathBuf,
+    claim: Claim,
+    /// Verify the smooth curves, even if the record was planned without a tracking margin.
+    #[arg(long)]
+    curves: bool,
+}
+
+impl Claim {
+    fn blame(&self, violation: impl Display) -> Failure {
+        Failure::Violation(format!("{}: {violation}", self.record.display()))
+    }
+
+    pub fn check_paths(&self) -> Result<(Scenario, Record, Verdict), Failure> {
+        let (scenario, record) = (self.problem.load()?, Record::load(&self.record)?);
+        let verdict = check(&scenario, &record).map_err(|violation| self.blame(violation))?;
+        Ok((scenario, record, verdict))
+    }
+
+    pub fn check_curves(&self, scenario: &Scenario, record: &Record) -> Result<Curves, Failure> {
+        if scenario.dynamics().is_none() {
+            return Err(InputError::new(self.problem.path.display(), "point robots have no curves").into());
+        }
+        Curves::verified(scenario, record).map_err(|violation| match record.tracking_margin {
+            Some(_) => self.blame(violation),
+            None => {
+                self.blame(format_args!("{violation}; plan with --tracking-margin to leave room for curves"))
+            }
+        })
+    }
 }
 
 pub fn run(arguments: &Arguments) -> Result<(), Failure> {
-    let (scenario, record) = (arguments.problem.load()?, Record::load(&arguments.record)?);
-    let verdict = check(&scenario, &record)
-        .map_err(|violation| Failure::Violation(format!("{}: {violation}", arguments.record.display())))?;
+    let (scenario, record, verdict) = arguments.claim.check_paths()?;
+    let margin =
+        scenario.dynamics().and_then(|dynamics| dynamics.tracking_margin_m).or(record.tracking_margin);
+    let has_curves = arguments.curves || margin.is_some();
+    let curves = has_curves.then(|| arguments.claim.check_curves(&scenario, &record)).transpose()?;
     say(format_args!("valid: makespan {}, sum of costs {}", verdict.makespan, verdict.sum_of_costs));
+    curves.iter().for_each(say);
     Ok(())
 }

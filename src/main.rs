@@ -2,6 +2,7 @@
 
 mod arguments;
 mod check;
+mod export;
 mod failure;
 mod generate;
 mod simulate;
@@ -41,6 +42,8 @@ enum Command {
     Generate(generate::Arguments),
     /// Print the JSON Schema of scenario files, for editors.
     Schema,
+    /// Write a record's smooth curves as Crazyswarm's CSV, one file per robot.
+    Export(export::Arguments),
 }
 
 fn main() -> ExitCode {
@@ -58,6 +61,7 @@ fn main() -> ExitCode {
         Command::Generate(arguments) => generate::run(&arguments),
         Command::Schema => generate::schema(),
         Command::View(arguments) => view::run(&arguments),
+        Command::Export(arguments) => export::run(&arguments),
     };
     outcome.map_or_else(|failure| failure.report(), |()| ExitCode::SUCCESS)
 }

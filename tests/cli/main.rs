@@ -1,6 +1,7 @@
 //! Tests of the `hplan` command, run as a user runs it.
 
 mod bad_input;
+mod curves;
 mod flights;
 mod generated;
 mod large;

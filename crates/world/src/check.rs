@@ -69,7 +69,11 @@ pub fn check(scenario: &Scenario, record: &Record) -> Result<Verdict, Violation>
     }
     let steps: BTreeSet<Steps> =
         flights.iter().flat_map(|f| f.track.first_step..=f.track.last_step()).collect();
-    steps.into_iter().try_for_each(|step| check_separation(&flights, step))?;
+    for step in steps {
+        if let Some((a, b, place)) = first_collision(&flights, step) {
+            return Err(Violation(format!("robots {a} and {b} collide in step {step}, near {place}")));
+        }
+    }
     Ok(verdict)
 }
 
@@ -109,6 +113,45 @@ impl Lanes {
             }),
         }
     }
+}
+
+/// Checks that robots keep `margin_m` from the obstacles, and each that much from what the others
+/// keep. `samples` holds each robot's positions, in the scenario's order; `time_s` dates them.
+pub fn check_clearance(
+    scenario: &Scenario,
+    samples: Vec<Track>,
+    margin_m: f64,
+    time_s: impl Fn(Steps) -> f64,
+) -> Result<(), Violation> {
+    let obstacles = Obstacles::new(scenario.solids());
+    let flight = |(spec, track)| {
+        let drone = scenario.drone_of(spec).map(|drone| drone.grown(margin_m));
+        Flight { spec, drone, track, leaves: spec.leave }
+    };
+    let flights: Vec<Flight> = scenario.robots.iter().zip(samples).map(flight).collect();
+    let instants: BTreeSet<Steps> =
+        flights.iter().flat_map(|f| f.track.first_step..=f.track.last_step()).collect();
+    for instant in instants {
+        let blame = |what: String, place: &str| {
+            Err(Violation(format!("{what} at {:.2} s, near {place}", time_s(instant))))
+        };
+        for flight in flights.iter().filter(|flight| instant <= flight.track.last_step()) {
+            if let Some((drone, motion)) = flight.drone.zip(flight.motion(instant))
+                && let Some(obstacle) = obstacles.hit(&drone.body, &motion, TOUCH_M)
+            {
+                let what = format!(
+                    "robot {} is too close to {}",
+                    flight.spec.name,
+                    scenario.obstacle_name(obstacle)
+                );
+                return blame(what, &show(&motion.to));
+            }
+        }
+        if let Some((a, b, place)) = first_collision(&flights, instant) {
+            return blame(format!("robots {a} and {b} are too close"), &place);
+        }
+    }
+    Ok(())
 }
 
 fn check_presence(spec: &RobotSpec, flown: &Flown, step_s: f64) -> Result<(), String> {
@@ -186,7 +229,8 @@ impl Flight<'_> {
     }
 }
 
-fn check_separation(flights: &[Flight], step: Steps) -> Result<(), Violation> {
+/// Two robots that collide in `step`, and where.
+fn first_collision<'a>(flights: &[Flight<'a>], step: Steps) -> Option<(&'a str, &'a str, String)> {
     let present: Vec<(&Flight, Segment)> =
         flights.iter().filter_map(|f| Some((f, f.motion(step)?))).collect();
     let space = |(flight, motion): &(&Flight, Segment)| {
@@ -199,11 +243,10 @@ fn check_separation(flights: &[Flight], step: Steps) -> Result<(), Violation> {
             partner = other;
             other > own && collide(one, &present[other])
         }) {
-            let (a, b, place) = (&one.0.spec.name, &present[partner].0.spec.name, show(&one.1.to));
-            return Err(Violation(format!("robots {a} and {b} collide in step {step}, near {place}")));
+            return Some((&one.0.spec.name, &present[partner].0.spec.name, show(&one.1.to)));
         }
     }
-    Ok(())
+    None
 }
 
 fn collide((a, along_a): &(&Flight, Segment), (b, along_b): &(&Flight, Segment)) -> bool {

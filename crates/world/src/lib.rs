@@ -40,7 +40,7 @@ mod track;
 mod world;
 mod yaml;
 
-pub use check::{Verdict, Violation, check};
+pub use check::{Verdict, Violation, check, check_clearance};
 pub use error::InputError;
 pub use files::{check_writable, read_json, read_yaml, write_json, write_text, write_with};
 pub use generate::Recipe;
@@ -50,7 +50,7 @@ pub use lists::Lists;
 pub use problem::{Problem, Task};
 pub use record::{Record, Stats, StepTimings, Timing};
 pub use roadmap::{Link, Roadmap, Steps, UNREACHABLE, Vertex, label_components, spread};
-pub use scenario::{InfluxLimit, Kind, Routing, Scenario, Settings};
+pub use scenario::{Dynamics, InfluxLimit, Kind, Routing, Scenario, Settings};
 pub use scenery::{RobotScenery, RobotShapes, Scenery};
 pub use shape::Shape;
 pub use spacing::Spacing;

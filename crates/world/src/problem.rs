@@ -89,9 +89,30 @@ impl Problem {
             return Err(scenario.refuse("planner.influx_limit.cells", cause));
         }
         let problem = Self { scenario: Arc::new(scenario), world: Arc::new(world), settings, tasks };
-        problem.require_apart("start", |task| task.enter_step.is_none().then_some(task.start))?;
-        problem.require_apart("last goal", |task| (!task.leaves).then(|| task.end()))?;
-        Ok(problem)
+        problem.with_ends_apart()
+    }
+
+    /// The same world and settings for some of the robots, each given by its index and a new start.
+    /// They have no goals unless `keeps_goals`.
+    pub fn restarted(&self, fleet: &[(usize, Point)], keeps_goals: bool) -> Result<Self, InputError> {
+        let robot = |&(index, start): &(usize, Point)| {
+            let old = &self.scenario.robots[index];
+            RobotSpec {
+                start,
+                goals: if keeps_goals { old.goals.clone() } else { Vec::new() },
+                ..old.clone()
+            }
+        };
+        let scenario = Scenario { robots: fleet.iter().map(robot).collect(), ..(*self.scenario).clone() };
+        let tasks = scenario.robots.iter().map(|robot| read_task(&scenario, &self.world, robot));
+        let tasks = tasks.collect::<Result<_, _>>()?;
+        Self { scenario: Arc::new(scenario), tasks, ..self.clone() }.with_ends_apart()
+    }
+
+    fn with_ends_apart(self) -> Result<Self, InputError> {
+        self.require_apart("start", |task| task.enter_step.is_none().then_some(task.start))?;
+        self.require_apart("last goal", |task| (!task.leaves).then(|| task.end()))?;
+        Ok(self)
     }
 
     fn require_apart(&self, what: &str, point_of: impl Fn(&Task) -> Option<Point>) -> Result<(), InputError> {
@@ -117,7 +138,7 @@ impl Problem {
                     show(&point),
                     other.name,
                     show(&there),
-                    mixed_fleet_note(self.has_exact_shapes())
+                    shapes_note(&self.scenario, self.has_exact_shapes())
                 );
                 return Err(self.scenario.refuse(format_args!("robot {}", task.name), cause));
             }
@@ -205,14 +226,25 @@ fn explain(scenario: &Scenario, why: Blocked) -> String {
     }
 }
 
-fn mixed_fleet_note(is_exact: bool) -> &'static str {
-    if is_exact { "" } else { " (small robots are planned here with the shapes of larger ones in the fleet)" }
+/// Why robots are planned with larger shapes than their own, if they are.
+fn shapes_note(scenario: &Scenario, is_exact: bool) -> String {
+    let margin_m = scenario.dynamics().map_or(0.0, |dynamics| dynamics.margin_m());
+    if margin_m > 0.0 {
+        format!(
+            " (shapes are planned {margin_m:.3} m larger all round, for curves and tracking; a longer step \
+             or a smaller tracking margin needs less)"
+        )
+    } else if is_exact {
+        String::new()
+    } else {
+        " (small robots are planned here with the shapes of larger ones in the fleet)".into()
+    }
 }
 
 fn read_task(scenario: &Scenario, world: &World, robot: &RobotSpec) -> Result<Task, InputError> {
     let (kind, is_exact) = world.kind_for(scenario.planned_drone_of(robot));
     let refuse = |cause: String| {
-        scenario.refuse(format_args!("robot {}", robot.name), cause + mixed_fleet_note(is_exact))
+        scenario.refuse(format_args!("robot {}", robot.name), cause + &shapes_note(scenario, is_exact))
     };
     let start = world
         .admit_for(kind, &robot.start)

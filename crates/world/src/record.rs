@@ -21,6 +21,9 @@ pub struct Record {
     version: u64,
     #[serde(default = "one_second")]
     pub(crate) step_s: f64,
+    /// The margin that the paths were planned with, if they leave room for smooth curves.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub tracking_margin: Option<f64>,
     pub(crate) robots: Vec<Flown>,
     /// Figures about the run.
     #[serde(default)]
@@ -190,6 +193,7 @@ impl Record {
         Self {
             version: VERSION,
             step_s: problem.settings().step_s,
+            tracking_margin: problem.scenario().planner.tracking_margin,
             robots: Vec::new(),
             stats: Stats::default(),
             cells: Vec::new(),
@@ -251,6 +255,9 @@ impl Record {
         let refuse = |place: &str, cause: &str| Err(InputError::at(path.display(), place, cause));
         if record.step_s <= 0.0 {
             return refuse("step_s", "must be above 0");
+        }
+        if record.tracking_margin.is_some_and(|margin| !(0.0..=100.0).contains(&margin)) {
+            return refuse("tracking_margin", "must be from 0 to 100");
         }
         match record.robots.iter().find(|robot| robot.first_step > Steps::MAX / 2) {
             Some(robot) => refuse(&format!("robot {}: first_step", robot.name), "is too large"),

@@ -42,6 +42,22 @@ impl Shape {
         other.half_extents() <= self.half_extents() && (self.is_box() || !other.is_box())
     }
 
+    /// A shape that contains every point within `by_m` of this one.
+    pub(crate) fn grown(&self, by_m: f64) -> Self {
+        match *self {
+            _ if by_m == 0.0 => *self,
+            Self::Box(half) => Self::Box(half.add_scalar(by_m)),
+            Self::Sphere(radius) => Self::Sphere(radius + by_m),
+            // Adding to each radius would fall short between the axes.
+            Self::Ellipsoid(radii) => {
+                let least = radii.min();
+                Self::Ellipsoid(
+                    radii.map(|radius| ((least + by_m) * (radius * radius / least + by_m)).sqrt()),
+                )
+            }
+        }
+    }
+
     /// A shape that contains both.
     pub(crate) fn envelope(self, other: Self) -> Self {
         let half = self.half_extents().sup(&other.half_extents());

@@ -8,7 +8,7 @@ use crate::shape::Shape;
 use crate::spacing::Spacing;
 
 /// How far a link to the roadmap reaches in one move, in grid spacings.
-const LINK_REACH: f64 = 1.25;
+pub(crate) const LINK_REACH: f64 = 1.25;
 /// The most moves in a link, for a point that no single move joins.
 const MAX_LINK_STEPS: Steps = 3;
 /// A point this close to a vertex, in grid spacings, means that vertex.
@@ -69,7 +69,10 @@ impl World {
             kinds,
             bodies,
             spacings,
-            longest_move_m: drone.map_or(grid, |drone| drone.max_speed * scenario.step_s()),
+            longest_move_m: scenario.dynamics().map_or(grid, |limits| match limits.tracking_margin_m {
+                Some(_) => limits.longest_move_m,
+                None => limits.max_speed * limits.step_s,
+            }),
             obstacles,
         }
     }
@@ -116,6 +119,11 @@ impl World {
         // A point robot has no inside, so a box that is as flat as its world must still count.
         let touch_m = if self.spacing() == Spacing::Point { -TOUCH_M } else { TOUCH_M };
         hits_box(&self.bodies[0], motion, bounds, touch_m)
+    }
+
+    /// Whether a robot on `motion` hits an obstacle, inside the workspace or not.
+    pub fn is_obstructed(&self, motion: &Segment) -> bool {
+        self.obstacle_on(0, motion).is_some()
     }
 
     /// The half extents of a robot's body.

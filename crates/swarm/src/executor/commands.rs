@@ -1,7 +1,7 @@
 //! What users can change in flight.
 
 use hplan_cells::Cell;
-use hplan_world::{Blocked, Bounds, Kind, Point, Segment, Task, show};
+use hplan_world::{Blocked, Bounds, Kind, Point, Segment, Steps, Task, show};
 
 use super::airspace::Setback;
 use super::robot::Headway;
@@ -139,6 +139,19 @@ impl Executor {
         Ok(())
     }
 
+    /// Adds a robot that is at `point` already, unless another's track comes too near.
+    pub fn place_robot(&mut self, name: &str, point: &Point) -> Result<(), Refusal> {
+        let (point, step) = (self.require_open(0, point)?, self.step());
+        self.add_robot(name, &point)?;
+        let id = self.id_of(name)?;
+        let _ = self.airspace.enter(id, point, step);
+        if self.airspace.track(id).is_none_or(|track| track.first_step > step) {
+            self.dismiss(id);
+            return Err(Refusal::Invalid(format!("another robot is to pass {}", show(&point))));
+        }
+        Ok(())
+    }
+
     /// Takes a robot out of the fleet at once. Its space is free from then on.
     pub fn remove_robot(&mut self, name: &str) -> Result<(), Refusal> {
         let id = self.id_of(name)?;
@@ -172,13 +185,23 @@ impl Executor {
     /// Closes a box, or moves the one of that name. No robot enters it after the committed stretch,
     /// those inside leave it, and orders that it makes impossible are aborted.
     pub fn close_box(&mut self, name: &str, bounds: Bounds) -> Result<(), Refusal> {
+        self.close_box_from(name, bounds, self.pacing.committed())
+    }
+
+    /// As [`Executor::close_box`], but it takes back even the moves of the step under way. That is
+    /// for a fleet that flies a step behind its tracks.
+    pub fn close_box_at_once(&mut self, name: &str, bounds: Bounds) -> Result<(), Refusal> {
+        self.close_box_from(name, bounds, self.step())
+    }
+
+    fn close_box_from(&mut self, name: &str, bounds: Bounds, committed: Steps) -> Result<(), Refusal> {
         require_name(name)?;
         bounds.flaw().map_or(Ok(()), |flaw| Err(Refusal::Invalid(flaw)))?;
         if self.zones.count() >= MAX_BOXES {
             return Err(Refusal::Invalid(format!("{MAX_BOXES} boxes are closed, which is the limit")));
         }
         self.zones.set(&self.partition, name, Some(bounds));
-        let (world, committed) = (self.problem.world().clone(), self.pacing.committed());
+        let world = self.problem.world().clone();
         let trespasses = |&id: &RobotId| {
             self.airspace.track(id).is_some_and(|track| {
                 let mut motions =

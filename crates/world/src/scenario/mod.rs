@@ -1,5 +1,6 @@
 //! The scenario file, as written. `docs/scenario.md` describes it.
 
+mod dynamics;
 mod either;
 mod kinds;
 mod roadmap;
@@ -21,6 +22,7 @@ use crate::obstacles::Obstacle;
 use crate::shape::Shape;
 use crate::spacing::Spacing;
 use crate::yaml;
+pub use dynamics::Dynamics;
 use either::Either;
 pub(crate) use either::or_default;
 pub use kinds::Kind;
@@ -178,6 +180,11 @@ impl Scenario {
         text.expect("a scenario is plain data")
     }
 
+    /// The name of a robot that enters or leaves in flight, if one does.
+    pub fn visitor(&self) -> Option<&str> {
+        self.robots.iter().find(|robot| robot.leave || robot.enter_at.is_some()).map(|robot| &*robot.name)
+    }
+
     /// Overrides `planner.cells`.
     pub fn set_cells(&mut self, cells: std::num::NonZeroU32) {
         self.planner.cells = Some(cells.get());
@@ -222,7 +229,7 @@ impl Scenario {
 
     /// The shapes that plans must keep clear for `robot`, with any margin. Kinds are made of these.
     pub(crate) fn planned_drone_of(&self, robot: &RobotSpec) -> Option<Drone> {
-        self.drone_of(robot)
+        Some(self.drone_of(robot)?.grown(self.dynamics()?.margin_m()))
     }
 
     pub(crate) fn spacing(&self) -> Spacing {

@@ -22,6 +22,8 @@ pub(crate) struct PlannerSpec {
     pub(super) delta_l: Option<f64>,
     pub(super) latency: Option<f64>,
     pub(crate) step: Option<f64>,
+    /// How far a robot may stray from its smooth curve, in metres. Plans then leave room for curves.
+    pub(crate) tracking_margin: Option<f64>,
 }
 
 /// How robots are routed between cells.

@@ -99,6 +99,7 @@ impl Scenario {
         check("step", spec.step, PERIOD_S)?;
         check("delta_h", spec.delta_h, PERIOD_S)?;
         check("influx_window", spec.influx_window, PERIOD_S)?;
+        check("tracking_margin", spec.tracking_margin, 0.0..=100.0)?;
         let step_s = self.step_s();
         check("delta_l", spec.delta_l, (step_s / 100.0)..=(step_s * 1000.0))?;
         check("latency", spec.latency, 0.0..=(step_s * 1000.0))?;
@@ -114,7 +115,7 @@ impl Scenario {
                     format!("a move of {grid} m takes {} s at {speed} m/s, not {step_s} s", grid / speed);
                 Err(self.refuse("planner.step", cause))
             }
-            _ => Ok(()),
+            _ => self.validate_curves(),
         }
     }
 

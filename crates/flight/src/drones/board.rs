@@ -1,0 +1,111 @@
+//! What the pilot and the drivers say to each other.
+
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use hplan_world::Point;
+use tokio::time::Instant;
+
+use crate::Curve;
+
+/// What one drone is to do.
+#[derive(Clone, Debug)]
+pub enum Command {
+    Arm(bool),
+    /// Its whole reference, which differs from the last only after `from_s`.
+    Follow {
+        curve: Curve,
+        from_s: f64,
+    },
+    /// Straight down to `height_m`, where its motors stop.
+    Land {
+        height_m: f64,
+        duration_s: f64,
+    },
+    /// Cut the motors.
+    Emergency,
+}
+
+/// One measurement of motion capture.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Pose {
+    pub position: Point,
+    /// As x, y, z and w.
+    pub orientation: Option<[f64; 4]>,
+    /// When it arrived, and how old it was then.
+    pub time_s: f64,
+    pub age_s: f64,
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub enum Link {
+    #[default]
+    Connecting,
+    Up,
+    Down(String),
+}
+
+/// What a drone says of itself.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Telemetry {
+    pub time_s: f64,
+    pub battery_v: f64,
+    pub power_state: u8,
+    pub supervisor: u16,
+    /// Where it believes that it is.
+    pub estimate: Option<Point>,
+}
+
+impl Telemetry {
+    pub(super) const LOW_POWER: u8 = 3;
+    pub(super) const TUMBLED: u16 = 1 << 5;
+    pub(super) const LOCKED: u16 = 1 << 6;
+}
+
+/// The latest news of one drone.
+#[derive(Clone, Debug, Default)]
+pub struct Report {
+    pub link: Link,
+    pub telemetry: Option<Telemetry>,
+    pub pose: Option<Pose>,
+    /// The frame of its last pose, if that was not the right one.
+    pub wrong_frame: Option<String>,
+}
+
+/// Every drone's report, and the clock that they are dated by.
+#[derive(Clone, Debug)]
+pub struct Board {
+    epoch: Instant,
+    reports: Arc<Mutex<Vec<Report>>>,
+}
+
+impl Board {
+    pub fn new(drones: usize) -> Self {
+        Self { epoch: Instant::now(), reports: Arc::new(Mutex::new(vec![Report::default(); drones])) }
+    }
+
+    pub fn now_s(&self) -> f64 {
+        self.epoch.elapsed().as_secs_f64()
+    }
+
+    pub(super) fn instant(&self, time_s: f64) -> Instant {
+        self.epoch + Duration::try_from_secs_f64(time_s).unwrap_or_default()
+    }
+
+    /// Hold it briefly: every thread uses it.
+    pub fn reports(&self) -> MutexGuard<'_, Vec<Report>> {
+        self.reports.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Notes a measurement. One without a finite position is none, and any orientation that is not
+    /// a rotation means that there is only a position.
+    pub fn see(&self, drone: usize, position: Point, orientation: [f64; 4], age_s: f64) {
+        if position.iter().all(|value| value.is_finite()) {
+            let is_rotation = (orientation.iter().map(|part| part * part).sum::<f64>() - 1.0).abs() < 0.1;
+            let orientation = is_rotation.then_some(orientation);
+            let report = &mut self.reports()[drone];
+            report.pose = Some(Pose { position, orientation, time_s: self.now_s(), age_s });
+            report.wrong_frame = None;
+        }
+    }
+}

@@ -1,0 +1,94 @@
+//! Whether the radios can carry a fleet.
+//!
+//! A radio gives one turn to each connected drone, whether or not there is anything to say, and
+//! one to each waiting broadcast. So it is the busiest of them that sets how fast it must go round.
+
+use std::collections::BTreeMap;
+
+use super::lab::Lab;
+use super::pilot::UPLOAD_STEPS;
+
+pub const SETPOINT_RATE_HZ: f64 = 50.0;
+pub(super) const WATCHDOG_RATE_HZ: f64 = 4.0;
+pub(super) const POSITIONS_PER_PACKET: usize = 4;
+/// The turns that one step's trajectory takes at most, with its answers.
+const TURNS_PER_UPLOAD: f64 = 12.0;
+/// The rest is for packets that must be sent again.
+const USABLE: f64 = 0.8;
+/// Streaming is chosen up to this many drones to a radio.
+const FEW: usize = 4;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Mode {
+    /// Setpoints and poses go to each drone.
+    Stream,
+    /// Trajectories go to each drone, and positions to all at once.
+    Upload,
+}
+
+/// What the radios must carry, and what each can.
+#[derive(Clone, Copy, Debug)]
+pub struct Traffic {
+    pub radio_packets_per_s: f64,
+    pub pose_rate_hz: f64,
+    pub feeds_watchdog: bool,
+    pub step_s: f64,
+}
+
+impl Traffic {
+    /// The packets a second of a radio with so many drones on each of its channels.
+    fn demand(&self, mode: Mode, channels: &[usize]) -> f64 {
+        let drones: usize = channels.iter().sum();
+        let watchdog = if self.feeds_watchdog { WATCHDOG_RATE_HZ } else { 0.0 };
+        match mode {
+            Mode::Stream => drones as f64 * (self.pose_rate_hz + SETPOINT_RATE_HZ + watchdog),
+            Mode::Upload => {
+                let broadcasts: usize =
+                    channels.iter().map(|count| count.div_ceil(POSITIONS_PER_PACKET)).sum();
+                let uploading = TURNS_PER_UPLOAD / (UPLOAD_STEPS * self.step_s) + watchdog;
+                (drones + broadcasts) as f64 * uploading.max(self.pose_rate_hz)
+            }
+        }
+    }
+
+    fn fits(&self, mode: Mode, channels: &[usize]) -> bool {
+        self.demand(mode, channels) <= USABLE * self.radio_packets_per_s
+    }
+
+    /// The most drones that one radio serves, on one channel.
+    pub fn capacity(&self, mode: Mode) -> usize {
+        (1..u8::MAX.into()).take_while(|&drones| self.fits(mode, &[drones])).count()
+    }
+
+    /// The mode to fly in, which is `wanted` if there is one, or why the radios are too few.
+    pub fn choose(&self, lab: &Lab, wanted: Option<Mode>) -> Result<Mode, String> {
+        let mut counts: BTreeMap<usize, BTreeMap<u8, usize>> = BTreeMap::new();
+        for (radio, channel, _) in lab.members.iter().filter_map(|member| member.uri.on_air()) {
+            *counts.entry(radio).or_default().entry(channel).or_default() += 1;
+        }
+        let loads: Vec<(usize, Vec<usize>)> =
+            counts.into_iter().map(|(radio, channels)| (radio, channels.into_values().collect())).collect();
+        let total = |channels: &[usize]| channels.iter().sum::<usize>();
+        let all_fit = |mode| loads.iter().all(|(_, channels)| self.fits(mode, channels));
+        let are_few = loads.iter().all(|(_, channels)| total(channels) <= FEW);
+        let streams = all_fit(Mode::Stream) && (are_few || !all_fit(Mode::Upload));
+        let mode = wanted.unwrap_or(if streams { Mode::Stream } else { Mode::Upload });
+        let Some((radio, channels)) = loads.iter().find(|(_, channels)| !self.fits(mode, channels)) else {
+            return Ok(mode);
+        };
+        let drones: usize = loads.iter().map(|(_, channels)| total(channels)).sum();
+        let advice = match self.capacity(mode) {
+            0 => "no number of radios would do: lengthen the step or lower mocap_rate_hz".to_owned(),
+            most => format!(
+                "{drones} drones need {} radios, each on a channel of its own with at most {most}",
+                drones.div_ceil(most)
+            ),
+        };
+        Err(format!(
+            "radio {radio} would need {:.0} packets/s for its {} drones, and can be given {:.0}; {advice}",
+            self.demand(mode, channels),
+            total(channels),
+            USABLE * self.radio_packets_per_s
+        ))
+    }
+}

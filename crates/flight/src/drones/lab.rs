@@ -1,0 +1,202 @@
+//! The drones of a lab, from Crazyswarm2's `crazyflies.yaml`.
+
+use std::collections::{BTreeMap, HashMap};
+use std::path::Path;
+
+use hplan_world::{InputError, Point, Problem, read_yaml};
+use serde::Deserialize;
+
+const NEWEST_VERSION: u32 = 3;
+const HIGHEST_CHANNEL: u8 = 125;
+
+/// Keys that hplan has no use for are ignored, as the file is another program's.
+#[derive(Deserialize)]
+struct File {
+    fileversion: Option<u32>,
+    robots: BTreeMap<String, Level>,
+    robot_types: Option<BTreeMap<String, Level>>,
+    all: Option<Level>,
+}
+
+/// A robot, a type or `all`. The more particular one wins.
+#[derive(Default, Deserialize)]
+struct Level {
+    enabled: Option<bool>,
+    uri: Option<String>,
+    initial_position: Option<[f64; 3]>,
+    #[serde(rename = "type")]
+    kind: Option<String>,
+    connection: Option<String>,
+    battery: Option<Battery>,
+    reference_frame: Option<String>,
+    firmware_params: Option<BTreeMap<String, Option<BTreeMap<String, f64>>>>,
+}
+
+#[derive(Clone, Copy, Deserialize)]
+struct Battery {
+    voltage_warning: Option<f64>,
+    voltage_critical: Option<f64>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Uri {
+    Radio { radio: usize, channel: u8, address: u64, options: String },
+    Usb(String),
+}
+
+impl std::fmt::Display for Uri {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        match self {
+            Self::Radio { radio, channel, address, options } => {
+                write!(out, "radio://{radio}/{channel}/2M/{address:010X}{options}")
+            }
+            Self::Usb(serial) => write!(out, "usb://{serial}"),
+        }
+    }
+}
+
+impl Uri {
+    /// A radio of `*` is chosen by the channel's place in `channels`.
+    fn parse(text: &str, channels: &mut Vec<u8>) -> Option<Self> {
+        if let Some(serial) = text.strip_prefix("usb://") {
+            return Some(Self::Usb(serial.into()));
+        }
+        let (path, options) = text.split_at(text.find('?').unwrap_or(text.len()));
+        let parts: Vec<&str> = path.strip_prefix("radio://")?.split('/').collect();
+        let [radio, channel, "2M", address] = parts[..] else { return None };
+        let channel = channel.parse().ok().filter(|&channel| channel <= HIGHEST_CHANNEL)?;
+        if !channels.contains(&channel) {
+            channels.push(channel);
+        }
+        let radio = match radio {
+            "*" => channels.iter().position(|&known| known == channel)?,
+            number => number.parse().ok()?,
+        };
+        let address = u64::from_str_radix(address, 16).ok().filter(|_| address.len() <= 10)?;
+        Some(Self::Radio { radio, channel, address, options: options.into() })
+    }
+
+    /// Its radio, its channel, and the byte by which it finds its position in a broadcast.
+    pub(super) fn on_air(&self) -> Option<(usize, u8, u8)> {
+        match *self {
+            Self::Radio { radio, channel, address, .. } => Some((radio, channel, address as u8)),
+            Self::Usb(_) => None,
+        }
+    }
+}
+
+/// One drone.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Member {
+    pub name: String,
+    pub uri: Uri,
+    /// Where it is expected to stand.
+    pub pad: Point,
+    /// The frame of its poses.
+    pub frame: String,
+    pub voltage_warning: f64,
+    pub voltage_critical: f64,
+    /// By `group.name`.
+    pub parameters: BTreeMap<String, f64>,
+}
+
+impl Member {
+    fn new(name: &str, uri: Uri, pad: Point) -> Self {
+        // Only the Kalman filter takes poses.
+        let parameters = [("stabilizer.estimator".to_owned(), 2.0)].into();
+        let (name, frame) = (name.to_owned(), "world".to_owned());
+        Self { name, uri, pad, frame, voltage_warning: 3.8, voltage_critical: 3.7, parameters }
+    }
+
+    fn apply(&mut self, level: &Level) {
+        self.frame = level.reference_frame.clone().unwrap_or(std::mem::take(&mut self.frame));
+        if let Some(battery) = level.battery {
+            self.voltage_warning = battery.voltage_warning.unwrap_or(self.voltage_warning);
+            self.voltage_critical = battery.voltage_critical.unwrap_or(self.voltage_critical);
+        }
+        for (group, values) in level.firmware_params.iter().flatten() {
+            let values = values.iter().flatten();
+            self.parameters.extend(values.map(|(name, &value)| (format!("{group}.{name}"), value)));
+        }
+    }
+
+    fn flaw(&self) -> Option<String> {
+        let own = [self.voltage_warning, self.voltage_critical].map(|value| ("battery", value));
+        let pad = self.pad.iter().map(|&value| ("initial_position", value));
+        let mut numbers = pad.chain(own).chain(self.parameters.iter().map(|(name, &value)| (&**name, value)));
+        numbers.find(|(_, value)| !value.is_finite()).map(|(key, _)| format!("{key} is not finite"))
+    }
+}
+
+/// A drone for each robot of a problem, in the same order.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Lab {
+    pub members: Vec<Member>,
+    /// The drones of the file that the problem does not name. They stay on the ground.
+    pub bystanders: Vec<(String, Point)>,
+}
+
+impl Lab {
+    /// Drones on the floor below their starts, spread evenly over radios of at most `per_radio`.
+    pub fn below_starts(problem: &Problem, per_radio: usize) -> Self {
+        let radios = problem.tasks().len().div_ceil(per_radio.max(1));
+        let floor = problem.world().workspace().min.z.min(0.0);
+        let member = |(index, task): (usize, &hplan_world::Task)| {
+            let (radio, number) = (index % radios, (index / radios) as u64);
+            let channel = (radio % usize::from(HIGHEST_CHANNEL)) as u8;
+            let uri = Uri::Radio { radio, channel, address: 0xE7_E7E7_E701 + number, options: String::new() };
+            Member::new(&task.name, uri, Point::new(task.start.x, task.start.y, floor))
+        };
+        Self { members: problem.tasks().iter().enumerate().map(member).collect(), bystanders: Vec::new() }
+    }
+
+    pub fn load(path: &Path, problem: &Problem) -> Result<Self, InputError> {
+        let file: File = read_yaml(path)?;
+        if let Some(version) = file.fileversion.filter(|&version| version > NEWEST_VERSION) {
+            let cause = format!("{version} is not known; this hplan reads up to {NEWEST_VERSION}");
+            return Err(InputError::at(path.display(), "fileversion", cause));
+        }
+        let refuse =
+            |name: &str, cause: &str| InputError::at(path.display(), format_args!("robots.{name}"), cause);
+        let (mut members, mut channels, mut listeners) = (Vec::new(), Vec::new(), HashMap::new());
+        for name in problem.tasks().iter().map(|task| &task.name) {
+            let member = file.member(name, &mut channels).map_err(|cause| refuse(name, &cause))?;
+            let key = member.uri.on_air().map(|(_, channel, id)| (channel, id)).ok_or(member.uri.to_string());
+            if let Some(other) = listeners.insert(key, name) {
+                let cause = format!("on one channel, its address must not end in the same byte as {other}'s");
+                return Err(refuse(name, &cause));
+            }
+            members.push(member);
+        }
+        let is_flown = |name: &String| members.iter().any(|member| member.name == *name);
+        let others = file.robots.iter().filter(|(name, own)| own.enabled != Some(false) && !is_flown(name));
+        let pads = others.filter_map(|(name, own)| Some((name.clone(), Point::from(own.initial_position?))));
+        let bystanders = pads.filter(|(_, pad)| pad.iter().all(|value| value.abs() < 1e6)).collect();
+        Ok(Self { members, bystanders })
+    }
+}
+
+impl File {
+    fn member(&self, name: &str, channels: &mut Vec<u8>) -> Result<Member, String> {
+        let own = self.robots.get(name).ok_or("is missing, and the scenario has a robot of this name")?;
+        if own.enabled == Some(false) {
+            return Err("is not enabled, and the scenario has a robot of this name".into());
+        }
+        let kind = own.kind.as_ref().map(|kind| {
+            let found = self.robot_types.as_ref().and_then(|types| types.get(kind));
+            found.ok_or_else(|| format!("type: robot_types has no {kind}"))
+        });
+        let kind = kind.transpose()?;
+        if kind.and_then(|kind| kind.connection.as_deref()) == Some("none") {
+            return Err("its type has no connection, so it cannot be flown".into());
+        }
+        let text = own.uri.as_deref().ok_or("uri is missing")?;
+        let uri = Uri::parse(text, channels).ok_or_else(|| {
+            format!("uri: {text:.80} is not like radio://0/80/2M/E7E7E7E701, or usb://SERIAL")
+        })?;
+        let mut member =
+            Member::new(name, uri, own.initial_position.ok_or("initial_position is missing")?.into());
+        self.all.iter().chain(kind).chain([own]).for_each(|level| member.apply(level));
+        member.flaw().map_or(Ok(member), Err)
+    }
+}

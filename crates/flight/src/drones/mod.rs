@@ -1,0 +1,17 @@
+//! The pilot decides what each drone does, and a driver on a thread of its own tells the drones.
+//! Commands go one way through a channel; poses and telemetry come back on the board.
+
+mod board;
+mod budget;
+mod crazyflie;
+mod lab;
+mod pilot;
+mod simulator;
+
+pub use board::{Board, Command, Link, Pose, Report, Telemetry};
+pub use budget::{Mode, SETPOINT_RATE_HZ, Traffic};
+pub use crazyflie::{Driver, Radios};
+pub use crazyflie_lib::crazyflie_link as link;
+pub use lab::{Lab, Member, Uri};
+pub use pilot::{Pilot, Rules, TakeOff};
+pub use simulator::{Defects, Hall, SimulatedDrone};

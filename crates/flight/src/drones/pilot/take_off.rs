@@ -1,0 +1,220 @@
+//! The checks before take-off, and the climb.
+
+use hplan_swarm::Executor;
+use hplan_world::{Point, Segment, show};
+
+use super::{Pilot, Stage, VERTICAL_SPEED};
+use crate::drones::board::{Command, Link, Telemetry};
+use crate::{Curve, State};
+
+/// A drone that stands this near its start climbs to that. Any other climbs straight up.
+const NEAR_START_M: f64 = 0.15;
+/// Setpoints and trajectories hold millimetres in 16 bits.
+const RANGE_M: f64 = 32.0;
+const ESTIMATE_TOLERANCE_M: f64 = 0.1;
+/// Brushless motors need this long to idle.
+const ARMING_S: f64 = 1.0;
+/// After the climb: the least time to settle, and the most.
+const SETTLING_S: [f64; 2] = [0.3, 3.0];
+
+/// A request to take off.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct TakeOff {
+    /// One drone, or else all that are on the ground.
+    pub drone: Option<usize>,
+    /// The height to hover at, or else that of each start.
+    pub height_m: Option<f64>,
+    /// The least time that the climb takes.
+    pub duration_s: f64,
+}
+
+impl Pilot {
+    /// Takes off all the drones that are asked to, or none. An error has a line for each reason.
+    pub fn take_off(&mut self, request: TakeOff) -> Result<(), String> {
+        if self.is_landing {
+            return Err("the fleet is landing".into());
+        }
+        let workspace = self.problem.world().workspace();
+        if workspace.min.coords.amax().max(workspace.max.coords.amax()) > RANGE_M {
+            return Err(format!("the workspace reaches beyond a Crazyflie's {RANGE_M} m from the origin"));
+        }
+        let is_asked = |&index: &usize| {
+            request.drone.is_none_or(|drone| drone == index) && self.drones[index].stage == Stage::Grounded
+        };
+        let asked: Vec<usize> = (0..self.drones.len()).filter(is_asked).collect();
+        if asked.is_empty() {
+            return Err("no such drone is on the ground".into());
+        }
+        let climbs = self.all_or_why(&asked, |index| self.way_up(index, request.height_m))?;
+        let before: Vec<_> = asked.iter().map(|&index| self.drones[index].space.clone()).collect();
+        for (&index, &climb) in asked.iter().zip(&climbs) {
+            self.drones[index].space = vec![climb];
+        }
+        if let Err(why) = self.check_ways(&asked) {
+            asked.iter().zip(before).for_each(|(&index, space)| self.drones[index].space = space);
+            return Err(why);
+        }
+        for (&index, climb) in asked.iter().zip(climbs) {
+            let drone = &mut self.drones[index];
+            (drone.climb, drone.trouble, drone.is_blind) = ((climb, request.duration_s), None, false);
+            (drone.astray_since_s, drone.drained_since_s) = (None, None);
+            drone.enter(Stage::Boarding, vec![climb]);
+            if let Some(low) =
+                self.reports[index].telemetry.filter(|it| it.battery_v < drone.member.voltage_warning)
+            {
+                tracing::warn!("{:?}: its battery is at {:.2} V", drone.member.name, low.battery_v);
+            }
+        }
+        Ok(())
+    }
+
+    fn all_or_why<T>(
+        &self,
+        asked: &[usize],
+        check: impl Fn(usize) -> Result<T, String>,
+    ) -> Result<Vec<T>, String> {
+        let (mut passed, mut reasons) = (Vec::new(), Vec::new());
+        for &index in asked {
+            match check(index) {
+                Ok(value) => passed.push(value),
+                Err(why) => reasons.push(format!("{}: {why}", self.drones[index].member.name)),
+            }
+        }
+        if reasons.is_empty() { Ok(passed) } else { Err(reasons.join("\n")) }
+    }
+
+    /// Checks the climbs, which are in the drones' spaces, against each other and the goals.
+    fn check_ways(&self, asked: &[usize]) -> Result<(), String> {
+        self.all_or_why(asked, |index| {
+            let other = self.in_the_way(index, &self.drones[index].space[0]);
+            other.map_or(Ok(()), |other| Err(format!("its way up is too close to {other}")))
+        })?;
+        let hover = |index: usize| match self.drones[index].stage {
+            _ if asked.contains(&index) => Some((index, self.drones[index].space[0].to)),
+            Stage::Boarding | Stage::Arming { .. } | Stage::Climbing | Stage::Parked => {
+                Some((index, self.drones[index].climb.0.to))
+            }
+            _ => None,
+        };
+        let fleet: Vec<_> = (0..self.drones.len()).filter_map(hover).collect();
+        self.problem.restarted(&fleet, self.is_first_flight()).map(drop).map_err(|error| error.to_string())
+    }
+
+    fn way_up(&self, index: usize, height_m: Option<f64>) -> Result<Segment, String> {
+        let pad = self.measured_pad(index)?;
+        self.check_health(index, pad)?;
+        let start = self.problem.tasks()[index].start;
+        // One that landed at the edge of the workspace may stand just outside.
+        let workspace = self.problem.world().workspace();
+        let near = [start, pad.sup(&workspace.min).inf(&workspace.max)];
+        let above = near.into_iter().find(|point| (point - pad).xy().norm() <= NEAR_START_M).unwrap_or(pad);
+        let hover = Point::new(above.x, above.y, height_m.unwrap_or(start.z));
+        let hover = self.problem.world().admit(&hover).map_err(|why| format!("{} {why}", show(&hover)))?;
+        if hover.z <= pad.z {
+            return Err(format!("it stands at {}, which is not below {}", show(&pad), show(&hover)));
+        }
+        if self.is_obstructed(hover, pad) {
+            return Err(format!("an obstacle is on its way up to {}", show(&hover)));
+        }
+        Ok(Segment::new(pad, hover))
+    }
+
+    fn measured_pad(&self, index: usize) -> Result<Point, String> {
+        let (drone, topic) = (&self.drones[index], &self.rules.topics[index]);
+        if let Link::Down(why) = &self.reports[index].link {
+            return Err(why.clone());
+        }
+        if let Some(frame) = &self.reports[index].wrong_frame {
+            return Err(format!(
+                "its poses on {topic} are in the frame {frame:.80}, not {}",
+                drone.member.frame
+            ));
+        }
+        let Some(position) = self.fresh_pose(index).map(|pose| pose.position) else {
+            return Err(format!("it has no fresh pose on {topic}"));
+        };
+        let expected = if drone.has_flown { drone.space[0].from } else { drone.member.pad };
+        let is_near = |point: Point| (point - expected).norm() <= self.rules.pad_tolerance_m;
+        // Between flights, a drone may have been put back.
+        if is_near(position) || (position - drone.member.pad).norm() <= self.rules.pad_tolerance_m {
+            Ok(position)
+        } else if is_near(position / 1000.0) && position.coords.amax() > RANGE_M / 4.0 {
+            Err(format!("its pose on {topic} is {}, which must be millimetres, not metres", show(&position)))
+        } else {
+            Err(format!(
+                "its pose on {topic} is {}, which is {:.2} m from where it is expected, {}",
+                show(&position),
+                (position - expected).norm(),
+                show(&expected)
+            ))
+        }
+    }
+
+    fn check_health(&self, index: usize, pad: Point) -> Result<(), String> {
+        let member = &self.drones[index].member;
+        let telemetry =
+            self.fresh_telemetry(index).ok_or_else(|| format!("no answer from {}", member.uri))?;
+        if telemetry.supervisor & (Telemetry::LOCKED | Telemetry::TUMBLED) != 0 {
+            return Err("it is locked or upside down; restart it".into());
+        }
+        if telemetry.battery_v < member.voltage_critical {
+            return Err(format!(
+                "its battery is at {:.2} V, below {} V",
+                telemetry.battery_v, member.voltage_critical
+            ));
+        }
+        match telemetry.estimate.filter(|estimate| (estimate - pad).norm() > ESTIMATE_TOLERANCE_M) {
+            Some(estimate) => {
+                Err(format!("it believes that it is at {}, not {}", show(&estimate), show(&pad)))
+            }
+            None => Ok(()),
+        }
+    }
+
+    pub(super) fn go_on_climbing(&mut self, index: usize, executor: &mut Executor) {
+        let (drone, now_s) = (&self.drones[index], self.now_s);
+        let (climb, least_s) = drone.climb;
+        match drone.stage {
+            Stage::Boarding if !drone.needs_boxes && !self.is_crossed(index, &climb, f64::INFINITY) => {
+                self.commands.push((index, Command::Arm(true)));
+                self.drones[index].stage = Stage::Arming { until_s: now_s + ARMING_S };
+            }
+            Stage::Arming { until_s } if now_s >= until_s => {
+                let (from_s, mut gentle) = (now_s + 2.0 * self.upload_s(), self.dynamics);
+                gentle.max_speed = gentle.max_speed.min(VERTICAL_SPEED);
+                let curve = Curve::join(State::at(climb.from), from_s, climb.to, least_s, &gentle);
+                (self.drones[index].stage, self.drones[index].reference) = (Stage::Climbing, curve.clone());
+                self.commands.push((index, Command::Follow { curve, from_s }));
+            }
+            Stage::Climbing if now_s >= drone.reference.end_s() + SETTLING_S[0] => {
+                let error_m = self.tracking_error(index).map_or(f64::INFINITY, |error| error.norm());
+                if error_m <= self.tracking_margin_m() {
+                    self.drones[index].enter(Stage::Parked, vec![Segment::at(climb.to)]);
+                    self.join_flight(index, executor);
+                } else if now_s >= drone.reference.end_s() + SETTLING_S[1] {
+                    self.give_up_on(index, format!("it hovers {error_m:.2} m from where it should"));
+                }
+            }
+            _ => {}
+        }
+    }
+
+    /// Gives a hovering drone to the flight that is under way, if one is.
+    fn join_flight(&mut self, index: usize, executor: &mut Executor) {
+        if self.flight.is_none() || self.is_landing {
+            return;
+        }
+        self.set_boxes(index, Vec::new(), executor);
+        let (drone, task) = (&self.drones[index], &self.problem.tasks()[index]);
+        if let Err(refusal) = executor.place_robot(&task.name, &drone.climb.0.to) {
+            return self.give_up_on(index, format!("it cannot join the fleet: {refusal}"));
+        }
+        if !drone.has_flown
+            && !task.goals.is_empty()
+            && let Err(refusal) = executor.set_goals(&task.name, &task.goals)
+        {
+            tracing::warn!("{:?} stays where it is: {:?}", task.name, refusal.to_string());
+        }
+        self.hand_over(index, executor);
+    }
+}

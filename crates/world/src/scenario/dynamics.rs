@@ -1,0 +1,103 @@
+//! What a robot's limits mean for the smooth curve that it flies. `docs/trajectories.md` derives it.
+
+use super::{Drone, Either, Scenario};
+use crate::error::InputError;
+use crate::geometry::TOUCH_M;
+use crate::spacing::Spacing;
+use crate::world::LINK_REACH;
+
+/// The most of sin θ · 2 sin(θ/2): how far sideways the worst turn takes a curve.
+const WORST_TURN: f64 = 1.5397;
+
+/// How fast robots move, and the room that they are given.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Dynamics {
+    /// The time for one move.
+    pub step_s: f64,
+    /// In m/s.
+    pub max_speed: f64,
+    /// In m/s².
+    pub max_acceleration: f64,
+    /// The longest move of any plan.
+    pub longest_move_m: f64,
+    /// How far a robot may be from its curve, if plans leave room for curves at all.
+    pub tracking_margin_m: Option<f64>,
+}
+
+impl Dynamics {
+    /// What plans leave for a checker that samples the curves.
+    pub const SAMPLING_M: f64 = 1e-3;
+
+    /// How far a curve can be from the straight move of its step.
+    pub fn rounding_m(&self) -> f64 {
+        WORST_TURN * self.longest_move_m.powi(2) / (6.0 * self.step_s.powi(2) * self.max_acceleration)
+    }
+
+    /// What planning adds to every side of a robot's shapes.
+    pub fn margin_m(&self) -> f64 {
+        self.tracking_margin_m.map_or(0.0, |tracking| tracking + self.rounding_m() + Self::SAMPLING_M)
+    }
+}
+
+impl Drone {
+    pub(crate) fn grown(&self, by_m: f64) -> Self {
+        Self { body: self.body.grown(by_m), separation: self.separation.grown(by_m), ..*self }
+    }
+}
+
+impl Scenario {
+    /// The limits of the fleet, unless robots are points.
+    pub fn dynamics(&self) -> Option<Dynamics> {
+        let (&Drone { max_speed, max_acceleration, .. }, step_s) = (self.drone()?, self.step_s());
+        let tracking_margin_m = self.planner.tracking_margin;
+        // A curve must be able to turn back within a step.
+        let reversible_m =
+            tracking_margin_m.map_or(f64::INFINITY, |_| max_acceleration * step_s * step_s / 2.0);
+        let longest_move_m = (LINK_REACH * self.roadmap.spacing).min(max_speed * step_s).min(reversible_m);
+        Some(Dynamics { step_s, max_speed, max_acceleration, longest_move_m, tracking_margin_m })
+    }
+
+    /// A robot whose shapes contain those of the whole fleet, without any margin.
+    fn largest_drone(&self) -> Option<Drone> {
+        self.robots.iter().filter_map(|robot| self.drone_of(robot)).reduce(Drone::envelope)
+    }
+
+    /// The rule that the true positions of the largest robots must keep.
+    pub fn true_spacing(&self) -> Spacing {
+        self.largest_drone().map_or(Spacing::Point, |drone| Spacing::Swept(drone.separation))
+    }
+
+    /// Gives every robot the largest shapes in the fleet.
+    pub fn use_largest_shapes(&mut self) {
+        if let Some(largest) = self.largest_drone() {
+            self.robot = Either::Long(largest);
+            self.robots.iter_mut().for_each(|robot| (robot.body, robot.separation) = (None, None));
+        }
+    }
+
+    /// Overrides `planner.tracking_margin`.
+    pub fn set_tracking_margin(&mut self, margin_m: f64) -> Result<(), InputError> {
+        self.planner.tracking_margin = Some(margin_m);
+        self.validate()
+    }
+
+    pub(super) fn validate_curves(&self) -> Result<(), InputError> {
+        let grid = self.roadmap.spacing;
+        match self.dynamics() {
+            _ if self.planner.tracking_margin.is_none() => Ok(()),
+            None => Err(self.refuse("planner.tracking_margin", "point robots have no curves to track")),
+            Some(Dynamics { longest_move_m, max_acceleration, step_s, .. })
+                if grid > longest_move_m + TOUCH_M =>
+            {
+                let needed_s = (2.0 * grid / max_acceleration).sqrt();
+                let cause = format!(
+                    "turning back after a move of {grid} m takes {needed_s:.3} s at {max_acceleration} m/s², \
+                     not {step_s} s"
+                );
+                Err(self.refuse("planner.step", cause))
+            }
+            Some(_) => Ok(()),
+        }
+    }
+}

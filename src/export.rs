@@ -1,0 +1,58 @@
+//! `hplan export`.
+
+use std::collections::HashSet;
+use std::io::Write;
+use std::path::PathBuf;
+
+use hplan_world::{InputError, write_with};
+
+use crate::check::Claim;
+use crate::failure::{Failure, say};
+
+/// The pieces that a Crazyflie's trajectory memory holds in this format.
+const PIECES_ON_BOARD: usize = 31;
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    #[command(flatten)]
+    claim: Claim,
+    /// The folder for the files, which is made if it is missing.
+    #[arg(long, value_name = "FOLDER")]
+    out: PathBuf,
+}
+
+/// A name that stays inside the folder, and that no other robot has.
+fn file_name(robot: &str) -> String {
+    let escape = |byte: u8| match byte {
+        b'0'..=b'9' | b'A'..=b'Z' | b'a'..=b'z' | b'_' | b'-' => char::from(byte).to_string(),
+        _ => format!("%{byte:02X}"),
+    };
+    robot.bytes().map(escape).collect::<String>() + ".csv"
+}
+
+pub fn run(arguments: &Arguments) -> Result<(), Failure> {
+    let Arguments { claim, out } = arguments;
+    let (scenario, record, _) = claim.check_paths()?;
+    if let Some(robot) = scenario.visitor() {
+        let cause = "it enters or leaves, which a trajectory file cannot say";
+        return Err(InputError::at(claim.problem.path.display(), format_args!("robot {robot}"), cause).into());
+    }
+    let curves = claim.check_curves(&scenario, &record)?;
+    std::fs::create_dir_all(out)
+        .map_err(|error| InputError::new(out.display(), format!("cannot be made a folder: {error}")))?;
+    let mut taken = HashSet::new();
+    for (index, (robot, curve)) in curves.iter().enumerate() {
+        let mut name = file_name(robot);
+        // Some file systems ignore case.
+        if !taken.insert(name.to_lowercase()) {
+            name = format!("{index}.{name}");
+        }
+        write_with(&out.join(name), |file| file.write_all(curve.to_csv().as_bytes()))?;
+    }
+    say(format_args!("wrote {} files to {}\n{curves}", curves.iter().count(), out.display()));
+    let most = curves.iter().map(|(_, curve)| curve.pieces().len()).max().unwrap_or(0);
+    if most > PIECES_ON_BOARD {
+        say(format_args!("the longest has {most} pieces; a Crazyflie holds {PIECES_ON_BOARD} at a time"));
+    }
+    Ok(())
+}
