@@ -20,7 +20,8 @@ add_custom_target(binaries ALL
   WORKING_DIRECTORY "${PROJECT_SOURCE_DIR}"
   USES_TERMINAL VERBATIM)
 
-foreach(node partition_node router_node cell_worker bridge_node visualizer_node)
+foreach(node partition_node router_node cell_worker bridge_node visualizer_node mocap_sim_node
+    udp_drone)
   install(PROGRAMS "${target_dir}/release/${node}" DESTINATION lib/hplan)
 endforeach()
 install(PROGRAMS "${target_dir}/release/hplan" DESTINATION bin)

@@ -11,6 +11,7 @@ from launch.launch_description import LaunchDescription
 
 sys.path.insert(0, str(Path(__file__).parent))
 from swarm_processes import (
+    LANDING_S,
     LOG_LEVELS,
     RESTART_DELAY_S,
     SHARE,
@@ -27,7 +28,8 @@ ARGUMENTS = {
     "scenario": (Settings.scenario, "Scenario file: the world, the robots and their goals."),
     "params_file": (Settings.params_file, "ROS parameters of all nodes."),
     "namespace": (Settings.namespace, "Namespace of all nodes, topics and services."),
-    "backend": (Settings.backend, "The fleet that the bridge flies."),
+    "backend": (Settings.backend, "The fleet: sim, crazyflie, crazyflie-sim or crazyswarm2."),
+    "crazyflies": ("", "Crazyswarm2's crazyflies.yaml, for the backends that fly drones."),
     "use_sim_time": ("false", "Follow /clock instead of the system clock: true or false."),
     "rviz": ("false", "Also start the visualizer node and RViz: true or false."),
     "log_level": (Settings.log_level, f"One of {', '.join(LOG_LEVELS)}."),
@@ -38,7 +40,7 @@ ARGUMENTS = {
     "run": (
         Settings.run,
         "What this machine starts: all, or a comma list of partition, router, bridge, "
-        "visualizer, workers and worker_<i>, from worker_0.",
+        "visualizer, workers, worker_<i> from worker_0, and with crazyflie-sim, mocap.",
     ),
 }
 
@@ -59,6 +61,7 @@ def read_settings(given: dict[str, str]) -> Settings:
         params_file=path("params_file"),
         namespace=given["namespace"],
         backend=given["backend"],
+        crazyflies=path("crazyflies") if given["crazyflies"] else None,
         use_sim_time=flag("use_sim_time"),
         rviz=flag("rviz"),
         log_level=given["log_level"],
@@ -103,6 +106,7 @@ def start(process: Process, environment: dict[str, str]) -> ExecuteProcess:
         # A shutdown during the delay cancels the restart.
         respawn=not process.is_window,
         respawn_delay=RESTART_DELAY_S,
+        **({"sigterm_timeout": str(LANDING_S)} if process.lands else {}),
     )
 
 

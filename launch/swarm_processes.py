@@ -18,6 +18,8 @@ BAD_INPUT = 2
 RESTART_DELAY_S = 1.0
 LOG_LEVELS = ("trace", "debug", "info", "warn", "error")
 MAX_WORKERS = 256
+# How long a bridge that flies drones may take to stop: it lands them first.
+LANDING_S = 120.0
 
 Value = bool | int | float | str | Path
 Parameters = Mapping[str, Value]
@@ -35,6 +37,7 @@ class Settings:
     params_file: Path = SHARE / "config/swarm.yaml"
     namespace: str = ""
     backend: str = "sim"
+    crazyflies: Path | None = None
     use_sim_time: bool = False
     log_level: str = "info"
     workers: int = 2
@@ -56,10 +59,13 @@ class Process:
     arguments: tuple[str, ...]
     # A window that the user may close: it neither restarts nor ends the swarm.
     is_window: bool = False
+    # Whether drones depend on it until they are on the ground.
+    lands: bool = False
 
     def command(self, folder: Path, orphan_signal: str) -> list[str]:
         """The command line. The kernel sends `orphan_signal` if the parent dies first."""
         program = str(folder / self.executable)
+        orphan_signal = "TERM" if self.lands else orphan_signal
         return ["setpriv", "--pdeathsig", orphan_signal, "--", program, *self.arguments]
 
     def ends_swarm(self, status: int) -> bool:
@@ -87,7 +93,8 @@ def processes(settings: Settings) -> list[Process]:
         for key, extra in settings.parameters.items():
             if name in _select("parameters", key, list(nodes)):
                 parameters.update(extra)
-        result.append(Process(name, executable, _arguments(settings, parameters)))
+        lands = settings.backend != "sim" and name in ("bridge", "mocap")
+        result.append(Process(name, executable, _arguments(settings, parameters), lands=lands))
     return result + (_rviz(settings) if settings.rviz else [])
 
 
@@ -102,9 +109,14 @@ def _rviz(settings: Settings) -> list[Process]:
 
 def _nodes(settings: Settings) -> dict[str, tuple[str, Mapping[str, Value | None]]]:
     """Each node's executable and its own parameters."""
-    partition = {"scenario": settings.scenario, "partition_file": settings.partition_file}
+    partition: dict[str, Value | None] = {
+        "scenario": settings.scenario,
+        "partition_file": settings.partition_file,
+        "backend": settings.backend,
+    }
     bridge: dict[str, Value | None] = {
         "backend": settings.backend,
+        "crazyflies": settings.crazyflies,
         "record": settings.record,
         "exit_on_arrival": settings.exit_on_arrival,
     }
@@ -117,6 +129,7 @@ def _nodes(settings: Settings) -> dict[str, tuple[str, Mapping[str, Value | None
         },
         "bridge": ("bridge_node", bridge),
         "visualizer": ("visualizer_node", {}),
+        **({"mocap": ("mocap_sim_node", {})} if settings.backend == "crazyflie-sim" else {}),
     }
 
 
@@ -154,6 +167,8 @@ def _check_files(settings: Settings, chosen: list[str]) -> None:
         raise BadArgumentError(f"params_file: {settings.params_file} is not a file")
     if "partition" in chosen and not settings.scenario.is_file():
         raise BadArgumentError(f"scenario: {settings.scenario} is not a file")
+    if "bridge" in chosen and settings.crazyflies and not settings.crazyflies.is_file():
+        raise BadArgumentError(f"crazyflies: {settings.crazyflies} is not a file")
     # Found out now, rather than after the flight.
     if "bridge" in chosen and (record := settings.record):
         if record.is_dir():

@@ -23,6 +23,7 @@ def main() -> int:
     add = parser.add_argument
     add("scenario", metavar="SCENARIO", nargs="?", type=Path, help="default: maps/circle74.yaml")
     add("--backend", metavar="NAME", help=f"the fleet to fly; default: {Settings.backend}")
+    add("--crazyflies", metavar="FILE", type=Path, help="the drones, as Crazyswarm2 lists them")
     add("--out", dest="record", metavar="RECORD", type=Path, help="write the flight record here")
     add("--workers", metavar="N", type=int, help=f"cell processes; default: {Settings.workers}")
     given = {key: value for key, value in vars(parser.parse_args()).items() if value is not None}

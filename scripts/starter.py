@@ -18,7 +18,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from domain import private_domain
-from swarm_processes import RESTART_DELAY_S, Process, Settings, processes
+from swarm_processes import LANDING_S, RESTART_DELAY_S, Process, Settings, processes
 
 POLL_S = 0.02
 
@@ -115,8 +115,10 @@ class Swarm:
     def _stop_all(self) -> None:
         for child in self._children.values():
             child.send_signal(signal.SIGINT)
-        deadline = time.monotonic() + self._grace_s
-        for child in self._children.values():
+        began = time.monotonic()
+        lands = {process.name for process in self._processes if process.lands}
+        for name, child in self._children.items():
+            deadline = began + (LANDING_S if name in lands else self._grace_s)
             with suppress(subprocess.TimeoutExpired):
                 child.wait(max(0.0, deadline - time.monotonic()))
             child.kill()

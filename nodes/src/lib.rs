@@ -4,6 +4,7 @@
 mod bridge;
 mod convert;
 mod host;
+mod mocap;
 mod parameters;
 mod partition;
 mod planners;
@@ -27,6 +28,11 @@ pub fn router_node() -> ExitCode {
 /// Runs one worker's cell nodes until it is stopped.
 pub fn cell_worker() -> ExitCode {
     process::run(planners::run_worker)
+}
+
+/// Runs the simulated motion capture until it is stopped and the drones are gone.
+pub fn mocap_sim_node() -> ExitCode {
+    process::run(mocap::run)
 }
 
 /// Runs the bridge until it is stopped, or has nothing left to fly and is to exit then.

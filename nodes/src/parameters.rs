@@ -39,6 +39,20 @@ const DESCRIPTIONS: &[(&str, &str)] = &[
     ("pose_rate_hz", "How often poses are published."),
     ("goal_topics", "Whether each robot has a goal topic."),
     ("max_clock_skew_s", "The difference between hosts' clocks that is reported."),
+    ("crazyflies", "Crazyswarm2's crazyflies.yaml."),
+    ("auto_takeoff", "Take off as soon as every drone is ready."),
+    ("connect_timeout_s", "How long a drone may take to connect."),
+    ("pad_tolerance_m", "How far from its initial_position a drone may stand."),
+    ("pose_timeout_s", "How long a drone may fly without a pose."),
+    ("mocap_type", "One of named_poses, pose_stamped and tf."),
+    ("mocap_topic", "The topic of poses, with {name} for pose_stamped."),
+    ("mocap_rate_hz", "How often poses are sent to the drones."),
+    ("mocap_noise_m", "The largest error of a simulated pose, along each axis."),
+    ("mocap_dropout", "The chance that a simulated pose is missing from a frame."),
+    ("radio_mode", "One of auto, stream and upload."),
+    ("radio_packets_per_s", "What one radio can carry."),
+    ("watchdog", "Have drones cut their motors a second after losing the link."),
+    ("crazyswarm2_namespace", "The namespace of Crazyswarm2's server."),
 ];
 
 /// What a node was given, and the values that it has taken.
@@ -68,6 +82,7 @@ impl Parameters {
     ) -> Result<T, Failure> {
         let value = self.given.iter().find(|given| given.0 == name).map_or(default, |given| given.1.clone());
         let read = read(&value).ok_or_else(|| self.refuse(name, format!("{} is not {wanted}", show(&value))));
+        self.taken.retain(|taken| taken.0 != name);
         self.taken.push((name, value));
         read
     }

@@ -4,10 +4,14 @@ use hplan_cells::Partition;
 use hplan_world::{InputError, Problem, Scenario};
 use r2r::hplan_msgs::srv::GetPartition;
 
+use crate::bridge::Reach;
 use crate::host::Host;
 use crate::parameters::Parameters;
 use crate::process::{Failure, Stop, offload};
 use crate::{stage, topics};
+
+/// For drones, if the scenario gives none.
+const TRACKING_MARGIN_M: f64 = 0.05;
 
 pub async fn run(mut stop: Stop) -> Result<(), Failure> {
     stop.or(serve()).await.map(drop)
@@ -20,12 +24,20 @@ async fn serve() -> Result<(), Failure> {
         parameters.path("scenario")?.ok_or_else(|| parameters.refuse("scenario", "it is not set"))?;
     let saved = parameters.path("partition_file")?;
     let seed = parameters.whole("seed", 0, 0..=u32::MAX)?.into();
+    let flies_drones = Reach::read(&mut parameters)?.is_some();
     parameters.finish(&mut host)?;
     let publisher = host.node.create_publisher(topics::PARTITION, topics::latched())?;
     let spinner = host.spin()?;
 
     let divide = move || -> Result<_, InputError> {
-        let problem = Problem::new(Scenario::load(&scenario)?)?;
+        let mut scenario = Scenario::load(&scenario)?;
+        if flies_drones {
+            scenario.use_largest_shapes();
+        }
+        if flies_drones && scenario.dynamics().is_some_and(|dynamics| dynamics.tracking_margin_m.is_none()) {
+            scenario.set_tracking_margin(TRACKING_MARGIN_M)?;
+        }
+        let problem = Problem::new(scenario)?;
         let partition = Partition::load_or_compute(&problem, saved.as_deref(), seed)?;
         Ok(stage::describe(&problem, &partition, seed))
     };

@@ -29,6 +29,8 @@ pub enum Failure {
     Panic,
     #[error("{0}")]
     BadInput(String),
+    #[error("not every drone flew as it should:\n{0}")]
+    Drones(String),
     #[error("{0}")]
     Stuck(hplan_swarm::Stuck),
 }
@@ -78,7 +80,7 @@ pub fn run(node: impl AsyncFnOnce(Stop) -> Result<(), Failure>) -> ExitCode {
     ExitCode::from(match failure {
         Failure::BadInput(_) => 2,
         Failure::Stuck(_) => 3,
-        Failure::Ros(_) | Failure::System(_) | Failure::Panic => 1,
+        Failure::Ros(_) | Failure::System(_) | Failure::Panic | Failure::Drones(_) => 1,
     })
 }
 

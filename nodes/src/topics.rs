@@ -12,6 +12,8 @@ pub const ROUTES: &str = "planning/routes";
 pub const PROPOSALS: &str = "planning/proposals";
 pub const POSES: &str = "fleet_poses";
 pub const PATHS: &str = "paths";
+/// Where the simulated drones are.
+pub const TRUE_POSES: &str = "sim/true_poses";
 
 const BURST: usize = 2000;
 

@@ -56,6 +56,13 @@ impl Clock {
         }
     }
 
+    pub fn stop(&mut self) {
+        match self {
+            Self::Wall(began) => *began = None,
+            Self::Simulated { flight_s, .. } => *flight_s = None,
+        }
+    }
+
     /// Seconds since step 0 began, if it has.
     pub fn flight_s(&self) -> Option<f64> {
         match self {

@@ -1,7 +1,7 @@
 //! The services that change a flight, and the coded outcome of each command.
 
 use hplan_swarm::wire::Malformed;
-use hplan_swarm::{Order, Refusal};
+use hplan_swarm::{Executor, Order, Refusal};
 use r2r::geometry_msgs::msg::Point;
 use r2r::hplan_msgs::msg::Outcome;
 use r2r::hplan_msgs::srv::{AddRobot, CloseBox, OpenBox, RemoveRobot, SetInfluxLimit};
@@ -45,7 +45,7 @@ pub(super) fn serve(host: &mut Host, inbox: &Inbox) -> r2r::Result<()> {
         ($service:ident, $name:literal, $run:expr) => {
             inbox.serve::<$service::Service>(host, $name, |flight, request| {
                 let run: fn(&mut Flight, &$service::Request) -> Result<(), Denial> = $run;
-                let denial = run(flight, &request.message).err();
+                let denial = flight.require_airborne().and_then(|()| run(flight, &request.message)).err();
                 let outcome = denial.map(|denial| flight.deny($name, &denial)).unwrap_or_default();
                 respond(request, $service::Response { outcome });
             })?
@@ -53,13 +53,15 @@ pub(super) fn serve(host: &mut Host, inbox: &Inbox) -> r2r::Result<()> {
     }
     command!(AddRobot, "add_robot", |flight, request| {
         flight.require_frame(&request.frame_id)?;
+        flight.require_no_drones()?;
         flight.executor.add_robot(&request.robot, &request.start.decode()?)?;
         flight.update_goal_topics();
         Ok(())
     });
-    command!(RemoveRobot, "remove_robot", |flight, request| Ok(flight
-        .executor
-        .remove_robot(&request.robot)?));
+    command!(RemoveRobot, "remove_robot", |flight, request| {
+        flight.require_no_drones()?;
+        Ok(flight.executor.remove_robot(&request.robot)?)
+    });
     command!(SetInfluxLimit, "set_influx_limit", |flight, request| {
         Ok(flight.executor.set_influx_limit(request.cell, request.limit)?)
     });
@@ -69,18 +71,30 @@ pub(super) fn serve(host: &mut Host, inbox: &Inbox) -> r2r::Result<()> {
     });
     command!(OpenBox, "open_box", |flight, request| Ok(flight.executor.open_box(&request.name)?));
 
-    let done = || Trigger::Response { success: true, message: String::new() };
-    inbox.serve::<Trigger::Service>(host, "hold", move |flight, request| {
-        flight.executor.hold();
-        respond(request, done());
-    })?;
-    inbox.serve::<Trigger::Service>(host, "resume", move |flight, request| {
-        flight.executor.resume();
-        respond(request, done());
-    })
+    for (service, switch) in [("hold", Executor::hold as fn(&mut Executor)), ("resume", Executor::resume)] {
+        inbox.serve::<Trigger::Service>(host, service, move |flight, request| {
+            let denial = flight.require_airborne().map(|()| switch(&mut flight.executor)).err();
+            let message = denial.as_ref().map(Denial::to_string).unwrap_or_default();
+            respond(request, Trigger::Response { success: denial.is_none(), message });
+        })?;
+    }
+    Ok(())
 }
 
 impl Flight {
+    /// Each take-off begins a new flight, which would forget whatever was asked before.
+    pub fn require_airborne(&self) -> Result<(), Denial> {
+        if self.backend.drones().is_some_and(|drones| !drones.pilot.is_flying()) {
+            return Err(Refusal::Invalid("the drones are not in flight".into()).into());
+        }
+        Ok(())
+    }
+
+    fn require_no_drones(&self) -> Result<(), Denial> {
+        let refusal = || Refusal::Invalid("a drone cannot appear or vanish: use takeoff and land".into());
+        self.backend.drones().map_or(Ok(()), |_| Err(refusal().into()))
+    }
+
     fn require_frame(&self, given: &str) -> Result<(), Denial> {
         let wanted = &self.options.frame_id;
         let is_right = given.is_empty() || given == wanted;
@@ -91,6 +105,7 @@ impl Flight {
     pub fn order(&mut self, robot: &str, frame_id: &str, points: Vec<Point>) -> Result<Order, Outcome> {
         let order = self
             .require_frame(frame_id)
+            .and_then(|()| self.require_airborne())
             .and_then(|()| Ok(self.executor.set_goals(robot, &points.decode()?)?));
         order.map_err(|denial| self.deny(&format!("a goal for {robot:.100}"), &denial))
     }

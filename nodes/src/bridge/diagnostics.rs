@@ -2,6 +2,7 @@
 
 use std::fmt::Display;
 
+use hplan_flight::drones::Pilot;
 use hplan_swarm::Health;
 use r2r::Publisher;
 use r2r::diagnostic_msgs::msg::{DiagnosticArray, DiagnosticStatus, KeyValue};
@@ -64,6 +65,20 @@ fn cells(health: &Health) -> Finding {
     )
 }
 
+fn drones(pilot: &Pilot) -> Finding {
+    let value = |(name, doing, trouble)| match trouble {
+        Some(trouble) => pair(name, format_args!("{doing}: {trouble}")),
+        None => pair(name, doing),
+    };
+    let values = pilot.status().map(value).collect();
+    let troubled: Vec<String> =
+        pilot.status().filter_map(|(name, _, trouble)| trouble.map(|_| name.into())).collect();
+    match troubled.is_empty() {
+        true => (OK, "none in trouble".into(), values),
+        false => (ERROR, format!("in trouble: {}", abridge(&troubled)), values),
+    }
+}
+
 impl Flight {
     pub fn publish_diagnostics(&mut self) {
         let health = self.executor.health();
@@ -75,14 +90,16 @@ impl Flight {
             ("clocks", self.clocks()),
         ];
         let Diagnostics { publisher, node, .. } = &self.ports.diagnostics;
-        let status = findings.map(|(name, (level, message, values))| DiagnosticStatus {
-            level,
-            name: format!("{node}: {name}"),
-            message: printable(message),
-            hardware_id: node.clone(),
-            values,
-        });
-        publish(publisher, &DiagnosticArray { header: self.header(), status: status.into() });
+        let drones = self.backend.drones().map(|them| ("drones", drones(&them.pilot)));
+        let status =
+            findings.into_iter().chain(drones).map(|(name, (level, message, values))| DiagnosticStatus {
+                level,
+                name: format!("{node}: {name}"),
+                message: printable(message),
+                hardware_id: node.clone(),
+                values,
+            });
+        publish(publisher, &DiagnosticArray { header: self.header(), status: status.collect() });
     }
 
     fn planning(&mut self, health: &Health) -> Finding {

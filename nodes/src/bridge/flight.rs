@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use hplan_swarm::{Executor, Stuck};
-use hplan_world::Steps;
+use hplan_world::{Problem, Steps};
 
 use super::action::Action;
 use super::backend::Backend;
@@ -59,12 +59,14 @@ pub(super) struct Flight {
     pub options: Options,
     pub ports: Ports,
     pub executor: Executor,
-    pub backend: Box<dyn Backend>,
+    pub backend: Backend,
     pub clock: Clock,
     pub phase: Phase,
     pub goal_topics: GoalTopics,
     pub refusals: Refusals,
     pub skews: Skews,
+    /// How the bridge will exit, once no drone is in the air.
+    pub ending: Option<Result<(), Failure>>,
     /// The last step that users have been told of.
     reported_step: Option<Steps>,
     /// The figures that were printed last.
@@ -72,11 +74,12 @@ pub(super) struct Flight {
 }
 
 impl Flight {
-    pub fn new(stage: Arc<Stage>, options: Options, ports: Ports, inbox: Inbox) -> Self {
+    pub fn new(stage: Arc<Stage>, options: Options, ports: Ports, inbox: Inbox) -> Result<Self, Failure> {
         let id = RandomState::new().hash_one(std::process::id());
-        Self {
+        Ok(Self {
             executor: Executor::new(&stage.problem, stage.partition.clone(), id, options.record.is_some()),
-            backend: options.backend.start(&stage),
+            backend: options.backend.start(&stage, &inbox)?,
+            ending: None,
             clock: Clock::new(options.use_sim_time, stage.problem.settings().step_s),
             phase: Phase::Waiting(Instant::now()),
             goal_topics: GoalTopics::new(options.goal_topics.then_some(inbox)),
@@ -88,7 +91,26 @@ impl Flight {
             stage,
             options,
             ports,
-        }
+        })
+    }
+
+    /// Makes way for a new flight in the same world.
+    pub fn renew(&mut self, problem: &Problem) {
+        (self.id, self.reported_step) = (self.id.wrapping_add(1), None);
+        self.executor =
+            Executor::new(problem, self.stage.partition.clone(), self.id, self.options.record.is_some());
+    }
+
+    pub fn begin(&mut self) {
+        tracing::info!(robots = self.executor.robots(0.0).count(), "step 0 begins");
+        self.clock.begin();
+        self.phase = Phase::Flying;
+    }
+
+    /// Lands any drones, and then has the bridge exit. The first outcome counts.
+    pub fn finish(&mut self, outcome: Result<(), Failure>) {
+        self.ending.get_or_insert(outcome);
+        self.backend.drones_mut().into_iter().for_each(|drones| drones.pilot.land_all());
     }
 
     /// When the executor next has work, unless that depends on a message.
@@ -101,7 +123,7 @@ impl Flight {
         let mut has_ended = false;
         if let Some(now_s) = self.clock.flight_s() {
             let backend = &mut self.backend;
-            if let Some(round) = self.executor.tick(now_s, |robot| backend.fails_to_move(robot)) {
+            if let Some(round) = self.executor.tick(now_s, |robot| backend.fails_to_move(robot, now_s)) {
                 self.ports.planning.ask(self.stage.id, &round);
             }
             self.finish_orders();
@@ -113,19 +135,22 @@ impl Flight {
                 has_ended = self.update_phase();
             }
         }
-        if has_ended && self.options.exit_on_arrival {
-            return Some(if let Phase::Stuck(stuck) = &self.phase {
-                Err(Failure::Stuck(stuck.clone()))
-            } else {
-                Ok(())
-            });
-        }
-        if has_ended && let Err(error) = self.write_record() {
-            tracing::error!("{}", printable(error));
+        self.steer();
+        match &self.phase {
+            _ if !has_ended => {}
+            _ if !self.options.exit_on_arrival => self.save_record(),
+            Phase::Stuck(stuck) => self.finish(Err(Failure::Stuck(stuck.clone()))),
+            _ => self.finish(Ok(())),
         }
         input(self);
         self.finish_orders();
-        None
+        self.ending.take_if(|_| self.backend.drones().is_none_or(|drones| drones.pilot.is_down()))
+    }
+
+    pub fn save_record(&mut self) {
+        if let Err(error) = self.write_record() {
+            tracing::error!("{}", printable(error));
+        }
     }
 
     fn finish_orders(&mut self) {
@@ -162,18 +187,14 @@ impl Flight {
 
     /// Runs at the pose rate.
     pub fn report(&mut self) {
-        if let Phase::Waiting(said) = self.phase {
+        if let (Phase::Waiting(said), None) = (&self.phase, &self.ending) {
             match self.missing() {
-                None => {
-                    tracing::info!(robots = self.stage.problem.tasks().len(), "step 0 begins");
-                    self.clock.begin();
-                    self.phase = Phase::Flying;
-                }
+                None if self.backend.drones().is_none() => self.begin(),
                 Some(missing) if said.elapsed() >= REMINDER => {
                     tracing::warn!("waiting for {missing}");
                     self.phase = Phase::Waiting(Instant::now());
                 }
-                Some(_) => {}
+                _ => {}
             }
         }
         self.publish_poses();
@@ -205,8 +226,10 @@ impl Flight {
     }
 
     /// Ends the open orders, and writes the record unless nothing has been flown.
-    pub fn end(mut self) -> Result<(), Failure> {
+    pub fn end(mut self, outcome: Result<(), Failure>) -> Result<(), Failure> {
         self.ports.action.shut_down();
-        if self.reported_step.is_some() { self.write_record() } else { Ok(()) }
+        let written = if self.reported_step.is_some() { self.write_record() } else { Ok(()) };
+        let closed = if let Backend::Drones(drones) = self.backend { drones.close() } else { Ok(()) };
+        written.and(outcome).and(closed)
     }
 }

@@ -5,6 +5,7 @@ mod backend;
 mod clock;
 mod commands;
 mod diagnostics;
+mod drones;
 mod flight;
 mod goal_topics;
 mod planning;
@@ -23,10 +24,13 @@ use crate::parameters::Parameters;
 use crate::process::{Failure, Stop, wait_for};
 use crate::stage::Stages;
 use crate::topics;
+pub use backend::Reach;
 use flight::{Flight, Ports};
 
 /// The messages that may wait for the flight. Any more wait in DDS.
 const INBOX_DEPTH: usize = 256;
+/// How often the pilot of a fleet of drones looks at them.
+const STEERING_RATE_HZ: f64 = 50.0;
 
 /// What to do about one message.
 type Input = Box<dyn FnOnce(&mut Flight) + Send>;
@@ -68,10 +72,14 @@ impl Options {
         let mut parameters = Parameters::of(host)?;
         let (frame_id, record) = (parameters.frame_id()?, parameters.path("record")?);
         record.as_deref().map_or(Ok(()), hplan_world::check_writable)?;
+        let backend = backend::Choice::read(&mut parameters)?;
+        if matches!(backend, backend::Choice::Drones(_)) && parameters.flag("use_sim_time", false)? {
+            return Err(parameters.refuse("use_sim_time", "drones fly in real time"));
+        }
         Ok(Self {
             frame_id,
             record,
-            backend: backend::Choice::read(&mut parameters)?,
+            backend,
             exit_on_arrival: parameters.flag("exit_on_arrival", false)?,
             pose_rate_hz: parameters.number("pose_rate_hz", 10.0, 1.0..=200.0)?,
             goal_topics: parameters.flag("goal_topics", true)?,
@@ -97,11 +105,13 @@ pub async fn run(mut stop: Stop) -> Result<(), Failure> {
     let ports = spinner.change(move |host| Ports::open(host, &shared, cells, use_sim_time)).await?;
     flown.publish(&*message)?;
     let (mut poses, mut diagnostics) = (timer(options.pose_rate_hz), timer(1.0));
-    let mut flight = Flight::new(stage.clone(), options, ports, inbox);
+    let mut flight = Flight::new(stage.clone(), options, ports, inbox)?;
+    let mut steering = timer(STEERING_RATE_HZ);
     let outcome = loop {
         let next_tick = flight.next_tick();
         let input: Input = tokio::select! {
-            () = stop.asked() => break Ok(()),
+            () = stop.asked() => Box::new(|flight| flight.finish(Ok(()))),
+            _ = steering.tick(), if flight.backend.drones().is_some() => Box::new(|_| {}),
             Some(input) = inputs.recv() => input,
             () = sleep_until(next_tick.unwrap_or_else(Instant::now).into()), if next_tick.is_some() => Box::new(|_| {}),
             _ = poses.tick() => Box::new(Flight::report),
@@ -112,7 +122,9 @@ pub async fn run(mut stop: Stop) -> Result<(), Failure> {
             break outcome;
         }
     };
-    flight.end().and(outcome)
+    // A thread that waits to post must not keep the flight from ending.
+    drop(inputs);
+    flight.end(outcome)
 }
 
 fn timer(rate_hz: f64) -> tokio::time::Interval {

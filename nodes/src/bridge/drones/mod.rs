@@ -1,0 +1,200 @@
+//! The backends that fly drones: their parameters, and the threads that serve them.
+
+mod crazyswarm2;
+mod poses;
+mod radios;
+mod services;
+mod steering;
+
+use std::collections::HashMap;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::thread::JoinHandle;
+use std::time::Duration;
+
+use futures::future::BoxFuture;
+use hplan_flight::drones::{Board, Command, Driver, Hall, Lab, Mode, Pilot, Radios, Rules, Traffic};
+use hplan_world::{Point, Vector};
+use tokio::sync::mpsc::{UnboundedSender, unbounded_channel};
+
+use super::Inbox;
+use super::backend::Reach;
+use crate::host::{Host, Spinner};
+use crate::mocap::Source;
+use crate::parameters::Parameters;
+use crate::process::Failure;
+use crate::stage::Stage;
+
+/// Telemetry comes at 10 Hz over our own links, and by default at 1 Hz from Crazyswarm2.
+const TELEMETRY_TIMEOUT_S: f64 = 1.0;
+const STATUS_TIMEOUT_S: f64 = 3.0;
+
+/// The parameters of these backends. `docs/crazyflie.md` describes them.
+pub(in crate::bridge) struct Setup {
+    reach: Reach,
+    crazyflies: Option<PathBuf>,
+    source: Source,
+    mode: Option<Mode>,
+    traffic: Traffic,
+    pose_timeout_s: f64,
+    pad_tolerance_m: f64,
+    connect_timeout: Duration,
+    auto_takeoff: bool,
+    /// The namespace of Crazyswarm2's server, with no slash at its end.
+    server: String,
+}
+
+impl Setup {
+    pub fn read(parameters: &mut Parameters, reach: Reach) -> Result<Self, Failure> {
+        let is_simulated = reach == Reach::SimulatedRadio;
+        let crazyflies = parameters.path("crazyflies")?;
+        if crazyflies.is_none() && !is_simulated {
+            return Err(parameters.refuse("crazyflies", "this backend needs a crazyflies.yaml"));
+        }
+        let mode = match (parameters.text("radio_mode", "auto")?.as_str(), reach) {
+            ("stream", _) | ("auto", Reach::Crazyswarm2) => Some(Mode::Stream),
+            ("auto", _) => None,
+            ("upload", Reach::Crazyswarm2) => {
+                return Err(parameters.refuse("radio_mode", "crazyswarm2 only streams"));
+            }
+            ("upload", _) => Some(Mode::Upload),
+            (other, _) => {
+                return Err(
+                    parameters.refuse("radio_mode", format!("{other:?} is not auto, stream or upload"))
+                );
+            }
+        };
+        let traffic = Traffic {
+            radio_packets_per_s: parameters.number("radio_packets_per_s", 1370.0, 10.0..=1e5)?,
+            pose_rate_hz: parameters.number("mocap_rate_hz", 50.0, 10.0..=500.0)?,
+            feeds_watchdog: parameters.flag("watchdog", false)?,
+            step_s: 0.0,
+        };
+        if traffic.feeds_watchdog && reach == Reach::Crazyswarm2 {
+            return Err(parameters.refuse("watchdog", "Crazyswarm2 has no way to feed it"));
+        }
+        Ok(Self {
+            source: Source::read(parameters, is_simulated)?,
+            pose_timeout_s: parameters.number("pose_timeout_s", 0.5, 0.02..=10.0)?,
+            pad_tolerance_m: parameters.number("pad_tolerance_m", 0.5, 0.0..=100.0)?,
+            connect_timeout: Duration::from_secs_f64(parameters.number(
+                "connect_timeout_s",
+                60.0,
+                0.1..=3600.0,
+            )?),
+            auto_takeoff: parameters.flag("auto_takeoff", is_simulated)?,
+            server: parameters.text("crazyswarm2_namespace", "/")?.trim_end_matches('/').to_owned(),
+            reach,
+            crazyflies,
+            mode,
+            traffic,
+        })
+    }
+
+    fn rules(&self, lab: &Lab) -> Rules {
+        Rules {
+            topics: lab.members.iter().map(|member| self.source.topic(&member.name)).collect(),
+            pose_timeout_s: self.pose_timeout_s,
+            telemetry_timeout_s: if self.reach == Reach::Crazyswarm2 {
+                STATUS_TIMEOUT_S
+            } else {
+                TELEMETRY_TIMEOUT_S
+            },
+            pad_tolerance_m: self.pad_tolerance_m,
+        }
+    }
+}
+
+pub(in crate::bridge) struct Drones {
+    pub pilot: Pilot,
+    board: Board,
+    index_of: HashMap<String, usize>,
+    commands: UnboundedSender<(usize, Command)>,
+    driver: JoinHandle<()>,
+    hall: Option<Hall>,
+    /// While take-off is to happen by itself: since when it has been refused, if it has.
+    auto_takeoff: Option<Option<f64>>,
+    /// The drones whose lost links have been reported.
+    is_mourned: Vec<bool>,
+    nodes: [Spinner; 2],
+}
+
+impl Drones {
+    pub fn start(setup: &Setup, stage: &Stage, inbox: &Inbox) -> Result<Self, Failure> {
+        let problem = &stage.problem;
+        let traffic = Traffic { step_s: problem.settings().step_s, ..setup.traffic };
+        let lab = match &setup.crazyflies {
+            Some(path) => Lab::load(path, problem)?,
+            None => Lab::below_starts(problem, traffic.capacity(setup.mode.unwrap_or(Mode::Upload))),
+        };
+        let pilot = Pilot::new(problem, &lab, setup.rules(&lab)).map_err(Failure::BadInput)?;
+        let mode = traffic.choose(&lab, setup.mode).map_err(Failure::BadInput)?;
+        tracing::info!(drones = lab.members.len(), ?mode, "connecting");
+
+        // Poses have a node of their own, which nothing makes wait for the flight.
+        let (board, mut links) = (Board::new(lab.members.len()), Host::new("bridge_links")?);
+        poses::subscribe(&mut links, &setup.source, &lab, &board).map_err(bad_name)?;
+        let (commands, queue) = unbounded_channel();
+        let hall = (setup.reach == Reach::SimulatedRadio).then(|| {
+            Hall::new(&lab, traffic.radio_packets_per_s, problem.scenario().true_spacing(), stage.seed)
+        });
+        let truth = hall.as_ref().map(|hall| poses::simulate(&mut links, hall, &lab)).transpose()?;
+        let work: BoxFuture<()> = if setup.reach == Reach::Crazyswarm2 {
+            Box::pin(crazyswarm2::drive(&mut links, setup, &lab, &board, queue).map_err(bad_name)?)
+        } else {
+            let radios: Arc<dyn Radios> = match &hall {
+                Some(hall) => Arc::new(hall.clone()),
+                None => Arc::new(radios::Hardware::new()),
+            };
+            let (lab, board, connect_timeout) = (lab.clone(), board.clone(), setup.connect_timeout);
+            Box::pin(Driver { lab, mode, traffic, connect_timeout, radios, board }.run(queue))
+        };
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+        let driver = std::thread::Builder::new().name("drones".into()).spawn(move || {
+            truth.into_iter().for_each(|truth| drop(runtime.spawn(truth)));
+            runtime.block_on(work);
+        })?;
+        let mut users = Host::new("bridge_drones")?;
+        services::serve(&mut users, setup, &lab, inbox, &commands)?;
+        Ok(Self {
+            index_of: lab.members.iter().map(|member| member.name.clone()).zip(0..).collect(),
+            auto_takeoff: setup.auto_takeoff.then_some(None),
+            is_mourned: vec![false; lab.members.len()],
+            nodes: [links.spin()?, users.spin()?],
+            pilot,
+            board,
+            commands,
+            driver,
+            hall,
+        })
+    }
+
+    /// The measured position, and the velocity of the curve.
+    pub fn locate(&self, name: &str) -> Option<(Point, Vector)> {
+        let &index = self.index_of.get(name)?;
+        let pose = self.board.reports()[index].pose?;
+        Some((pose.position, self.pilot.reference(index).at(self.board.now_s()).velocity))
+    }
+
+    /// Lets the last commands go out, and disconnects. Fails if anything went wrong in the air.
+    pub fn close(self) -> Result<(), Failure> {
+        drop(self.commands);
+        let joined = self.driver.join();
+        drop(self.nodes);
+        joined.map_err(|_| Failure::Panic)?;
+        let breach = self.hall.as_ref().and_then(Hall::breach);
+        if self.hall.is_some() && breach.is_none() {
+            tracing::info!("the drones' true positions never broke separation");
+        }
+        let troubles =
+            self.pilot.status().filter_map(|(name, _, trouble)| Some(format!("{name}: {}", trouble?)));
+        let troubles: Vec<String> = breach.into_iter().chain(troubles).collect();
+        if troubles.is_empty() { Ok(()) } else { Err(Failure::Drones(troubles.join("\n"))) }
+    }
+}
+
+fn bad_name(error: r2r::Error) -> Failure {
+    Failure::BadInput(format!(
+        "a drone's name, mocap_topic or crazyswarm2_namespace makes no ROS name: {error}"
+    ))
+}

@@ -1,0 +1,103 @@
+//! Poses from motion capture onto the board, and true ones out of the simulator.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use hplan_flight::drones::{Board, Hall, Lab};
+use hplan_world::Point;
+use r2r::geometry_msgs::msg::{Pose, PoseStamped, Quaternion};
+use r2r::motion_capture_tracking_interfaces::msg::{NamedPose, NamedPoseArray};
+use r2r::std_msgs::msg::Header;
+use r2r::tf2_msgs::msg::TFMessage;
+
+use crate::bridge::timer;
+use crate::convert::{Encode, duration, system_time};
+use crate::host::{Host, publish};
+use crate::mocap::{Format, Source};
+use crate::topics;
+
+/// A stamp that is older than this is taken to be of another clock, and ignored.
+const OLDEST_STAMP_S: f64 = 0.5;
+const TRUTH_RATE_HZ: f64 = 100.0;
+const LEVEL: Quaternion = Quaternion { x: 0.0, y: 0.0, z: 0.0, w: 1.0 };
+
+struct Watcher {
+    board: Board,
+    /// Each drone's index and frame.
+    drones: HashMap<String, (usize, String)>,
+}
+
+impl Watcher {
+    fn see(&self, name: &str, header: &Header, position: [f64; 3], turn: &Quaternion) {
+        let Some((index, frame)) = self.drones.get(name) else { return };
+        if header.frame_id.trim_start_matches('/') != frame && !header.frame_id.is_empty() {
+            self.board.reports()[*index].wrong_frame = Some(header.frame_id.clone());
+            return;
+        }
+        let age_s = system_time().saturating_sub(duration(&header.stamp)).as_secs_f64();
+        let age_s = if age_s <= OLDEST_STAMP_S { age_s } else { 0.0 };
+        self.board.see(*index, position.into(), [turn.x, turn.y, turn.z, turn.w], age_s);
+    }
+
+    fn see_pose(&self, name: &str, header: &Header, Pose { position, orientation }: &Pose) {
+        self.see(name, header, [position.x, position.y, position.z], orientation);
+    }
+}
+
+pub(super) fn subscribe(host: &mut Host, source: &Source, lab: &Lab, board: &Board) -> r2r::Result<()> {
+    let drones =
+        lab.members.iter().enumerate().map(|(index, it)| (it.name.clone(), (index, it.frame.clone())));
+    let watcher = Arc::new(Watcher { board: board.clone(), drones: drones.collect() });
+    match source.format {
+        Format::NamedPoses => {
+            host.subscribe(&source.topic(""), source.qos(), move |frame: NamedPoseArray| {
+                frame
+                    .poses
+                    .iter()
+                    .for_each(|named| watcher.see_pose(&named.name, &frame.header, &named.pose));
+            })
+        }
+        Format::PoseStamped => lab.members.iter().try_for_each(|member| {
+            let (watcher, name) = (watcher.clone(), member.name.clone());
+            host.subscribe(&source.topic(&member.name), source.qos(), move |stamped: PoseStamped| {
+                watcher.see_pose(&name, &stamped.header, &stamped.pose);
+            })
+        }),
+        Format::Tf => host.subscribe(&source.topic(""), source.qos(), move |message: TFMessage| {
+            for stamped in &message.transforms {
+                let (shift, turn) = (&stamped.transform.translation, &stamped.transform.rotation);
+                // Here a missing orientation is the identity, as tf takes no NaN.
+                let turn = if *turn == LEVEL { &Quaternion { w: f64::NAN, ..LEVEL } } else { turn };
+                watcher.see(&stamped.child_frame_id, &stamped.header, [shift.x, shift.y, shift.z], turn);
+            }
+        }),
+    }
+}
+
+/// The work of running the hall, and of telling the simulated motion capture what is in it.
+pub(super) fn simulate(
+    host: &mut Host,
+    hall: &Hall,
+    lab: &Lab,
+) -> r2r::Result<impl Future<Output = ()> + use<>> {
+    let publisher = host.node.create_publisher(topics::TRUE_POSES, topics::latest().best_effort())?;
+    let (hall, members) = (hall.clone(), lab.members.clone());
+    Ok(async move {
+        tokio::spawn(hall.clone().run());
+        let (mut ticks, frame_id) =
+            (timer(TRUTH_RATE_HZ), members.first().map(|member| member.frame.clone()));
+        loop {
+            ticks.tick().await;
+            // The hall catches up first, if this thread has been kept waiting.
+            tokio::task::yield_now().await;
+            let pose = |(position, name): (Point, &String)| NamedPose {
+                name: name.replace('\0', "\u{fffd}"),
+                pose: Pose { position: position.encode(), orientation: LEVEL },
+            };
+            let header =
+                Header { stamp: system_time().encode(), frame_id: frame_id.clone().unwrap_or_default() };
+            let poses = hall.true_positions().into_iter().zip(members.iter().map(|member| &member.name));
+            publish(&publisher, &NamedPoseArray { header, poses: poses.map(pose).collect() });
+        }
+    })
+}

@@ -1,0 +1,159 @@
+//! The ways in which motion capture publishes, and a node that simulates it.
+
+use std::collections::HashMap;
+use std::time::Duration;
+
+use hplan_search::Rng;
+use r2r::geometry_msgs::msg::{PoseStamped, Transform, TransformStamped, Vector3};
+use r2r::motion_capture_tracking_interfaces::msg::{NamedPose, NamedPoseArray};
+use r2r::tf2_msgs::msg::TFMessage;
+use r2r::{Publisher, QosProfile};
+use rand::{Rng as _, SeedableRng};
+use tokio::sync::watch;
+use tokio::time::timeout;
+
+use crate::host::{Host, Spinner, publish};
+use crate::parameters::Parameters;
+use crate::process::{Failure, Stop};
+use crate::topics;
+
+const NAME: &str = "{name}";
+/// Without true poses for so long, the bridge has gone.
+const SILENCE: Duration = Duration::from_secs(1);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Format {
+    NamedPoses,
+    PoseStamped,
+    Tf,
+}
+
+/// Where poses are published.
+#[derive(Clone, Debug)]
+pub struct Source {
+    pub format: Format,
+    topic: String,
+}
+
+impl Source {
+    /// Simulated poses keep to topics of their own, lest real drones be fed them.
+    pub fn read(parameters: &mut Parameters, is_simulated: bool) -> Result<Self, Failure> {
+        let (format, defaults) = match parameters.text("mocap_type", "named_poses")?.as_str() {
+            "named_poses" => (Format::NamedPoses, ["/poses", "sim/poses"]),
+            "pose_stamped" => (Format::PoseStamped, ["/vrpn_mocap/{name}/pose", "sim/{name}/pose"]),
+            "tf" => (Format::Tf, ["/tf", "sim/tf"]),
+            other => {
+                return Err(parameters
+                    .refuse("mocap_type", format!("{other:?} is not named_poses, pose_stamped or tf")));
+            }
+        };
+        let topic = parameters.text("mocap_topic", defaults[usize::from(is_simulated)])?;
+        if topic.contains(NAME) != (format == Format::PoseStamped) {
+            return Err(parameters
+                .refuse("mocap_topic", format!("it must hold {NAME} for pose_stamped, and only then")));
+        }
+        Ok(Self { format, topic })
+    }
+
+    pub fn topic(&self, drone: &str) -> String {
+        self.topic.replace(NAME, drone)
+    }
+
+    /// A best-effort subscriber hears publishers of either kind. `/tf` has many, so it needs a queue.
+    pub fn qos(&self) -> QosProfile {
+        topics::queue(if self.format == Format::Tf { 100 } else { 1 }).best_effort()
+    }
+}
+
+/// The publishers of a simulated motion capture, by topic.
+#[derive(Default)]
+struct Outlets {
+    named: Option<Publisher<NamedPoseArray>>,
+    stamped: HashMap<String, Publisher<PoseStamped>>,
+    tf: Option<Publisher<TFMessage>>,
+}
+
+impl Outlets {
+    async fn open(spinner: &Spinner, source: Source, first: &NamedPoseArray) -> Result<Self, Failure> {
+        let names: Vec<String> = first.poses.iter().map(|pose| pose.name.clone()).collect();
+        let open = move |host: &mut Host| {
+            let (mut outlets, node) = (Self::default(), &mut host.node);
+            match source.format {
+                Format::NamedPoses => {
+                    outlets.named = Some(node.create_publisher(&source.topic, source.qos())?)
+                }
+                Format::Tf => outlets.tf = Some(node.create_publisher(&source.topic, source.qos())?),
+                Format::PoseStamped => {
+                    for name in names {
+                        let publisher = node.create_publisher(&source.topic(&name), source.qos())?;
+                        outlets.stamped.insert(name, publisher);
+                    }
+                }
+            }
+            Ok(outlets)
+        };
+        spinner.change(open).await
+    }
+
+    fn publish(&self, frame: &NamedPoseArray) {
+        self.named.iter().for_each(|publisher| publish(publisher, frame));
+        for NamedPose { name, pose } in &frame.poses {
+            if let Some(publisher) = self.stamped.get(name) {
+                publish(publisher, &PoseStamped { header: frame.header.clone(), pose: pose.clone() });
+            }
+        }
+        let transform = |NamedPose { name, pose }: &NamedPose| TransformStamped {
+            header: frame.header.clone(),
+            child_frame_id: name.clone(),
+            transform: Transform {
+                translation: Vector3 { x: pose.position.x, y: pose.position.y, z: pose.position.z },
+                rotation: pose.orientation.clone(),
+            },
+        };
+        if let Some(publisher) = &self.tf {
+            publish(publisher, &TFMessage { transforms: frame.poses.iter().map(transform).collect() });
+        }
+    }
+}
+
+/// Turns the simulated drones' true poses into measured ones.
+pub async fn run(mut stop: Stop) -> Result<(), Failure> {
+    let mut host = Host::new("mocap_sim")?;
+    let mut parameters = Parameters::of(&host)?;
+    let source = Source::read(&mut parameters, true)?;
+    let noise_m = parameters.number("mocap_noise_m", 0.001, 0.0..=1.0)?;
+    let dropout = parameters.number("mocap_dropout", 0.01, 0.0..=1.0)?;
+    let mut rng = Rng::seed_from_u64(parameters.whole("seed", 0, 0..=u32::MAX)?.into());
+    parameters.finish(&mut host)?;
+    let (sender, mut truth) = watch::channel(NamedPoseArray::default());
+    host.subscribe(topics::TRUE_POSES, topics::latest().best_effort(), move |poses| {
+        drop(sender.send(poses))
+    })?;
+    let spinner = host.spin()?;
+
+    // A signal reaches every node at once, and the drones need poses until they have landed.
+    let (mut is_stopping, mut outlets) = (false, None);
+    loop {
+        tokio::select! {
+            () = stop.asked() => is_stopping = true,
+            heard = timeout(SILENCE, truth.changed()) => match heard {
+                Err(_) if is_stopping => return Ok(()),
+                Err(_) => {}
+                Ok(heard) => {
+                    heard.map_err(|_| Failure::Panic)?;
+                    let mut frame = truth.borrow_and_update().clone();
+                    if outlets.is_none() {
+                        outlets = Some(Outlets::open(&spinner, source.clone(), &frame).await?);
+                    }
+                    frame.poses.retain(|_| !rng.random_bool(dropout));
+                    for position in frame.poses.iter_mut().map(|named| &mut named.pose.position) {
+                        for value in [&mut position.x, &mut position.y, &mut position.z] {
+                            *value += rng.random_range(-noise_m..=noise_m);
+                        }
+                    }
+                    outlets.iter().for_each(|outlets| outlets.publish(&frame));
+                }
+            },
+        }
+    }
+}
