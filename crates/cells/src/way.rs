@@ -43,6 +43,8 @@ pub(crate) struct Quest<'a> {
     pub(crate) goal: &'a [Link],
     /// The toll expected for each step still to go. The more, the faster and rougher the search.
     pub(crate) greed: u32,
+    /// The most vertices to expand.
+    pub(crate) patience: usize,
 }
 
 /// A shortest way from `start` to one of the goal's approaches, as near to straight as it can be.
@@ -52,7 +54,7 @@ pub fn shortest_way(
     start: Vertex,
     goal: &[Link],
 ) -> Option<Vec<Vertex>> {
-    Quest { partition, no_fly, goal, greed: 0 }.run(start, |steps| steps.checked_mul(STEP), |_, _, _| 0)
+    Quest { partition, no_fly, goal, greed: 0, patience: usize::MAX }.run(start, |steps| steps.checked_mul(STEP), |_, _, _| 0)
 }
 
 impl Quest<'_> {
@@ -90,6 +92,7 @@ impl Quest<'_> {
         labels[start as usize] = Label { search: *searches, tolls: 0, cost: 0, steps: 0, parent: start };
         open.push(Reverse((0, 0, 0, start)));
         let mut best: Option<(u32, Vertex)> = None;
+        let mut patience = self.patience;
         while let Some(Reverse((least, _, cost, from))) = open.pop() {
             let label = labels[from as usize];
             if label.cost < cost {
@@ -104,6 +107,7 @@ impl Quest<'_> {
             if best.is_some_and(|(cost, _)| cost <= least) {
                 break;
             }
+            patience = patience.checked_sub(1)?;
             for &to in partition.neighbours(from).iter().filter(|&&to| self.no_fly.is_open(from, to)) {
                 let known = labels[to as usize];
                 let is_known = known.search == *searches;

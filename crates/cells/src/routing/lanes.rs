@@ -41,6 +41,10 @@ const SEARCHES: usize = 2000;
 const OVER_LIMIT: f64 = 20.0;
 /// Only this many steps of a way are laid again: further on, the times are guesses.
 const HORIZON: usize = 48;
+/// In a larger fleet, a search looks half as far, expects the tolls of the old way, and gives up
+/// after this many expansions.
+const HURRY_ABOVE: usize = 400;
+const HURRIED_EXPANSIONS: usize = 600;
 /// Robots are laid in this many batches, each batch in parallel.
 const BATCHES: usize = 64;
 
@@ -175,7 +179,7 @@ impl<'a> Lanes<'a> {
     }
 
     /// A way that is clearly better than the traveller's, which has been lifted.
-    fn better_way(&self, traveller: &Traveller) -> Option<Vec<Vertex>> {
+    fn better_way(&self, traveller: &Traveller, is_hurried: bool) -> Option<Vec<Vertex>> {
         let Traffic { partition, no_fly, w_mcf, .. } = *self.traffic;
         let (trip, old) = (traveller.trip, &traveller.way);
         let robot = (self.urgency(traveller), partition.piece_of(old[old.len() - 1]));
@@ -183,25 +187,27 @@ impl<'a> Lanes<'a> {
         let shortest = traveller.shortest?;
         let price =
             |steps: Steps| (f64::from(STEP) * self.lateness(trip.start_step - self.now + steps + 1)) as u32;
-        let cost = |way: &[Vertex]| {
-            (1..)
-                .zip(way.windows(2).take(2 * HORIZON))
-                .map(|(k, pair)| toll(pair[0], pair[1], k))
-                .sum::<u32>()
-                + price(way.len() as u32 - 1)
+        let tolls = |way: &[Vertex]| -> u32 {
+            (1..).zip(way.windows(2).take(2 * HORIZON)).map(|(steps, pair)| toll(pair[0], pair[1], steps)).sum()
         };
+        let cost = |way: &[Vertex]| tolls(way) + price(way.len() as u32 - 1);
         let (old_cost, margin) = (cost(old), (CLEARLY_BETTER * f64::from(STEP)) as u32);
         if old_cost <= price(shortest) + margin {
             return None;
         }
-        let beyond = old.get(HORIZON..).unwrap_or_default();
+        let beyond = old.get(if is_hurried { HORIZON / 2 } else { HORIZON }..).unwrap_or_default();
         let rejoin = beyond.first().map(|&vertex| [Link { vertex, steps: 0 }]);
         let frozen = if trip.route.is_empty() { 0 } else { FROZEN.min(old.len() - 1) };
         let lengths =
             (frozen + beyond.len().saturating_sub(1)) as Steps..=(w_mcf * f64::from(shortest)) as Steps;
         let prices: Vec<u32> = lengths.take(2 * HORIZON).map(price).collect();
         let goal = rejoin.as_ref().map_or(&traveller.goal[..], |link| link);
-        let quest = Quest { partition, no_fly, goal, greed: (GREED * f64::from(STEP)) as u32 };
+        let near = &old[..(old.len() - beyond.len()).max(2).min(old.len())];
+        let (greed, patience) = match is_hurried {
+            true => (tolls(near) / near.len() as u32, HURRIED_EXPANSIONS),
+            false => ((GREED * f64::from(STEP)) as u32, usize::MAX),
+        };
+        let quest = Quest { partition, no_fly, goal, greed, patience };
         let onward = |from, to, steps| toll(from, to, steps + frozen as Steps);
         let mut way = old[..frozen].to_vec();
         way.extend(quest.run(old[frozen], |steps| prices.get(steps as usize).copied(), onward)?);
@@ -219,6 +225,7 @@ impl<'a> Lanes<'a> {
         // Those with time to spare go first, and get out of the others' way.
         order.sort_by_key(|&index| travellers[index].way.len());
         let passes = (SEARCHES / order.len().max(1)).clamp(1, MAX_PASSES);
+        let is_hurried = travellers.len() > HURRY_ABOVE;
         let batches = order.chunks(order.len() / BATCHES + 1);
         for (number, batch) in
             std::iter::repeat_n(batches.enumerate(), passes).flatten().take_while(|_| has_time())
@@ -228,7 +235,7 @@ impl<'a> Lanes<'a> {
             }
             batch.iter().for_each(|&index| self.lift(index as u32, &travellers[index]));
             let ways: Vec<_> =
-                batch.par_iter().with_min_len(4).map(|&index| self.better_way(&travellers[index])).collect();
+                batch.par_iter().with_min_len(4).map(|&index| self.better_way(&travellers[index], is_hurried)).collect();
             for (&index, way) in batch.iter().zip(ways) {
                 travellers[index].way = way.unwrap_or_else(|| std::mem::take(&mut travellers[index].way));
                 self.lay(index as u32, &travellers[index]);

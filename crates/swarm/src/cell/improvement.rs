@@ -12,7 +12,9 @@ use super::aims;
 use super::scene::Scene;
 use super::selection::Role;
 
-const WORK_PER_ROBOT: u64 = 4000;
+/// LNS's work for each robot. The cells of a large fleet share the same processors, so each gets less.
+const WORK_PER_ROBOT: std::ops::RangeInclusive<u64> = 100..=4000;
+const WORK_OVER_CELLS: u64 = 100_000;
 /// A robot that has waited this many rounds needs a whole path, which later rounds will keep.
 const HOPE_ROUNDS: u32 = 4;
 
@@ -27,6 +29,7 @@ pub(super) fn improve(
     scene: &Scene,
     roles: &[Role],
     first: Vec<Path>,
+    cells: u32,
     rng: &mut Rng,
     budget: &mut Budget,
 ) -> Vec<Safe> {
@@ -34,11 +37,12 @@ pub(super) fn improve(
     if scene.robots.iter().zip(&first).all(|(robot, path)| robot.could_do_no_better(path)) {
         return whole(first);
     }
+    let work = (WORK_OVER_CELLS / u64::from(cells)).clamp(*WORK_PER_ROBOT.start(), *WORK_PER_ROBOT.end());
     let mut improved = |is_hopeful: bool| {
         let agent = |robot| aims::for_improving(scene, roles, robot, &first, is_hopeful);
         let (agents, mut paths): (Vec<Agent>, _) = ((0..first.len()).map(agent).collect(), first.clone());
         let table = if is_hopeful { &scene.hopeful.table } else { &scene.fixed.table };
-        budget.share(WORK_PER_ROBOT * agents.len() as u64, |budget| {
+        budget.share(work * agents.len() as u64, |budget| {
             hplan_search::improve(&scene.graph, table, &agents, &mut paths, Objective::Makespan, rng, budget);
         });
         paths

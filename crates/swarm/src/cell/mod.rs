@@ -67,7 +67,7 @@ impl CellPlanner {
         let paths = first_plan::find(&scene, &roles, self.w_ecbs, &mut rng, budget);
         let first_plan_ms = began.elapsed().as_secs_f64() * 1e3;
         let plans = (0..)
-            .zip(improvement::improve(&scene, &roles, paths, &mut rng, budget))
+            .zip(improvement::improve(&scene, &roles, paths, self.partition.cell_count(), &mut rng, budget))
             .map(|(robot, path)| plan(&scene, &roles, robot, &path))
             .collect();
         Ok(Some(Proposal { flight: view.flight, round: view.round, cell: self.cell, plans, first_plan_ms }))

@@ -8,6 +8,9 @@ use super::either::Either;
 use crate::geometry::{Bounds, Point};
 
 const DEFAULT_INFLUX_LIMIT: u32 = 20;
+/// A fleet is a crowd if it has more than one robot to this many vertices, and then gets cells this large.
+const CROWDED: usize = 5;
+const CROWDED_CELL: usize = 20_000;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -119,14 +122,21 @@ impl Scenario {
         let delta_l_s = spec.delta_l.unwrap_or(step_s);
         // About eight robots to a cell, in cells that take a few steps to cross.
         let cells = (self.robots.len() / 8).max(vertices / 2000).min(vertices / 80).max(1);
+        // In a crowd a gate is never clear for a hand-over, so cells must be few.
+        let is_crowded = self.robots.len() > vertices / CROWDED;
+        let cells = spec.cells.unwrap_or(if is_crowded { vertices.div_ceil(CROWDED_CELL).max(1) } else { cells } as u32);
+        // Traffic between random points is over twice as dense in the middle as on average.
+        let usual_limit = DEFAULT_INFLUX_LIMIT.max(4 * self.robots.len() as u32 / cells);
+        let mut influx_limit = match &spec.influx_limit {
+            Some(Either::Long(limits)) => limits.clone(),
+            Some(Either::Short(limit)) => InfluxLimit { default: Some(*limit), ..Default::default() },
+            None => InfluxLimit::default(),
+        };
+        influx_limit.default.get_or_insert(usual_limit);
         Settings {
-            cells: spec.cells.unwrap_or(cells as u32),
+            cells,
             routing: spec.router.unwrap_or(Routing::Mcf),
-            influx_limit: match &spec.influx_limit {
-                Some(Either::Long(limits)) => limits.clone(),
-                Some(Either::Short(limit)) => InfluxLimit { default: Some(*limit), ..Default::default() },
-                None => InfluxLimit::default(),
-            },
+            influx_limit,
             influx_window_s: spec.influx_window.unwrap_or(2.0 * step_s),
             w_mcf: spec.w_mcf.unwrap_or(2.0),
             w_ecbs: spec.w_ecbs.unwrap_or(2.0),
