@@ -54,7 +54,11 @@ pub fn shortest_way(
     start: Vertex,
     goal: &[Link],
 ) -> Option<Vec<Vertex>> {
-    Quest { partition, no_fly, goal, greed: 0, patience: usize::MAX }.run(start, |steps| steps.checked_mul(STEP), |_, _, _| 0)
+    Quest { partition, no_fly, goal, greed: 0, patience: usize::MAX }.run(
+        start,
+        |steps| steps.checked_mul(STEP),
+        |_, _, _| 0,
+    )
 }
 
 impl Quest<'_> {

@@ -55,9 +55,30 @@ pub fn lacam(
     rng: &mut Rng,
     budget: &mut Budget,
 ) -> Result<Vec<Path>, Failure> {
+    search(
+        Pibt::new(graph, agents, closed_places(graph, fixed), rng),
+        (0..agents.len() as u32).collect(),
+        None,
+        budget,
+    )
+}
+
+/// The first `rounds` of PIBT, as [`lacam`] would begin. Agents need not reach their targets.
+pub fn pibt(graph: &Graph, fixed: &Timetable, agents: &[Agent], rounds: usize, rng: &mut Rng) -> Vec<Path> {
+    let mut pibt = Pibt::new(graph, agents, closed_places(graph, fixed), rng);
+    let (mut tree, mut order) = (Tree::new(agents), (0..agents.len() as u32).collect::<Vec<u32>>());
+    for _ in 0..rounds {
+        order.sort_by_key(|&agent| agents[agent as usize].target.is_met(tree.positions[agent as usize]));
+        let Some(moves) = pibt.round(&tree.positions, &[], (&order, order.len()), &[]) else { break };
+        tree.add_child(moves);
+    }
+    schedule(graph, agents, tree)
+}
+
+fn closed_places(graph: &Graph, fixed: &Timetable) -> Vec<bool> {
     let mut closed = vec![false; graph.place_limit()];
     graph.places().for_each(|place| closed[place.index()] = fixed.free_from(place).is_none());
-    search(Pibt::new(graph, agents, closed, rng), (0..agents.len() as u32).collect(), None, budget)
+    closed
 }
 
 /// [`lacam`] on a free graph, with the agents' priority in `order`, and perhaps with a `guide`.
@@ -83,8 +104,7 @@ fn search(
     if agents.iter().any(|agent| agent.target.to_go(agent.start) == UNREACHABLE) {
         return Err(Failure::Impossible);
     }
-    let positions = agents.iter().map(|agent| agent.start).collect();
-    let mut tree = Tree { nodes: vec![Node::new(0, Box::default())], current: 0, positions, hash: 0 };
+    let mut tree = Tree::new(agents);
     let (mut known, mut open, mut arrived) = (FxHashMap::from_iter([(0, 0)]), vec![0], Vec::new());
     while let Some(&index) = open.last() {
         tree.go_to(index);
@@ -135,6 +155,11 @@ fn fingerprint(agent: u32, vertex: Vertex) -> u128 {
 }
 
 impl Tree {
+    fn new(agents: &[Agent]) -> Self {
+        let positions = agents.iter().map(|agent| agent.start).collect();
+        Self { nodes: vec![Node::new(0, Box::default())], current: 0, positions, hash: 0 }
+    }
+
     fn flip(&mut self, node: usize) {
         for &(agent, flip) in &self.nodes[node].flips {
             let vertex = &mut self.positions[agent as usize];

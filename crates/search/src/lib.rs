@@ -38,7 +38,7 @@ pub use budget::{Budget, Failure};
 pub use distances::{Goals, direction};
 pub use ecbs::{Leg, ecbs, ecbs_legs};
 pub use focal::Bound;
-pub use lacam::{Guide, lacam, lacam_guided};
+pub use lacam::{Guide, lacam, lacam_guided, pibt};
 pub use lns::{Change, Lns, Objective, improve};
 pub use mc_cbs::{Branching, McCbs, Proof};
 pub use page::Scratch;

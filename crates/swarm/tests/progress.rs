@@ -2,7 +2,7 @@
 
 use hplan_swarm::{Options, Simulation};
 
-use crate::support::{DRONE, at, drawn, fly, track_of};
+use crate::support::{DRONE, at, drawn, fly, problem, track_of};
 
 fn both_kinds_arrive(cells: u32, rows: &[&str]) {
     for (robot, seed) in [DRONE, "point"].into_iter().flat_map(|robot| (0..3).map(move |seed| (robot, seed)))
@@ -100,4 +100,22 @@ fn with_every_message_lost_the_fleet_hovers_and_says_so() {
     let mut simulation = Simulation::new(&drawn(DRONE, 2, &["a......A", "........"]), &options);
     assert!(simulation.run(|_| {}).unwrap_err().to_string().contains("gets no plan"));
     assert_eq!(track_of(&simulation.executor().record(), "a").points, [at(0, 0)]);
+}
+
+#[test]
+fn a_crowd_crosses_itself() {
+    for (robot, cells) in [("point", 1), ("point", 2), (DRONE, 1)] {
+        let spots = (0..14 * 14).step_by(if robot == "point" { 2 } else { 4 });
+        let task = |spot: i32| {
+            let (x, y) = (spot % 14, spot / 14);
+            format!("{{name: r{spot}, start: [{x}, {y}, 1], goals: [[{}, {}, 1]]}}", 13 - x, 13 - y)
+        };
+        let text = format!(
+            "{{version: 1, workspace: {{min: [0, 0, 1], max: [13, 13, 1]}}, robot: {robot}, roadmap: {{grid: 1}},
+              planner: {{cells: {cells}, step: 1}}, robots: [{}]}}",
+            spots.map(task).collect::<Vec<_>>().join(", ")
+        );
+        let stats = fly(&problem(&text), &Options::default()).stats;
+        assert!(stats.sum_of_costs < 6 * stats.cost_bound, "{cells} cells: {stats}");
+    }
 }

@@ -188,7 +188,10 @@ impl<'a> Lanes<'a> {
         let price =
             |steps: Steps| (f64::from(STEP) * self.lateness(trip.start_step - self.now + steps + 1)) as u32;
         let tolls = |way: &[Vertex]| -> u32 {
-            (1..).zip(way.windows(2).take(2 * HORIZON)).map(|(steps, pair)| toll(pair[0], pair[1], steps)).sum()
+            (1..)
+                .zip(way.windows(2).take(2 * HORIZON))
+                .map(|(steps, pair)| toll(pair[0], pair[1], steps))
+                .sum()
         };
         let cost = |way: &[Vertex]| tolls(way) + price(way.len() as u32 - 1);
         let (old_cost, margin) = (cost(old), (CLEARLY_BETTER * f64::from(STEP)) as u32);
@@ -234,8 +237,11 @@ impl<'a> Lanes<'a> {
                 self.note_longest(travellers);
             }
             batch.iter().for_each(|&index| self.lift(index as u32, &travellers[index]));
-            let ways: Vec<_> =
-                batch.par_iter().with_min_len(4).map(|&index| self.better_way(&travellers[index], is_hurried)).collect();
+            let ways: Vec<_> = batch
+                .par_iter()
+                .with_min_len(4)
+                .map(|&index| self.better_way(&travellers[index], is_hurried))
+                .collect();
             for (&index, way) in batch.iter().zip(ways) {
                 travellers[index].way = way.unwrap_or_else(|| std::mem::take(&mut travellers[index].way));
                 self.lay(index as u32, &travellers[index]);

@@ -50,6 +50,16 @@ pub(super) fn out_of_the_way(scene: &Scene, robot: &Robot, taken: &[bool]) -> Ag
     if has_way { free } else { bound_for(scene, robot, robot.rests_at()) }
 }
 
+/// A robot that makes for `ends` if it can get to any, and otherwise only has to be out of the way.
+pub(super) fn toward_or_aside(scene: &Scene, robot: &Robot, ends: Vec<Link>) -> Agent {
+    let toward = agent(scene, robot, ends, Vec::new());
+    if toward.target.to_go(robot.start) == UNREACHABLE {
+        out_of_the_way(scene, robot, &taken(scene, std::iter::empty()))
+    } else {
+        toward
+    }
+}
+
 /// The `chosen` robots, each bound for its one of `ends`, or else out of the way of them all.
 pub(super) fn for_first_plan(
     scene: &Scene,

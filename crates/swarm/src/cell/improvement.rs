@@ -21,7 +21,7 @@ const HOPE_ROUNDS: u32 = 4;
 /// A path that is safe whatever other cells do.
 pub(super) struct Safe {
     pub(super) path: Path,
-    /// Whether it stops short, behind a robot at a gate.
+    /// Whether it stops short of its end only for now: behind a robot at a gate, or in a crowd.
     pub(super) is_cut: bool,
 }
 

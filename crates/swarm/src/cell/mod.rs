@@ -1,6 +1,7 @@
 //! The low-level planner: one cell's paths for one round.
 
 mod aims;
+mod crowd;
 mod exits;
 mod first_plan;
 mod improvement;
@@ -64,12 +65,25 @@ impl CellPlanner {
         let scene = Scene::new(&self.partition, region, view, &self.surveys);
         let mut rng = Rng::seed_from_u64(self.seed ^ view.round.rotate_left(24) ^ u64::from(self.cell));
         let roles = selection::cast(&scene);
-        let paths = first_plan::find(&scene, &roles, self.w_ecbs, &mut rng, budget);
+        let crowd = crowd::advance(&scene, &roles, &mut rng);
+        let is_crowd = crowd.is_some();
+        let paths = crowd.unwrap_or_else(|| first_plan::find(&scene, &roles, self.w_ecbs, &mut rng, budget));
         let first_plan_ms = began.elapsed().as_secs_f64() * 1e3;
-        let plans = (0..)
-            .zip(improvement::improve(&scene, &roles, paths, self.partition.cell_count(), &mut rng, budget))
-            .map(|(robot, path)| plan(&scene, &roles, robot, &path))
-            .collect();
+        let is_short = |(robot, path): (&scene::Robot, &Path)| {
+            robot.end_at(path[path.len() - 1]).is_none() && robot.charge.goal.is_some()
+        };
+        let safe = match is_crowd {
+            true => scene
+                .robots
+                .iter()
+                .zip(paths)
+                .map(|(robot, path)| Safe { is_cut: is_short((robot, &path)), path })
+                .collect(),
+            false => {
+                improvement::improve(&scene, &roles, paths, self.partition.cell_count(), &mut rng, budget)
+            }
+        };
+        let plans = (0..).zip(safe).map(|(robot, path)| plan(&scene, &roles, robot, &path)).collect();
         Ok(Some(Proposal { flight: view.flight, round: view.round, cell: self.cell, plans, first_plan_ms }))
     }
 }

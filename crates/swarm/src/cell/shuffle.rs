@@ -1,7 +1,7 @@
 //! Plans by LaCAM, for tangles that ECBS cannot undo. They may be long, and LNS shortens them.
 
-use hplan_search::{Agent, Budget, Failure, Path, Rng, lacam};
-use hplan_world::{Place, Steps, Vertex};
+use hplan_search::{Agent, Budget, Failure, Path, Rng, Timetable, lacam, pibt};
+use hplan_world::{Graph, Place, Steps, Vertex};
 use rand::Rng as _;
 
 use super::aims;
@@ -35,34 +35,34 @@ impl<'a> Shuffle<'a> {
         }
     }
 
-    /// Goes on until each robot is at its agent's target. Those that `is_urgent` picks push first.
+    /// Goes on by the paths that `search` finds from here. Those that `is_urgent` picks push first.
     fn go_on(
         mut self,
         agents: &[Agent],
         is_urgent: impl Fn(usize) -> bool,
-        rng: &mut Rng,
-        budget: &mut Budget,
+        search: impl FnOnce(&Graph, &Timetable, &[Agent]) -> Result<Vec<Path>, Failure>,
     ) -> Result<Self, Failure> {
         let mut order: Vec<usize> = (0..agents.len()).collect();
         order.sort_by_key(|&index| !is_urgent(index));
-        let from_here = |&index: &usize| Agent {
-            start: self.paths[index][self.paths[index].len() - 1],
-            ..agents[index].clone()
-        };
+        let from_here = |&index: &usize| Agent { start: self.position(index), ..agents[index].clone() };
         let agents: Vec<Agent> = order.iter().map(from_here).collect();
         for (rest, &index) in
-            lacam(&self.scene.graph, &self.scene.fixed.table, &agents, rng, budget)?.into_iter().zip(&order)
+            search(&self.scene.graph, &self.scene.fixed.table, &agents)?.into_iter().zip(&order)
         {
             self.paths[index].extend(&rest[1..]);
         }
-        let ends = self
-            .scene
-            .robots
-            .iter()
-            .zip(&self.paths)
-            .map(|(robot, path)| robot.start_step + path.len() as Steps - 1);
-        self.end_at(ends.max().unwrap_or(0));
+        let ends = self.scene.robots.iter().zip(&self.paths);
+        self.end_at(ends.map(|(robot, path)| robot.start_step + path.len() as Steps - 1).max().unwrap_or(0));
         Ok(self)
+    }
+
+    fn position(&self, index: usize) -> Vertex {
+        self.paths[index][self.paths[index].len() - 1]
+    }
+
+    /// Moves everyone towards their targets for a few `rounds`.
+    pub(super) fn advance(self, agents: &[Agent], rounds: usize, rng: &mut Rng) -> Result<Self, Failure> {
+        self.go_on(agents, |_| true, |graph, fixed, agents| Ok(pibt(graph, fixed, agents, rounds, rng)))
     }
 
     /// Brings each robot that has one of `ends` there, and the others out of their way.
@@ -73,7 +73,11 @@ impl<'a> Shuffle<'a> {
         budget: &mut Budget,
     ) -> Result<Self, Failure> {
         let agents = aims::for_first_plan(self.scene, ends, 0..ends.len());
-        self.go_on(&agents, |index| ends[index].is_some(), rng, budget)
+        self.go_on(
+            &agents,
+            |index| ends[index].is_some(),
+            |graph, fixed, agents| lacam(graph, fixed, agents, rng, budget),
+        )
     }
 
     /// Gets everyone off one robot's way to `end`. Pushing alone would drive them along it, into
@@ -86,7 +90,7 @@ impl<'a> Shuffle<'a> {
         budget: &mut Budget,
     ) -> Result<Self, Failure> {
         let (scene, graph) = (self.scene, &self.scene.graph);
-        let start = self.paths[index][self.paths[index].len() - 1];
+        let start = self.position(index);
         let [toward, back] =
             [end, start].map(|vertex| aims::bound_for(scene, &scene.robots[index], vertex).target);
         let behind = rng.random_range(0..=ROOM_BEHIND);
@@ -108,7 +112,11 @@ impl<'a> Shuffle<'a> {
             aims::out_of_the_way(scene, robot, if other == index { &nothing } else { &taken })
         };
         let agents: Vec<Agent> = scene.robots.iter().enumerate().map(aside).collect();
-        self.go_on(&agents, |other| other != index, rng, budget)
+        self.go_on(
+            &agents,
+            |other| other != index,
+            |graph, fixed, agents| lacam(graph, fixed, agents, rng, budget),
+        )
     }
 
     pub(super) fn into_paths(mut self) -> Vec<Path> {

@@ -85,11 +85,13 @@ impl Executor {
         order: Option<Order>,
         end: impl FnOnce(Order) -> Event,
     ) {
-        let (ticket, step) = (self.next_serial(), self.step());
+        // The ticket stands: a plan for the old goal is still safe, and others may rely on it.
+        let step = self.step();
         self.last_progress = step;
         let Some(robot) = self.robot_mut(id) else { return };
         (robot.home, robot.goals, robot.leaves) = (goals.last().copied(), goals.into(), false);
-        (robot.ticket, robot.ending, robot.since, robot.headway) = (ticket, None, step, Headway::default());
+        robot.is_redirected = true;
+        (robot.ending, robot.since, robot.headway) = (None, step, Headway::default());
         if let Some(old) = std::mem::replace(&mut robot.order, order) {
             self.announce(end(old));
         }

@@ -77,6 +77,8 @@ pub(super) struct Robot {
     pub(super) route: (Vec<Vertex>, u64),
     /// Whether its route is newer than its last view.
     pub(super) is_rerouted: bool,
+    /// Whether it has been given other goals since then.
+    pub(super) is_redirected: bool,
     pub(super) headway: Headway,
     /// When it set out for its present goal: the earlier, the higher its priority.
     pub(super) since: Steps,
@@ -105,6 +107,7 @@ impl Robot {
             standing: None,
             route: (Vec::new(), 0),
             is_rerouted: false,
+            is_redirected: false,
             headway: Headway::default(),
             since: 0,
             rescued_at: 0,
@@ -140,6 +143,10 @@ impl Robot {
 
     /// Starts or ends a hand-over. One starts once the robot will be at its gate by `horizon`.
     pub(super) fn update_crossing(&mut self, track: &Track, from_step: Steps, horizon: Steps) {
+        // A new goal may lie the other way, and must not wait for a crossing that is not committed.
+        if std::mem::take(&mut self.is_redirected) {
+            (self.ending, self.crossing) = (None, None);
+        }
         // The gate was chosen for the old route, so its cell has another look if there is time.
         let horizon = if std::mem::take(&mut self.is_rerouted) { horizon - 1 } else { horizon };
         if let Some(Ending::Gate(head)) = self.ending.filter(|_| track.last_step() <= horizon) {

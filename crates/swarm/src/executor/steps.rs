@@ -53,9 +53,7 @@ impl Executor {
             (robot.since, self.last_progress) = (step, step);
         }
         let (position, is_at_rest) = (track.at(step), track.last_step() <= step);
-        // A robot may pass over its last goal while it dodges another. Only resting there counts.
-        while robot.goals.front() == Some(&position) && (robot.goals.len() > 1 || robot.leaves || is_at_rest)
-        {
+        while robot.goals.front() == Some(&position) {
             robot.goals.pop_front();
             (robot.since, self.last_progress) = (step, step);
             self.log.stats.goals_reached += 1;

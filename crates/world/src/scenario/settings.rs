@@ -124,7 +124,9 @@ impl Scenario {
         let cells = (self.robots.len() / 8).max(vertices / 2000).min(vertices / 80).max(1);
         // In a crowd a gate is never clear for a hand-over, so cells must be few.
         let is_crowded = self.robots.len() > vertices / CROWDED;
-        let cells = spec.cells.unwrap_or(if is_crowded { vertices.div_ceil(CROWDED_CELL).max(1) } else { cells } as u32);
+        let cells =
+            spec.cells
+                .unwrap_or(if is_crowded { vertices.div_ceil(CROWDED_CELL).max(1) } else { cells } as u32);
         // Traffic between random points is over twice as dense in the middle as on average.
         let usual_limit = DEFAULT_INFLUX_LIMIT.max(4 * self.robots.len() as u32 / cells);
         let mut influx_limit = match &spec.influx_limit {
