@@ -115,6 +115,20 @@ fn drones_start_and_end_between_grid_points() {
 }
 
 #[test]
+fn auto_takes_the_tables_for_a_crowd_of_drones_and_the_search_for_points() {
+    let trips = random_trips(&sites([18, 12, 6]), 432, &mut Rng::seed_from_u64(4));
+    let costs = |robot| {
+        let (problem, mut options) = (lattice([18, 12, 6], robot, &[], &trips), Options::default());
+        options.first = true;
+        [solve_checked(&problem, &options), rubik(&problem, Matching::Bottleneck)]
+            .map(|s| s.unwrap().sum_of_costs)
+    };
+    let ([for_drones, by_tables], [for_points, by_tables_for_points]) = (costs(DRONE), costs("point"));
+    assert_eq!(for_drones, by_tables);
+    assert!(for_points < by_tables_for_points);
+}
+
+#[test]
 fn refusals_name_the_condition() {
     let trips = |size: Site, robots| random_trips(&sites(size), robots, &mut Rng::seed_from_u64(3));
     let across = [[[0, 0, 0], [5, 5, 0]]];

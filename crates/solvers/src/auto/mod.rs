@@ -1,6 +1,7 @@
 //! The default solver: LaCAM for a first plan, LaCAM again with guidance, then large neighbourhood
 //! search until the time is up.
 
+mod dense;
 mod guided;
 mod lookahead;
 mod polish;
@@ -30,6 +31,9 @@ fn rate(run: &Run, paths: &[Path]) -> Score {
 }
 
 pub(crate) fn solve(run: &Run) -> Result<Vec<Path>, Failure> {
+    if let Some(paths) = dense::solve(run) {
+        return Ok(paths);
+    }
     let (graph, agents, rng) = (&run.instance.graph, run.agents()?, &mut run.rng());
     tracing::debug!("distances after {:.3?}", run.options.began.elapsed());
     let began = Instant::now();
