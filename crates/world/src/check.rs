@@ -3,8 +3,10 @@
 
 use std::collections::BTreeSet;
 
+use rustc_hash::{FxHashMap, FxHashSet};
+
 use crate::convex::BoxIndex;
-use crate::geometry::{Point, Segment, Vector, show};
+use crate::geometry::{Point, PointKey, Segment, Vector, show};
 use crate::obstacles::Obstacles;
 use crate::record::{Flown, Record};
 use crate::roadmap::{Roadmap, Steps};
@@ -233,6 +235,9 @@ impl Flight<'_> {
 fn first_collision<'a>(flights: &[Flight<'a>], step: Steps) -> Option<(&'a str, &'a str, String)> {
     let present: Vec<(&Flight, Segment)> =
         flights.iter().filter_map(|f| Some((f, f.motion(step)?))).collect();
+    if flights.iter().all(|flight| flight.drone.is_none()) && are_points_apart(&present) {
+        return None;
+    }
     let space = |(flight, motion): &(&Flight, Segment)| {
         motion.bounds().grown(flight.drone.map_or(Vector::zeros(), |drone| drone.separation.half_extents()))
     };
@@ -247,6 +252,16 @@ fn first_collision<'a>(flights: &[Flight<'a>], step: Steps) -> Option<(&'a str, 
         }
     }
     None
+}
+
+/// Whether no two point robots share a vertex or swap. This is much quicker than finding which do.
+fn are_points_apart(present: &[(&Flight, Segment)]) -> bool {
+    let moves =
+        || present.iter().map(|(_, motion)| (PointKey::from(&motion.from), PointKey::from(&motion.to)));
+    let (onward, ends): (FxHashMap<_, _>, FxHashSet<_>) =
+        (moves().collect(), moves().map(|(_, to)| to).collect());
+    onward.len().min(ends.len()) == present.len()
+        && moves().all(|(from, to)| from == to || onward.get(&to) != Some(&from))
 }
 
 fn collide((a, along_a): &(&Flight, Segment), (b, along_b): &(&Flight, Segment)) -> bool {
