@@ -208,3 +208,13 @@ async fn a_fault_in_a_crowd_harms_no_other_drone() {
         assert_eq!(rig.troubles().len(), 1, "run {run}: {:?}", rig.troubles());
     }
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_body_that_leaps_to_the_origin_counts_as_unseen() {
+    let mut rig = Rig::new(&room("robots: [{name: a, start: [2.8, 2.1, 1.2], goals: []}]"), Mode::Stream);
+    rig.launch().await;
+    rig.camera = |_| Some(Point::origin());
+    rig.until("the landing", |rig| rig.pilot.is_down()).await;
+    assert_eq!(rig.troubles(), ["a: its pose is lost on /poses"]);
+    assert!((rig.position(0) - Point::new(2.8, 2.1, 0.0)).norm() < 0.3);
+}

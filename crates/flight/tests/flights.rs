@@ -21,7 +21,8 @@ async fn thirty_two_drones_fly_the_demo_on_three_radios() {
     let record = rig.simulation.executor().record();
     assert!(check(problem.scenario(), &record).unwrap().makespan <= 34);
     Curves::verified(problem.scenario(), &record).unwrap();
-    assert!(rig.worst_error_m < 0.05, "{}", rig.worst_error_m);
+    println!("worst tracking error: {:.3} m", rig.worst_error_m);
+    assert!(rig.worst_error_m < 0.05);
 }
 
 #[tokio::test(start_paused = true)]

@@ -8,6 +8,9 @@ use tokio::time::Instant;
 
 use crate::Curve;
 
+/// No drone moves this far from one pose to the next.
+const LEAP_M: f64 = 0.1;
+
 /// What one drone is to do.
 #[derive(Clone, Debug)]
 pub enum Command {
@@ -104,6 +107,11 @@ impl Board {
             let is_rotation = (orientation.iter().map(|part| part * part).sum::<f64>() - 1.0).abs() < 0.1;
             let orientation = is_rotation.then_some(orientation);
             let report = &mut self.reports()[drone];
+            // Some systems put a body that they cannot see at the origin.
+            let was_elsewhere = report.pose.is_some_and(|last| last.position.coords.norm() > LEAP_M);
+            if position == Point::origin() && was_elsewhere {
+                return;
+            }
             report.pose = Some(Pose { position, orientation, time_s: self.now_s(), age_s });
             report.wrong_frame = None;
         }

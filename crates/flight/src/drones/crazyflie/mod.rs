@@ -55,9 +55,9 @@ impl Driver {
             let driver = this.clone();
             queues.push(queue);
             connections.spawn(async move {
-                // crazyflie-lib panics at some malformed answers. That must cost one drone only.
+                // crazyflie-lib panics at some malformed answers, and without USB. That must cost one drone only.
                 let outcome = tokio::spawn(connection::run(driver.clone(), index, own)).await;
-                let why = outcome.unwrap_or_else(|_| "it gave a malformed answer".into());
+                let why = outcome.unwrap_or_else(|_| "crazyflie-lib panicked; see above".into());
                 let uri = &driver.lab.members[index].uri;
                 driver.board.reports()[index].link = Link::Down(format!("{uri}: {why}"));
             });

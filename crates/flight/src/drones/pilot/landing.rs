@@ -59,7 +59,8 @@ impl Pilot {
         // One that hears no poses drifts further with every second.
         let slowness = if self.drones[index].is_blind { 1.0 } else { PEAK_TO_MEAN };
         let height_m = self.ground_below(index, from);
-        let duration_s = (slowness * (from.z - height_m) / VERTICAL_SPEED).clamp(1.0, 30.0);
+        let top_m = from.z.max(self.drones[index].reference.at(self.now_s).position.z);
+        let duration_s = (slowness * (top_m - height_m) / VERTICAL_SPEED).clamp(1.0, 30.0);
         self.commands.push((index, Command::Land { height_m, duration_s }));
         let drone = &mut self.drones[index];
         drone.space.extend([from, drone.reference.end()].map(|top| drone.column(top)));
