@@ -18,7 +18,8 @@
 //! ```
 
 mod assignment;
-mod flow;
+#[doc(hidden)]
+pub mod flow;
 mod navigator;
 mod no_fly;
 mod partition;
@@ -28,6 +29,8 @@ mod way;
 pub use assignment::{QueueCosts, assign_local_goals};
 pub use navigator::Navigator;
 pub use no_fly::NoFly;
+#[doc(hidden)]
+pub use partition::split_weighted;
 pub use partition::{Cell, CellMap, Gate, Layout, LocalGoal, Outline, Partition, Piece};
 pub use routing::{Method, Routed, Traffic, Trip};
 pub use way::shortest_way;

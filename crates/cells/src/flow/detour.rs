@@ -10,7 +10,7 @@ use super::{Flow, Network, program};
 
 /// Why MCF/OD has no flow.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum NoFlow {
+pub(super) enum NoFlow {
     /// No flow keeps the limits.
     Infeasible,
     /// It ran out of programs to solve, or of time.
@@ -20,7 +20,7 @@ pub(crate) enum NoFlow {
 /// The flow within the limits for which the commodities' longest ways add up to the least. It is a
 /// best-first search over how many of its ways each commodity may use, which solves at most
 /// `max_programs` integer programs.
-pub(crate) fn optimal_detour(
+pub(super) fn optimal_detour(
     network: &Network,
     max_programs: usize,
     deadline: Option<Instant>,

@@ -6,7 +6,9 @@ use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
 use super::detour::NoFlow;
-use super::{Commodity, Flow, Network, Resource, Way, least_loaded, one_shot, optimal_detour};
+use super::rounding::draw;
+use super::{Aim, Commodity, Flow, Network, Resource, Tier, Way, least_loaded, one_shot, optimal_detour};
+use crate::Method;
 
 fn way(length: u32, uses: Vec<usize>) -> Way {
     Way { length, price: length.into(), uses }
@@ -27,6 +29,7 @@ fn random_network(rng: &mut Pcg64Mcg) -> Network {
     Network {
         commodities: (0..rng.random_range(2..=4)).map(|_| commodity(rng)).collect(),
         resources: (0..5).map(|_| resource(rng)).collect(),
+        aim: Aim::KeepLimits,
     }
 }
 
@@ -84,6 +87,49 @@ fn detours_are_optimal_and_one_shot_has_the_least_excess() {
     assert!(infeasible > 15 && detoured > 15, "{infeasible} infeasible, {detoured} with detours");
 }
 
+#[test]
+fn every_tier_meets_the_demand_and_the_integer_one_has_the_lowest_peak() {
+    let (mut rng, mut missed) = (Pcg64Mcg::seed_from_u64(2), [0; 3]);
+    for seed in 0..120 {
+        let network = Network { aim: Aim::LowestPeak, ..random_network(&mut rng) };
+        let peak = |flow: &Flow| network.loads(flow).into_iter().max().unwrap();
+        let lowest = every_flow(&network).iter().map(peak).min().unwrap();
+        let tiers = [
+            (Tier::Integer, Method::OneShot),
+            (Tier::Rounded, Method::Rounded),
+            (Tier::Sequential, Method::Sequential),
+        ];
+        for ((tier, method), missed) in tiers.into_iter().zip(&mut missed) {
+            let (flow, used) = network.settle(tier, seed, None);
+            judge(&network, &flow);
+            assert_eq!(used, method);
+            *missed += peak(&flow) - lowest;
+        }
+    }
+    assert!(missed[0] == 0 && missed[1] <= missed[2] && missed[2] < 24, "{missed:?}");
+}
+
+#[test]
+fn rounding_keeps_whole_robots_and_draws_by_the_fractions() {
+    let (mut rng, mut totals) = (Pcg64Mcg::seed_from_u64(3), [0; 3]);
+    for _ in 0..1000 {
+        let amounts = draw(3, &[2.25, 0.0, 0.75], &mut rng);
+        assert!(amounts == [3, 0, 0] || amounts == [2, 0, 1]);
+        totals.iter_mut().zip(amounts).for_each(|(total, amount)| *total += amount);
+    }
+    assert!((700..800).contains(&totals[2]), "{totals:?}");
+}
+
+#[test]
+fn a_missed_deadline_falls_back_on_one_robot_at_a_time() {
+    let past = Instant::now() - std::time::Duration::from_millis(1);
+    for tier in [Tier::Integer, Tier::Rounded] {
+        let (flow, method) = knock_on().settle(tier, 0, Some(past));
+        judge(&knock_on(), &flow);
+        assert_eq!(method, Method::Sequential);
+    }
+}
+
 /// The first commodity must leave resource 0 for resource 1, which the third must then leave.
 fn knock_on() -> Network {
     let ways = [
@@ -94,6 +140,7 @@ fn knock_on() -> Network {
     Network {
         commodities: ways.map(|ways| Commodity { demand: 1, ways }).into(),
         resources: vec![Resource { base: 0, limit: 1 }; 2],
+        aim: Aim::KeepLimits,
     }
 }
 

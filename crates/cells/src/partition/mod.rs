@@ -12,6 +12,7 @@ use std::sync::Arc;
 use hplan_world::{Kind, Lists, Point, PointKey, Problem, Vector, Vertex, World, label_components};
 use rustc_hash::FxHashMap;
 
+pub use balanced::split_weighted;
 pub use layout::{Layout, LocalGoal};
 pub use outline::{CellMap, Outline};
 use scores::Scores;
@@ -57,7 +58,7 @@ impl Partition {
     /// Divides the roadmap into the problem's number of cells. One seed gives one partition.
     pub fn compute(problem: &Problem, seed: u64) -> Self {
         let (world, cells) = (problem.world(), problem.settings().cells);
-        let parts = balanced::split(world.roadmap(), cells, seed);
+        let parts = split_weighted(world.roadmap(), cells, None, seed);
         let scores = Scores::fit(world, &parts, cells, seed);
         let mut layout = Layout::new(problem, scores.rows());
         let plain = Self::assemble(world.clone(), layout.clone());

@@ -10,12 +10,10 @@ use rustc_hash::FxHashMap;
 use super::candidates::Group;
 use super::lanes::Traveller;
 use super::{Method, Traffic, Visit};
-use crate::flow::{Commodity, Network, Resource, Way, one_shot, optimal_detour};
+use crate::flow::{Aim, Commodity, Network, Resource, Tier, Way};
 
 /// What changing route costs, in steps, so that a robot keeps its own unless another is better.
 const CHANGE_PRICE: f64 = 0.5;
-/// MCF/OD times out after this many integer programs.
-const MAX_PROGRAMS: usize = 3;
 
 pub(super) struct Market<'a> {
     groups: &'a [Group],
@@ -72,11 +70,11 @@ impl<'a> Market<'a> {
             routes.push(own);
             commodities.push(Commodity { demand: 1, ways });
         }
-        Self { groups, robots: Network { commodities, resources }, routes }
+        Self { groups, robots: Network { commodities, resources, aim: Aim::KeepLimits }, routes }
     }
 
-    /// Runs MCF/OD and one-shot MCF side by side, and gives each robot's route within its group.
-    pub(super) fn settle(&self, deadline: Option<Instant>) -> Option<(Vec<usize>, Method)> {
+    /// Each robot's route within its group, and what found the flow.
+    pub(super) fn settle(&self, deadline: Option<Instant>) -> (Vec<usize>, Method) {
         let mut first = 0;
         let mut teams: Vec<Team> = Vec::new();
         for group in self.groups {
@@ -88,14 +86,9 @@ impl<'a> Market<'a> {
             }
         }
         let commodities = teams.iter().map(|team| team.commodity.clone()).collect();
-        let network = Network { commodities, resources: self.robots.resources.clone() };
-        let (detour, wide) =
-            rayon::join(|| optimal_detour(&network, MAX_PROGRAMS, deadline), || one_shot(&network, deadline));
-        let (flow, method) = detour
-            .ok()
-            .map(|flow| (flow, Method::OptimalDetour))
-            .or(wide.map(|flow| (flow, Method::OneShot)))?;
-        Some((teams.iter().zip(flow).flat_map(|(team, amounts)| self.deal(team, &amounts)).collect(), method))
+        let network = Network { commodities, resources: self.robots.resources.clone(), aim: self.robots.aim };
+        let (flow, method) = network.settle(Tier::for_commodities(self.groups.len()), 0, deadline);
+        (teams.iter().zip(flow).flat_map(|(team, amounts)| self.deal(team, &amounts)).collect(), method)
     }
 
     fn way_of(&self, robot: usize, route: usize) -> Option<usize> {

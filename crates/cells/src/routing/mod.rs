@@ -10,6 +10,7 @@ use std::time::Instant;
 use hplan_world::{Link, Point, Routing, Steps, Vertex};
 use rayon::prelude::*;
 
+use crate::flow::Tier;
 use crate::navigator::Navigator;
 use crate::no_fly::NoFly;
 use crate::partition::{Cell, Partition};
@@ -17,8 +18,9 @@ use crate::way::shortest_way;
 use lanes::{Lanes, Traveller};
 use market::Market;
 
-/// Beyond this many commodities, the integer programs are no longer real-time.
-const MAX_COMMODITIES: usize = 150;
+/// Listing the candidate routes of more robots than this takes longer than the flow saves. Unless
+/// they make few commodities, they are routed one at a time on the roadmap alone.
+const MAX_ROUNDED_ROBOTS: usize = 500;
 /// Routes that exceed the limits by more than one robot in this many are chosen by flow again.
 const ROBOTS_PER_EXCESS: usize = 8;
 /// A robot that has strayed rejoins its route this many vertices along it.
@@ -52,7 +54,9 @@ pub enum Method {
     OptimalDetour,
     /// One-shot MCF, because MCF/OD timed out or the limits cannot be kept.
     OneShot,
-    /// One robot at a time, because the routes so far kept the limits, or because the integer
+    /// The linear relaxation with randomized rounding, because the integer programs were too large.
+    Rounded,
+    /// One robot at a time, because the routes so far kept the limits, or because the
     /// programs were too large or too slow.
     Sequential,
 }
@@ -157,11 +161,13 @@ impl Traffic<'_> {
         };
         let chosen: Vec<usize> = (0..travellers.len()).filter(|&index| is_open(&travellers[index])).collect();
         let by_ends = candidates::by_ends(self.partition, travellers, &chosen);
-        if by_ends.is_empty() || by_ends.len() > MAX_COMMODITIES {
+        let is_worthwhile = Tier::for_commodities(by_ends.len()) == Tier::Integer
+            || (is_congested && travellers.len() <= MAX_ROUNDED_ROBOTS);
+        if by_ends.is_empty() || !is_worthwhile {
             return None;
         }
         let mut groups = self.groups(travellers, by_ends);
-        let (choices, method) = Market::new(self, travellers, &groups, &lanes.loads).settle(deadline)?;
+        let (choices, method) = Market::new(self, travellers, &groups, &lanes.loads).settle(deadline);
         for (member, route) in groups.iter_mut().flatten().zip(choices) {
             member.ways[route].take().into_iter().for_each(|way| travellers[member.traveller].way = way);
         }
