@@ -42,6 +42,7 @@ pub use lacam::{Guide, lacam, lacam_guided, pibt};
 pub use lns::{Change, Lns, Objective, improve};
 pub use mc_cbs::{Branching, McCbs, Proof};
 pub use page::Scratch;
+pub use pibt::pibt_step;
 pub use sipp::Sipp;
 pub use timetable::Timetable;
 

@@ -323,3 +323,14 @@ impl<'a> Pibt<'a> {
         false
     }
 }
+
+/// Where one round of PIBT takes each point robot from its start. Earlier agents have priority.
+pub fn pibt_step(graph: &Graph, agents: &[Agent], rng: &mut Rng) -> Vec<Vertex> {
+    let mut positions: Vec<Vertex> = agents.iter().map(|agent| agent.start).collect();
+    let order: Vec<u32> = (0..agents.len() as u32).collect();
+    let mut pibt = Pibt::new(graph, agents, vec![false; graph.place_limit()], rng);
+    for &(agent, vertex) in pibt.round(&positions, &[], (&order, order.len()), &[]).unwrap_or_default() {
+        positions[agent as usize] = vertex;
+    }
+    positions
+}
