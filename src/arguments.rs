@@ -1,6 +1,6 @@
 //! Arguments that commands share.
 
-use std::num::NonZeroUsize;
+use std::num::{NonZeroU32, NonZeroUsize};
 use std::path::{Path, PathBuf};
 
 use hplan_world::{InputError, Scenario};
@@ -78,6 +78,33 @@ pub fn check_out<'a>(out: &Path, mut inputs: impl Iterator<Item = &'a Path>) -> 
         return Err(InputError::new(out.display(), "--out would overwrite this input"));
     }
     Ok(())
+}
+
+#[derive(clap::Args)]
+pub struct ShardArguments {
+    /// For shards, the robots that each is expected to hold [default: 40].
+    #[arg(long, value_name = "N")]
+    shard_robots: Option<NonZeroU32>,
+    /// For shards, make buffers long enough to overflow with a probability below P [default: 0.01].
+    #[arg(long, value_name = "P", value_parser = between(0.0, 1.0))]
+    overflow: Option<f64>,
+}
+
+impl ShardArguments {
+    /// Each flag, and whether it was given.
+    pub fn given(&self) -> [(&'static str, bool); 2] {
+        [("--shard-robots", self.shard_robots.is_some()), ("--overflow", self.overflow.is_some())]
+    }
+
+    pub fn apply(&self, options: &mut hplan_solvers::Options) {
+        options.shard_robots = self.shard_robots.unwrap_or(options.shard_robots);
+        options.overflow = self.overflow.unwrap_or(options.overflow);
+    }
+}
+
+/// Refuses the first of `flags` that was given.
+pub fn refuse_given(flags: &[(&str, bool)], cause: &str) -> Result<(), InputError> {
+    flags.iter().find(|(_, is_given)| *is_given).map_or(Ok(()), |(flag, _)| Err(InputError::new(flag, cause)))
 }
 
 /// A parser for a number from `low` to `high`.

@@ -10,7 +10,7 @@ use hplan_swarm::{Options, Simulation};
 use hplan_world::{Problem, Routing};
 use indicatif::{ProgressBar, ProgressStyle};
 
-use crate::arguments::{ProblemArguments, RunArguments, between};
+use crate::arguments::{ProblemArguments, RunArguments, ShardArguments, between, refuse_given};
 use crate::failure::{Failure, say};
 
 #[derive(clap::Args)]
@@ -31,6 +31,8 @@ pub struct Arguments {
     /// Read the partition from this file, or write it there if there is none.
     #[arg(long, value_name = "FILE")]
     partition: Option<PathBuf>,
+    #[command(flatten)]
+    shards: ShardArguments,
     #[command(flatten, next_help_heading = "Faults")]
     faults: FaultArguments,
 }
@@ -47,6 +49,8 @@ enum Router {
 enum Planner {
     /// The hierarchy of router and cell planners.
     Cells,
+    /// The shard system, for point robots. Of the faults it has only --stall.
+    Shard,
 }
 
 #[derive(clap::Args)]
@@ -94,14 +98,61 @@ impl Arguments {
 }
 
 pub fn run(arguments: &Arguments) -> Result<(), Failure> {
-    let (began, Planner::Cells) = (Instant::now(), arguments.planner);
-    arguments.run.prepare(arguments.problem.files().chain(arguments.partition.as_deref()))?;
-    let problem = arguments.problem()?;
-    let mut simulation = Simulation::new(&problem, &arguments.options(&problem)?);
+    match arguments.planner {
+        Planner::Cells => fly_cells(arguments),
+        Planner::Shard => fly_shards(arguments),
+    }
+}
+
+fn goal_bar(problem: &Problem) -> ProgressBar {
     let goals: usize = problem.tasks().iter().map(|task| task.goals.len()).sum();
     let style =
         ProgressStyle::with_template("{msg} {wide_bar} {pos}/{len} goals").expect("the template is valid");
-    let bar = ProgressBar::new(goals as u64).with_style(style);
+    ProgressBar::new(goals as u64).with_style(style)
+}
+
+fn fly_shards(arguments: &Arguments) -> Result<(), Failure> {
+    let (began, faults) = (Instant::now(), &arguments.faults);
+    let of_cells = [
+        ("--cells", arguments.cells.is_some()),
+        ("--router", arguments.router.is_some()),
+        ("--partition", arguments.partition.is_some()),
+    ];
+    refuse_given(&of_cells, "`--planner shard` makes its own shards and routes; see --shard-robots")?;
+    let of_nodes = [
+        ("--drop", faults.drop > 0.0),
+        ("--duplicate", faults.duplicate > 0.0),
+        ("--latency", faults.latency > 0.0),
+        ("--restarts", faults.restarts > 0),
+    ];
+    refuse_given(&of_nodes, "`--planner shard` has no nodes or messages; its only fault is --stall")?;
+    arguments.run.prepare(arguments.problem.files())?;
+    let problem = arguments.problem()?;
+    let (mut options, bar) = (hplan_solvers::Options::default(), goal_bar(&problem));
+    options.seed = arguments.run.seed;
+    arguments.shards.apply(&mut options);
+    let flight = hplan_solvers::simulate_shards(&problem, &options, faults.stall, |step, goals| {
+        bar.set_message(format!("step {step}"));
+        bar.set_position(goals);
+    });
+    bar.finish_and_clear();
+    let flight = flight?;
+    arguments.run.out.as_deref().map_or(Ok(()), |path| flight.record(&problem).save(path))?;
+    if let Some(stuck) = flight.stuck() {
+        return Err(Failure::NoPlan(format!("{}: {stuck}", arguments.problem.path.display())));
+    }
+    let (robots, seconds) = (problem.tasks().len(), began.elapsed().as_secs_f64());
+    say(format_args!("all arrived: robots {robots}, simulated in {seconds:.2} s\n{flight}"));
+    Ok(())
+}
+
+fn fly_cells(arguments: &Arguments) -> Result<(), Failure> {
+    let began = Instant::now();
+    refuse_given(&arguments.shards.given(), "only `--planner shard` has shards")?;
+    arguments.run.prepare(arguments.problem.files().chain(arguments.partition.as_deref()))?;
+    let problem = arguments.problem()?;
+    let mut simulation = Simulation::new(&problem, &arguments.options(&problem)?);
+    let bar = goal_bar(&problem);
     let outcome = simulation.run(|executor| {
         if !bar.is_hidden() {
             bar.set_message(format!("step {}", executor.step()));

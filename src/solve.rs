@@ -5,11 +5,11 @@ use std::sync::Mutex;
 use std::time::Duration;
 
 use hplan_solvers::{Options, Progress, Unsolved};
-use hplan_world::{InputError, Problem};
+use hplan_world::Problem;
 use indicatif::ProgressBar;
 use signal_hook::consts::{SIGINT, SIGTERM};
 
-use crate::arguments::{ProblemArguments, RunArguments, between};
+use crate::arguments::{ProblemArguments, RunArguments, ShardArguments, between, refuse_given};
 use crate::failure::{Failure, say};
 
 #[derive(clap::Args)]
@@ -33,6 +33,8 @@ pub struct Arguments {
     /// For hmapp, the rows and columns of regions [default: up to 7 across, each at least 10 wide].
     #[arg(long, num_args = 2, value_names = ["ROWS", "COLUMNS"], action = clap::ArgAction::Set)]
     regions: Vec<NonZeroU32>,
+    #[command(flatten)]
+    shards: ShardArguments,
     /// What improvement lowers.
     #[arg(long, default_value = "sum-of-costs")]
     objective: Objective,
@@ -61,6 +63,8 @@ enum Solver {
     Ecbs,
     /// ECBS in rectangular regions, for point robots.
     Hmapp,
+    /// ECBS in shards that one-way buffers join, for point robots.
+    Shard,
     /// The least sum of costs, for a few robots of any sizes.
     McCbs,
     /// Rubik tables, for dense fleets on open grids.
@@ -102,6 +106,7 @@ impl Arguments {
             Solver::Auto => hplan_solvers::Solver::Auto,
             Solver::Ecbs => hplan_solvers::Solver::Ecbs,
             Solver::Hmapp => hplan_solvers::Solver::Hmapp,
+            Solver::Shard => hplan_solvers::Solver::Shard,
             Solver::McCbs => hplan_solvers::Solver::McCbs,
             Solver::Rubik => hplan_solvers::Solver::Rubik,
         };
@@ -109,6 +114,7 @@ impl Arguments {
             Objective::SumOfCosts => hplan_solvers::Objective::SumOfCosts,
             Objective::Makespan => hplan_solvers::Objective::Makespan,
         };
+        self.shards.apply(&mut options);
         options.regions = self.regions[..].try_into().ok();
         options.mc_cbs.branching = match self.branching {
             Branching::Cbs => hplan_solvers::Branching::Single,
@@ -142,8 +148,11 @@ fn describe(best: &Progress) -> String {
 
 pub fn run(arguments: &Arguments) -> Result<(), Failure> {
     let options = arguments.options();
-    if options.regions.is_some() && !matches!(arguments.solver, Solver::Hmapp) {
-        return Err(InputError::new("--regions", "only `--solver hmapp` has regions").into());
+    if !matches!(arguments.solver, Solver::Hmapp) {
+        refuse_given(&[("--regions", options.regions.is_some())], "only `--solver hmapp` has regions")?;
+    }
+    if !matches!(arguments.solver, Solver::Shard) {
+        refuse_given(&arguments.shards.given(), "only `--solver shard` has shards")?;
     }
     arguments.run.prepare(arguments.problem.files())?;
     let problem = Problem::new(arguments.problem.load()?)?;

@@ -4,6 +4,7 @@ mod bad_input;
 mod curves;
 mod flights;
 mod generated;
+mod hierarchies;
 mod large;
 mod map_files;
 mod maps;

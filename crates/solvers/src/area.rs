@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use hplan_search::Target;
-use hplan_world::{Additions, Graph, InputError, Link, Problem, Roadmap, Spacing, Vertex};
+use hplan_world::{Additions, Graph, InputError, Link, Problem, Roadmap, Spacing, Vertex, label_components};
 
 /// Its graph has its own vertices and then a *lobby* for each way in: the outside vertex, at which
 /// a robot waits until the planner lets it enter.
@@ -43,6 +43,11 @@ impl Area {
         Self { graph, vertices, size }
     }
 
+    /// The number of its own vertices.
+    pub(crate) fn size(&self) -> usize {
+        self.size
+    }
+
     pub(crate) fn is_lobby(&self, local: Vertex) -> bool {
         local as usize >= self.size
     }
@@ -64,6 +69,33 @@ impl Area {
         let ends = ends.into_iter().map(|end| Link { vertex: self.local(end.vertex), ..end });
         Arc::new(Target::new(&self.graph, ends.collect(), |_| true))
     }
+}
+
+/// Numbers the connected parts of equal `labels`, from 0.
+pub(crate) fn connected_parts<T: PartialEq>(roadmap: &Roadmap, labels: &[T]) -> Vec<u32> {
+    let alike = |vertex: Vertex| {
+        let same = move |&next: &Vertex| labels[next as usize] == labels[vertex as usize];
+        roadmap.neighbours(vertex).iter().copied().filter(same)
+    };
+    label_components(labels.len(), alike)
+}
+
+pub(crate) fn part_count(labels: &[u32]) -> usize {
+    labels.iter().max().map_or(0, |&last| last as usize + 1)
+}
+
+/// `labels` after the first part of each wish has joined the second. A part that has changed
+/// already is left alone, as that may be enough for it.
+pub(crate) fn merged(labels: &[u32], wishes: &[[usize; 2]]) -> Vec<u32> {
+    let mut joins: Vec<u32> = (0..part_count(labels) as u32).collect();
+    let mut has_changed = vec![false; joins.len()];
+    for &[part, other] in wishes {
+        if !has_changed[part] {
+            joins[part] = joins[other];
+            (has_changed[part], has_changed[other]) = (true, true);
+        }
+    }
+    labels.iter().map(|&label| joins[label as usize]).collect()
 }
 
 /// Each robot's start and then its goals. Areas plan apart, which is safe only for point robots

@@ -28,6 +28,7 @@ mod optimal;
 mod options;
 mod rubik;
 mod run;
+mod shard;
 mod solution;
 
 use hplan_search::{Bound, Failure, Path, Timetable};
@@ -38,6 +39,7 @@ use instance::Instance;
 pub use options::{Matching, Options, Solver};
 pub use run::Progress;
 use run::Run;
+pub use shard::{ShardFlight, simulate_shards};
 pub use solution::Solution;
 
 const PROBE_WORK: u64 = 200_000;
@@ -85,6 +87,7 @@ pub fn solve(
         // On a thread of the pool, parallel steps start without a hand-over.
         Solver::Auto => rayon::scope(|_| auto::solve(&run)),
         Solver::Ecbs => ecbs(&run),
+        Solver::Shard => Ok(shard::solve(&run)?),
         Solver::Hmapp => Ok(hmapp::solve(&run)?),
         Solver::McCbs => return optimal::solve(&run),
         Solver::Rubik => Ok(rubik::solve(&run)?),

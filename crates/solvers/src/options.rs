@@ -18,6 +18,8 @@ pub enum Solver {
     Ecbs,
     /// HMAPP: ECBS in rectangular regions, for point robots.
     Hmapp,
+    /// The shard system: ECBS in shards that one-way buffers join, for point robots.
+    Shard,
     /// Multi-constraint CBS: the least sum of costs, for a few robots of any sizes.
     McCbs,
     /// Rubik tables: a low makespan for dense fleets on open grids.
@@ -60,6 +62,10 @@ pub struct Options {
     pub mc_cbs: McCbs,
     /// For Rubik tables.
     pub matching: Matching,
+    /// The robots that a shard is expected to hold.
+    pub shard_robots: NonZeroU32,
+    /// The chance of overflowing in a step, below which a buffer between shards is long enough.
+    pub overflow: f64,
     /// Once this is set, the best plan so far is returned.
     pub interrupt: Arc<AtomicBool>,
 }
@@ -77,6 +83,8 @@ impl Default for Options {
             regions: None,
             mc_cbs: McCbs::default(),
             matching: Matching::default(),
+            shard_robots: const { NonZeroU32::new(40).unwrap() },
+            overflow: 0.01,
             interrupt: Arc::default(),
         }
     }

@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 use std::num::NonZeroU32;
 
 use hplan_search::Rng;
-use hplan_world::{Roadmap, Vertex, label_components};
+use hplan_world::{Roadmap, Vertex};
 use rand::seq::IndexedRandom;
 
-use crate::area::Area;
+use crate::area::{Area, connected_parts, merged, part_count};
 
 /// By default a region is this many edges wide, or wider so that this many span the roadmap: the
 /// sizes of the paper's two experiments.
@@ -31,21 +31,18 @@ impl<'a> Regions<'a> {
     /// Cuts the roadmap into rows and columns, splits what is not connected, and merges regions
     /// until none is a corridor and all neighbours are joined both ways.
     pub(super) fn new(roadmap: &'a Roadmap, shape: Option<[NonZeroU32; 2]>, rng: &mut Rng) -> Self {
-        let mut labels = rectangles(roadmap, shape);
+        let mut regions = Self::of(roadmap, &rectangles(roadmap, shape));
         loop {
-            let regions = Self::of(roadmap, &labels);
-            let Some(merged) = regions.mergers(rng) else { return regions };
-            labels = regions.labels.iter().map(|&label| merged[label as usize] as u64).collect();
+            let wishes = regions.mergers(rng);
+            if wishes.is_empty() {
+                return regions;
+            }
+            regions = Self::of(roadmap, &merged(&regions.labels, &wishes));
         }
     }
 
-    /// The connected parts of equal `labels`.
-    fn of(roadmap: &'a Roadmap, labels: &[u64]) -> Self {
-        let alike = |vertex: Vertex| {
-            let same = move |&next: &Vertex| labels[next as usize] == labels[vertex as usize];
-            roadmap.neighbours(vertex).iter().copied().filter(same)
-        };
-        let labels = label_components(labels.len(), alike);
+    fn of<T: PartialEq>(roadmap: &'a Roadmap, labels: &[T]) -> Self {
+        let labels = connected_parts(roadmap, labels);
         let mut regions =
             Self { roadmap, leads_to: vec![None; labels.len()], labels, borders: Borders::new() };
         regions.pair_up();
@@ -77,9 +74,8 @@ impl<'a> Regions<'a> {
         }
     }
 
-    /// The region that each is to join, if any has to. A region changes only once in a round, as
-    /// that may be enough for it.
-    fn mergers(&self, rng: &mut Rng) -> Option<Vec<Region>> {
+    /// The regions that have to join another, each with that other.
+    fn mergers(&self, rng: &mut Rng) -> Vec<[Region; 2]> {
         let mut neighbours = vec![Vec::new(); self.count()];
         for &[a, b] in self.borders.keys() {
             neighbours[a].push(b);
@@ -91,15 +87,7 @@ impl<'a> Regions<'a> {
         if wishes.is_empty() {
             wishes.extend(self.borders.iter().filter(|(_, pairs)| pairs.len() < 2).map(|(&sides, _)| sides));
         }
-        let (mut joins, mut has_changed): (Vec<Region>, _) =
-            ((0..self.count()).collect(), vec![false; self.count()]);
-        for &[region, other] in &wishes {
-            if !has_changed[region] {
-                joins[region] = joins[other];
-                (has_changed[region], has_changed[other]) = (true, true);
-            }
-        }
-        (!wishes.is_empty()).then_some(joins)
+        wishes
     }
 
     /// The regions with one cycle at most, in which robots can hardly pass each other.
@@ -112,7 +100,7 @@ impl<'a> Regions<'a> {
     }
 
     pub(super) fn count(&self) -> usize {
-        self.labels.iter().max().map_or(0, |&last| last as usize + 1)
+        part_count(&self.labels)
     }
 
     pub(super) fn region_of(&self, vertex: Vertex) -> Region {
