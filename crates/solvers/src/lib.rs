@@ -42,8 +42,6 @@ use run::Run;
 pub use shard::{ShardFlight, simulate_shards};
 pub use solution::Solution;
 
-const PROBE_WORK: u64 = 200_000;
-
 /// Why there is no plan.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
@@ -100,12 +98,7 @@ pub fn solve(
 fn ecbs(run: &Run) -> Result<Vec<Path>, Failure> {
     let (graph, bound) = (&run.instance.graph, Bound::factor(run.options.suboptimality));
     let (free, agents) = (Timetable::new(graph), run.agents()?);
-    // ECBS seldom finds out that there is no plan. On a small problem LaCAM does at once.
-    let probe =
-        hplan_search::lacam(graph, &free, &agents, &mut run.rng(), &mut run.budget().at_most(PROBE_WORK));
-    if probe == Err(Failure::Impossible) {
-        return probe;
-    }
+    run.probe(&agents)?;
     let paths = hplan_search::ecbs(graph, &free, &agents, bound, &mut run.budget())?;
     run.report(&paths);
     Ok(paths)

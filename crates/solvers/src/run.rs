@@ -4,7 +4,7 @@ use std::sync::atomic::Ordering;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
-use hplan_search::{Agent, Budget, Failure, Path, Rng, Scratch};
+use hplan_search::{Agent, Budget, Failure, Path, Rng, Scratch, Timetable, lacam};
 use hplan_world::Steps;
 use rand::SeedableRng;
 use rayon::prelude::*;
@@ -14,6 +14,7 @@ use crate::instance::Instance;
 use crate::options::Options;
 use crate::solution::arrival;
 
+const PROBE_WORK: u64 = 200_000;
 const FIRST_PLAN_LIMIT: Duration = Duration::from_secs(60);
 const IMPROVEMENT_LIMIT: Duration = Duration::from_secs(10);
 
@@ -87,6 +88,15 @@ impl<'a> Run<'a> {
         let agents: Vec<Agent> = targets.into_iter().zip(&self.instance.starts).map(agent).collect();
         self.least_costs.get_or_init(|| agents.iter().map(|agent| agent.target.to_go(agent.start)).collect());
         Ok(agents)
+    }
+
+    /// Conflict-based searches seldom find out that there is no plan. On a small problem LaCAM does at once.
+    pub(crate) fn probe(&self, agents: &[Agent]) -> Result<(), Failure> {
+        let (graph, budget) = (&self.instance.graph, &mut self.budget().at_most(PROBE_WORK));
+        match lacam(graph, &Timetable::new(graph), agents, &mut self.rng(), budget) {
+            Err(Failure::Impossible) => Err(Failure::Impossible),
+            _ => Ok(()),
+        }
     }
 
     /// Each robot's cost if it were alone.
