@@ -14,6 +14,7 @@ use crate::wire::{Charge, View};
 const SURVEY_MARGIN: Steps = 8;
 /// A robot that gets nowhere may have been pushed far back, so it is surveyed again this often.
 const RESURVEY_ROUNDS: u32 = 8;
+const WIDEN_AFTER: u32 = 3;
 /// What a gate costs extra if the route does not pass through it: the router kept that one clear.
 const OFF_ROUTE: Steps = 2;
 
@@ -33,6 +34,7 @@ pub(super) struct Exit {
 pub(super) struct Survey {
     goal: Point,
     piece: Piece,
+    is_wide: bool,
     route: Vec<Vertex>,
     pub(super) exits: Vec<Exit>,
     pub(super) approaches: Vec<Link>,
@@ -62,7 +64,7 @@ impl ExitSurveys {
             let holds = |survey: &Survey| {
                 let is_same_route =
                     survey.route.ends_with(route) && survey.route.is_empty() == route.is_empty();
-                (survey.goal, survey.piece) == (goal, piece)
+                (survey.goal, survey.piece, survey.is_wide) == (goal, piece, is_wide(charge))
                     && is_same_route
                     && charge.waited % RESURVEY_ROUNDS != RESURVEY_ROUNDS - 1
             };
@@ -70,7 +72,7 @@ impl ExitSurveys {
                 let approaches =
                     Navigator::approaches(partition, partition.kind_of(charge.anchor), &goal, &self.no_fly);
                 let exits = self.exits(partition, region, charge, &approaches).unwrap_or_default();
-                Survey { goal, piece, route: route.clone(), exits, approaches }
+                Survey { goal, piece, is_wide: is_wide(charge), route: route.clone(), exits, approaches }
             });
             self.by_robot.insert(charge.robot, survey);
         }
@@ -88,9 +90,8 @@ impl ExitSurveys {
         charge: &Charge,
         goal: &[Link],
     ) -> Option<Vec<Exit>> {
-        let along = |no_fly: &NoFly, route: &[Vertex]| {
-            exits_along((partition, no_fly), region, charge.anchor, goal, route)
-        };
+        let along =
+            |no_fly: &NoFly, route: &[Vertex]| exits_along((partition, no_fly), region, charge, goal, route);
         let shortest = |no_fly: &NoFly| along(no_fly, &shortest_way(partition, no_fly, charge.anchor, goal)?);
         along(&self.avoided, &charge.route)
             .or_else(|| shortest(&self.avoided))
@@ -98,19 +99,28 @@ impl ExitSurveys {
     }
 }
 
+/// Whether a robot may leave by any neighbouring cell. Its route may cross a face with a single
+/// gate, at which it would otherwise queue for long.
+fn is_wide(charge: &Charge) -> bool {
+    charge.waited >= WIDEN_AFTER
+}
+
 fn exits_along(
     map: (&Partition, &NoFly),
     region: &Region,
-    anchor: Vertex,
+    charge: &Charge,
     goal: &[Link],
     route: &[Vertex],
 ) -> Option<Vec<Exit>> {
-    let (partition, no_fly) = map;
+    let ((partition, no_fly), anchor) = (map, charge.anchor);
     let last = goal.iter().find(|link| route.last() == Some(&link.vertex))?;
     let aim = aim(route, |vertex| region.local(vertex).is_some());
     let near = &route[..aim.map_or(route.len(), |aim| aim + 1)];
     let mut pieces: Vec<Piece> =
         near.iter().chain([&anchor]).map(|&vertex| partition.piece_of(vertex)).collect();
+    if is_wide(charge) {
+        pieces.extend(region.doors.iter().map(|&(_, head)| partition.piece_of(head)));
+    }
     pieces.sort_unstable();
     pieces.dedup();
     let waypoint =

@@ -4,6 +4,7 @@ use hplan_world::{Segment, Steps};
 
 use super::airspace::Setback;
 use super::{Event, Executor, RobotId};
+use crate::wire::Ending;
 
 /// A robot whose moves fail this often in a row is taken to have stopped, and is planned around.
 const FAILURES_TO_HALT: u32 = 3;
@@ -58,8 +59,11 @@ impl Executor {
             (robot.since, self.last_progress) = (step, step);
             self.log.stats.goals_reached += 1;
         }
+        // The next cell has planned this one, and its plan is to let another robot by first.
+        let gives_way = robot.crossing.is_some() && robot.ending == Some(Ending::Queued);
         // Before its first move towards a goal, a robot is not waiting at a gate but to set out.
         let lacks_plan = is_at_rest
+            && !gives_way
             && !robot.goals.is_empty()
             && !self.is_held
             && robot.diary.has_moved_since(robot.since);
