@@ -18,10 +18,12 @@ const WAYPOINT_CHOICES: usize = 8;
 const MOUTH_TOLL: Steps = 4;
 /// A robot goes to a waypoint when it has been refused this often in a row.
 const MAX_REFUSALS: Steps = 3;
+/// A plan that keeps a robot at a buffer's head for this long is no use, as it holds up another shard.
+const MAX_LOBBY_WAIT: usize = 5;
 /// The work that ECBS may take, and the most steps for which it is not tried after it has failed.
 const SEARCH_WORK: u64 = 30_000;
 const LONGEST_REST: Steps = 16;
-/// LaCAM takes over from PIBT after this many steps in which no robot has left, with that much work.
+/// LaCAM takes over from PIBT after this many steps in which no robot gets closer, with that much work.
 const MAX_FRUITLESS: Steps = 15;
 const RESCUE_WORK: u64 = 200_000;
 
@@ -49,10 +51,14 @@ struct Member {
     age: Steps,
     /// How far it had to go at first; 0 once it has been at rest there.
     trip: Steps,
+    /// The least that it has had to go.
+    closest: Steps,
     /// The steps in a row for which its buffer has refused it.
     refusals: Steps,
-    /// The steps in a row for which it has been on its way in a one-lane passage.
+    /// The steps since it entered a one-lane passage, unless it was pushed back out.
     in_passage: Steps,
+    /// How far it had to go when it was last in one.
+    left_passage_at: Steps,
 }
 
 impl Member {
@@ -65,13 +71,23 @@ impl Member {
         Agent { target: self.target().clone(), ..self.agent }
     }
 
-    /// For PIBT. First come those in a one-lane passage, which then runs one way for a while. Next
-    /// are those that pass through the shard, the furthest from its outlet first. The others keep
+    /// For PIBT. First come those in or past a one-lane passage, which then runs one way for a while.
+    /// Next are those that pass through the shard, the furthest from its outlet first. The others keep
     /// their order, so that two do not push each other back and forth, and those at rest come last.
     fn priority(&self) -> [Steps; 4] {
         match self.then {
             Then::Transfers => [self.in_passage, self.target().to_go(self.agent.start) + 1, 0, 0],
             _ => [self.in_passage, 0, self.trip, self.age],
+        }
+    }
+
+    /// A robot keeps its rank beyond a passage, to get through the crowd that waits to enter it.
+    fn note_passage(&mut self, is_narrow: bool) {
+        let to_go = self.agent.target.to_go(self.agent.start);
+        let is_beyond = self.in_passage > 0 && to_go < self.left_passage_at;
+        self.in_passage = if self.trip > 0 && (is_narrow || is_beyond) { self.in_passage + 1 } else { 0 };
+        if is_narrow {
+            self.left_passage_at = to_go;
         }
     }
 
@@ -108,7 +124,7 @@ pub(super) struct Shard<'a> {
     rng: Rng,
     /// The steps until the bounded search is tried again, and the length of the last such rest.
     rest: (Steps, Steps),
-    /// The steps that PIBT has made since a robot last left.
+    /// The steps that PIBT has made since a robot last left, or came closer than ever.
     fruitless: Steps,
     /// The rest of a plan that gets one robot through a jam, by robot.
     rescue: Vec<(usize, Path)>,
@@ -179,8 +195,10 @@ impl<'a> Shard<'a> {
             path: Path::new(),
             age: 0,
             trip,
+            closest: trip,
             refusals: 0,
             in_passage: 0,
+            left_passage_at: 0,
         });
     }
 
@@ -252,7 +270,9 @@ impl<'a> Shard<'a> {
         let slack = 2.0 * (suboptimality - 1.0).min(1.0) * agents.len() as f64;
         let bound = Bound::factor(suboptimality).with_slack(slack as Steps);
         let mut budget = Budget::work(SEARCH_WORK);
-        ecbs_legs(graph, &Timetable::new(graph), (&agents, &legs), bound, &mut budget).ok()
+        let paths = ecbs_legs(graph, &Timetable::new(graph), (&agents, &legs), bound, &mut budget).ok()?;
+        let is_kept_out = |path: &Path| path.get(MAX_LOBBY_WAIT).is_some_and(|&at| self.area.is_lobby(at));
+        (!paths.iter().any(is_kept_out)).then_some(paths)
     }
 
     /// PIBT moves a crowd that is too dense for the bounded search. Robots that are coming in push
@@ -352,8 +372,11 @@ impl<'a> Shard<'a> {
             if member.then == Then::Rests && member.is_there() {
                 member.trip = 0;
             }
-            let is_passing = self.is_narrow[member.agent.start as usize] && member.trip > 0;
-            member.in_passage = if is_passing { member.in_passage + 1 } else { 0 };
+            let to_go = member.agent.target.to_go(member.agent.start);
+            if to_go < member.closest {
+                (member.closest, self.fruitless) = (to_go, 0);
+            }
+            member.note_passage(self.is_narrow[member.agent.start as usize]);
             member.age = if member.then == Then::Rests && member.is_there() { 0 } else { member.age + 1 };
             true
         });
