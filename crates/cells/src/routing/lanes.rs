@@ -20,6 +20,8 @@ const HEAD_ON: f64 = 1.2;
 const PARKED: f64 = 2.0;
 /// Those fade over this many steps between the two robots, as neither will be on time.
 const BLUR: f64 = 4.0;
+/// By a vertex's number of neighbours, how much worse it is to meet there, for want of room to pass.
+const NARROWNESS: [f64; 5] = [1.0, 4.0, 4.0, 2.0, 1.2];
 /// The toll for a hand-over, which fixes a stretch of the path.
 const CROSSING: f64 = 0.2;
 /// The toll for entering a cell that is nearly at its limit. It falls steeply for emptier cells.
@@ -156,17 +158,18 @@ impl<'a> Lanes<'a> {
     /// The toll for a move that ends at `step`, for a robot of this urgency and last piece.
     fn toll(&self, (urgency, last): (f64, Piece), from: Vertex, to: Vertex, step: Steps) -> u32 {
         let (partition, window) = (self.traffic.partition, self.traffic.window);
+        let narrowness = NARROWNESS.get(partition.neighbours(to).len()).copied().unwrap_or(1.0);
         let meeting = |mark: &Mark| {
             let (price, apart) = match mark.next {
                 next if next == to => (PARKED, mark.step.saturating_sub(step)),
                 next => (if next == from { HEAD_ON } else { MEETING }, mark.step.abs_diff(step)),
             };
             price
-                * (1.0 - f64::from(apart.saturating_sub(1)) / BLUR).max(0.0)
+                * (1.0 - f64::from(apart.saturating_sub(1)) / (BLUR * narrowness.sqrt())).max(0.0)
                 * (urgency + f64::from(mark.urgency))
                 / 2.0
         };
-        let mut toll = self.marks[to as usize].iter().map(meeting).sum::<f64>();
+        let mut toll = self.marks[to as usize].iter().map(meeting).sum::<f64>() * narrowness;
         let (cell, crosses) = (partition.cell_of(to), partition.cell_of(from) != partition.cell_of(to));
         if crosses {
             toll += CROSSING;
