@@ -97,14 +97,18 @@ class Client:
         wait_until(self._services[service].service_is_ready, service)
         return result_of(self._services[service].call_async(kind.Request(**request)), service)
 
+    def ask(self, request, what):
+        """Makes an action's request on the spinning thread: rclpy drops a reply that overtakes it."""
+        return result_of(result_of(self.node.executor.create_task(request), what), what)
+
     def send(self, robot, *points, frame_id="", feedback=None):
         wait_until(self.action.server_is_ready, "the action")
         goal = FlyTo.Goal(robot=robot, frame_id=frame_id, points=[point(*p) for p in points])
-        return result_of(self.action.send_goal_async(goal, feedback), "the goal's acceptance")
+        return self.ask(lambda: self.action.send_goal_async(goal, feedback), "the acceptance")
 
     def end_of(self, goal):
         """A goal's status and outcome."""
-        response = result_of(goal.get_result_async(), "the goal's result")
+        response = self.ask(goal.get_result_async, "the goal's result")
         return response.status, response.result.outcome
 
     def step(self):

@@ -16,7 +16,7 @@ from rcl_interfaces.srv import DescribeParameters, GetParameters, ListParameters
 from std_msgs.msg import Header
 from std_srvs.srv import Trigger
 
-from flying import flight, point, result_of, write_scenario
+from flying import flight, point, write_scenario
 from waiting import wait_until
 
 NODES = ("partition", "router", "worker_0", "worker_1", "bridge")
@@ -92,10 +92,10 @@ def test_the_action_visits_free_points_with_feedback(client):
 def test_a_cancelled_robot_stops(client):
     goal = client.send("a", *FOR_EVER)
     wait_until_moving(client)
-    assert len(result_of(goal.cancel_goal_async(), "the cancellation").goals_canceling) == 1
+    assert len(client.ask(goal.cancel_goal_async, "the cancellation").goals_canceling) == 1
     assert ending(client, goal) == (GoalStatus.STATUS_CANCELED, Outcome.CANCELLED)
     assert_comes_to_rest(client)
-    again = result_of(goal.cancel_goal_async(), "the answer")
+    again = client.ask(goal.cancel_goal_async, "the answer")
     assert again.return_code == CancelGoal.Response.ERROR_GOAL_TERMINATED
 
 

@@ -5,6 +5,7 @@ mod crowd;
 mod exits;
 mod first_plan;
 mod improvement;
+mod joiner;
 mod outsiders;
 mod region;
 mod scene;

@@ -1,14 +1,12 @@
-//! A view as a search problem: the region's graph with this round's starts, goals and gates joined
-//! to it, and the reservations as a timetable. What is joined is gone again in the next round.
+//! A view as a search problem: its graph, the reservations on it, and where each robot may end.
 
-use hplan_cells::{NoFly, Partition};
+use hplan_cells::Partition;
 use hplan_search::{Path, Timetable};
-use hplan_world::{
-    Additions, Graph, Kind, Link, Place, Point, PointKey, Segment, Steps, UNREACHABLE, Vertex, spread,
-};
-use rustc_hash::{FxHashMap, FxHashSet};
+use hplan_world::{Graph, Link, Place, Point, Segment, Steps, UNREACHABLE, Vertex, spread};
+use rustc_hash::FxHashMap;
 
 use super::exits::{Exit, ExitSurveys};
+use super::joiner::Joiner;
 use super::outsiders::possible_kinds;
 use super::region::Region;
 use crate::wire::{Charge, View};
@@ -47,8 +45,8 @@ pub(super) struct Robot<'a> {
     /// Its admitted path.
     pub(super) incumbent: Path,
     /// The joined vertices that it may use.
-    private: Vec<Vertex>,
-    goal: Option<Vertex>,
+    pub(super) private: Vec<Vertex>,
+    pub(super) goal: Option<Vertex>,
     /// Its ends that are open and near enough, cheapest first.
     pub(super) ends: Vec<End>,
     /// Whether it can get to any vertex of the region.
@@ -268,120 +266,5 @@ fn gate_charge(partition: &Partition, region: &Region, view: &View, exit: &Exit)
         (false, _) => 0,
         (true, true) => HELD_GATE,
         (true, false) => CONTRARY_GATE,
-    }
-}
-
-/// Collects the vertices and edges that a round adds to a region.
-struct Joiner<'a> {
-    partition: &'a Partition,
-    region: &'a Region,
-    additions: Additions,
-    /// The kind of the robot that is being joined.
-    kind: Kind,
-    vertex_at: FxHashMap<(Kind, PointKey), Vertex>,
-    /// The added moves, and those of admitted paths, which stay open whatever is closed.
-    moves: FxHashMap<(Vertex, Vertex), bool>,
-    edges: FxHashSet<[Vertex; 2]>,
-}
-
-impl<'a> Joiner<'a> {
-    fn new(partition: &'a Partition, region: &'a Region) -> Self {
-        let (vertex_at, moves, edges) = Default::default();
-        Self { partition, region, additions: Additions::default(), kind: 0, vertex_at, moves, edges }
-    }
-
-    fn vertex(&mut self, point: Point) -> Vertex {
-        self.partition
-            .vertex_for(self.kind, &point)
-            .and_then(|vertex| self.region.local(vertex))
-            .unwrap_or_else(|| {
-                *self.vertex_at.entry((self.kind, (&point).into())).or_insert_with(|| {
-                    self.additions.points.push(point);
-                    self.additions.kinds.push(self.kind);
-                    self.region.size() + self.additions.points.len() as Vertex - 1
-                })
-            })
-    }
-
-    fn chain(&mut self, points: impl IntoIterator<Item = Point>) -> Path {
-        points.into_iter().map(|point| self.vertex(point)).collect()
-    }
-
-    fn open(&mut self, chain: impl Iterator<Item = Vertex> + Clone, is_admitted: bool) {
-        for (from, to) in chain.clone().zip(chain.skip(1)).filter(|(from, to)| from != to) {
-            *self.moves.entry((from, to)).or_default() |= is_admitted;
-            let is_known =
-                from.max(to) < self.region.size() && self.region.graph.place_between(from, to).is_some();
-            if !is_known && self.edges.insert([from.min(to), from.max(to)]) {
-                self.additions.edges.push([from, to]);
-            }
-        }
-    }
-
-    /// Joins `point` by those of `links` that end in the region, and returns the vertices on them.
-    fn link(&mut self, point: Point, links: &[Link], both_ways: bool) -> Vec<Vertex> {
-        let mut used = Vec::new();
-        for link in links.iter().filter(|link| self.region.local(link.vertex).is_some()) {
-            let chain = match link.steps {
-                0 | 1 => self.chain([point, self.partition.point(link.vertex)]),
-                _ => self.chain(self.partition.world().along(&point, link)),
-            };
-            self.open(chain.iter().copied(), false);
-            if both_ways {
-                self.open(chain.iter().rev().copied(), false);
-            }
-            used.extend(chain);
-        }
-        used
-    }
-
-    fn join<'v>(&mut self, view: &View, charge: &'v Charge, surveys: &ExitSurveys) -> Robot<'v> {
-        self.kind = self.partition.kind_of(charge.anchor);
-        let track = charge.track.since(charge.free_from);
-        let incumbent = self.chain(track.points.iter().copied());
-        self.open(incumbent.iter().copied(), true);
-        let (start, from) = (incumbent[0], track.points[0]);
-        let mut private = incumbent.clone();
-        let foreign = self.partition.vertex_for(self.kind, &from).filter(|_| start >= self.region.size());
-        if let Some(tail) = foreign {
-            let heads = self.partition.neighbours(tail).iter().map(|&vertex| Link { vertex, steps: 1 });
-            private.extend(self.link(from, &heads.collect::<Vec<Link>>(), false));
-        } else if start >= self.region.size() {
-            private.extend(self.link(from, &self.partition.world().links_for(self.kind, &from), true));
-        }
-        let goal = charge.goal.zip(surveys.of(charge.robot)).and_then(|(goal, survey)| {
-            let approach = self.link(goal, &survey.approaches, true);
-            let vertex = approach.first().copied().or((goal == from && foreign.is_none()).then_some(start));
-            private.extend(approach);
-            vertex
-        });
-        private.retain(|&vertex| vertex >= self.region.size());
-        let (start_step, is_arriving) = (charge.free_from - view.from_step, foreign.is_some());
-        Robot {
-            charge,
-            start,
-            start_step,
-            is_arriving,
-            incumbent,
-            private,
-            goal,
-            ends: vec![],
-            can_enter: false,
-            to_go: None,
-        }
-    }
-
-    fn finish(self, no_fly: &NoFly) -> Graph {
-        let (base, size) = (&self.region.graph, self.region.size());
-        let point = |vertex: Vertex| match vertex.checked_sub(size) {
-            Some(added) => self.additions.points[added as usize],
-            None => base.points()[vertex as usize],
-        };
-        let is_legal =
-            |from, to| !no_fly.forbids(self.partition.world(), &Segment::new(point(from), point(to)));
-        base.extended(&self.additions, |from, to| {
-            let added = || self.moves.get(&(from, to)).copied();
-            ((from.max(to) < size || added().is_some()) && is_legal(from, to)) || added() == Some(true)
-        })
     }
 }

@@ -1,0 +1,126 @@
+//! Joins a round's starts, goals and gates to a region's graph. They are gone again in the next.
+
+use hplan_cells::{NoFly, Partition};
+use hplan_search::Path;
+use hplan_world::{Additions, Graph, Kind, Link, Point, PointKey, Segment, Vertex};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::exits::ExitSurveys;
+use super::region::Region;
+use super::scene::Robot;
+use crate::wire::{Charge, View};
+
+/// Collects the vertices and edges that a round adds to a region.
+pub(super) struct Joiner<'a> {
+    partition: &'a Partition,
+    region: &'a Region,
+    additions: Additions,
+    /// The kind of the robot that is being joined.
+    kind: Kind,
+    vertex_at: FxHashMap<(Kind, PointKey), Vertex>,
+    /// The added moves, and those of admitted paths, which stay open whatever is closed.
+    moves: FxHashMap<(Vertex, Vertex), bool>,
+    edges: FxHashSet<[Vertex; 2]>,
+}
+
+impl<'a> Joiner<'a> {
+    pub(super) fn new(partition: &'a Partition, region: &'a Region) -> Self {
+        let (vertex_at, moves, edges) = Default::default();
+        Self { partition, region, additions: Additions::default(), kind: 0, vertex_at, moves, edges }
+    }
+
+    fn vertex(&mut self, point: Point) -> Vertex {
+        self.partition
+            .vertex_for(self.kind, &point)
+            .and_then(|vertex| self.region.local(vertex))
+            .unwrap_or_else(|| {
+                *self.vertex_at.entry((self.kind, (&point).into())).or_insert_with(|| {
+                    self.additions.points.push(point);
+                    self.additions.kinds.push(self.kind);
+                    self.region.size() + self.additions.points.len() as Vertex - 1
+                })
+            })
+    }
+
+    fn chain(&mut self, points: impl IntoIterator<Item = Point>) -> Path {
+        points.into_iter().map(|point| self.vertex(point)).collect()
+    }
+
+    fn open(&mut self, chain: impl Iterator<Item = Vertex> + Clone, is_admitted: bool) {
+        for (from, to) in chain.clone().zip(chain.skip(1)).filter(|(from, to)| from != to) {
+            *self.moves.entry((from, to)).or_default() |= is_admitted;
+            let is_known =
+                from.max(to) < self.region.size() && self.region.graph.place_between(from, to).is_some();
+            if !is_known && self.edges.insert([from.min(to), from.max(to)]) {
+                self.additions.edges.push([from, to]);
+            }
+        }
+    }
+
+    /// Joins `point` by those of `links` that end in the region, and returns the vertices on them.
+    fn link(&mut self, point: Point, links: &[Link], both_ways: bool) -> Vec<Vertex> {
+        let mut used = Vec::new();
+        for link in links.iter().filter(|link| self.region.local(link.vertex).is_some()) {
+            let chain = match link.steps {
+                0 | 1 => self.chain([point, self.partition.point(link.vertex)]),
+                _ => self.chain(self.partition.world().along(&point, link)),
+            };
+            self.open(chain.iter().copied(), false);
+            if both_ways {
+                self.open(chain.iter().rev().copied(), false);
+            }
+            used.extend(chain);
+        }
+        used
+    }
+
+    pub(super) fn join<'v>(&mut self, view: &View, charge: &'v Charge, surveys: &ExitSurveys) -> Robot<'v> {
+        self.kind = self.partition.kind_of(charge.anchor);
+        let track = charge.track.since(charge.free_from);
+        let incumbent = self.chain(track.points.iter().copied());
+        self.open(incumbent.iter().copied(), true);
+        let (start, from) = (incumbent[0], track.points[0]);
+        let mut private = incumbent.clone();
+        let foreign = self.partition.vertex_for(self.kind, &from).filter(|_| start >= self.region.size());
+        if let Some(tail) = foreign {
+            let heads = self.partition.neighbours(tail).iter().map(|&vertex| Link { vertex, steps: 1 });
+            private.extend(self.link(from, &heads.collect::<Vec<Link>>(), false));
+        } else if start >= self.region.size() {
+            private.extend(self.link(from, &self.partition.world().links_for(self.kind, &from), true));
+        }
+        let goal = charge.goal.zip(surveys.of(charge.robot)).and_then(|(goal, survey)| {
+            let approach = self.link(goal, &survey.approaches, true);
+            let vertex = approach.first().copied().or((goal == from && foreign.is_none()).then_some(start));
+            private.extend(approach);
+            vertex
+        });
+        private.retain(|&vertex| vertex >= self.region.size());
+        let (start_step, is_arriving) = (charge.free_from - view.from_step, foreign.is_some());
+        Robot {
+            charge,
+            start,
+            start_step,
+            is_arriving,
+            incumbent,
+            private,
+            goal,
+            ends: vec![],
+            can_enter: false,
+            to_go: None,
+        }
+    }
+
+    pub(super) fn finish(self, no_fly: &NoFly) -> Graph {
+        let (base, size) = (&self.region.graph, self.region.size());
+        let point = |vertex: Vertex| match vertex.checked_sub(size) {
+            Some(added) => self.additions.points[added as usize],
+            None => base.points()[vertex as usize],
+        };
+        let is_legal =
+            |from, to| !no_fly.forbids(self.partition.world(), &Segment::new(point(from), point(to)));
+        base.extended(&self.additions, |from, to| {
+            let added = || self.moves.get(&(from, to)).copied();
+            ((from.max(to) < size || added().is_some()) && is_legal(from, to)) || added() == Some(true)
+        })
+    }
+}
