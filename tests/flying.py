@@ -98,7 +98,7 @@ class Client:
         return result_of(self._services[service].call_async(kind.Request(**request)), service)
 
     def ask(self, request, what):
-        """Makes an action's request on the spinning thread: rclpy drops a reply that overtakes it."""
+        """Makes a request on the spinning thread: rclpy drops a reply that overtakes it."""
         return result_of(result_of(self.node.executor.create_task(request), what), what)
 
     def send(self, robot, *points, frame_id="", feedback=None):
