@@ -86,6 +86,13 @@ fn every_goal_is_reached_without_a_collision() {
 }
 
 #[test]
+fn large_robots_sort_themselves_out_in_dead_ends() {
+    for seed in [117, 555, 939] {
+        run(seed).unwrap_or_else(|why| panic!("{why}"));
+    }
+}
+
+#[test]
 fn a_run_with_faults_replays_exactly_on_any_number_of_threads() {
     for seed in [1, 6, 16] {
         let (text, options) = (generate(seed).0, options(seed));

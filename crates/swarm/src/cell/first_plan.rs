@@ -19,6 +19,8 @@ const LACAM_WORK: u64 = 30_000;
 const LACAM_EFFORT: u32 = 12;
 /// The rounds that a robot waits before others lose their plans for its sake.
 const PRECEDENCE_AFTER: u32 = 2;
+/// After this many, pushing them has not helped, and they are made to leave its way first.
+const CLEAR_AFTER: u32 = 16;
 
 pub(super) fn find(
     scene: &Scene,
@@ -38,7 +40,16 @@ pub(super) fn find(
     let bound = Bound::factor(w_ecbs).with_slack(SLACK);
     let waited = |&index: &usize| scene.robots[index].charge.waited;
     let bound_robots = unsettled.iter().copied().filter(|&index| ends[index].is_some());
-    let neediest = bound_robots.rev().max_by_key(waited).filter(|index| waited(index) >= PRECEDENCE_AFTER);
+    // One that has been given precedence keeps it to the end of its path, or two could take turns.
+    let is_being_served = |index: &usize| {
+        matches!(roles[*index], Role::Settled(_))
+            && scene.robots[*index].incumbent.len() > 1
+            && waited(index) >= PRECEDENCE_AFTER
+    };
+    let neediest = bound_robots
+        .rev()
+        .max_by_key(waited)
+        .filter(|index| waited(index) >= PRECEDENCE_AFTER && !everyone.iter().any(is_being_served));
     let effort = u64::from(unsettled.iter().map(waited).max().unwrap_or(0).clamp(1, LACAM_EFFORT));
     let work = effort * (LACAM_WORK + ECBS_WORK * roles.len() as u64);
     repair(scene, &ends, &unsettled, bound, budget)
@@ -85,11 +96,15 @@ fn untangle(
         let (index, end) = neediest.and_then(|index| Some((index, ends[index]?))).ok_or(failure)?;
         let only: Vec<Option<Vertex>> =
             (0..ends.len()).map(|other| (other == index).then_some(end)).collect();
-        budget.share(work, |budget| Shuffle::begin(scene)?.reach(&only, rng, budget)).or_else(|_| {
+        let mut attempt = |clears: bool| {
             budget.share(work, |budget| {
-                Shuffle::begin(scene)?.clear_way(index, end, rng, budget)?.reach(&only, rng, budget)
+                let shuffle = Shuffle::begin(scene)?;
+                if clears { shuffle.clear_way(index, end, rng, budget)? } else { shuffle }
+                    .reach(&only, rng, budget)
             })
-        })
+        };
+        let clears_first = scene.robots[index].charge.waited >= CLEAR_AFTER;
+        attempt(clears_first).or_else(|_| attempt(!clears_first))
     });
     done.map(Shuffle::into_paths)
 }

@@ -1,7 +1,7 @@
 //! Plans by LaCAM, for tangles that ECBS cannot undo. They may be long, and LNS shortens them.
 
 use hplan_search::{Agent, Budget, Failure, Path, Rng, Timetable, lacam, pibt};
-use hplan_world::{Graph, Place, Steps, Vertex};
+use hplan_world::{Graph, Link, Place, Steps, UNREACHABLE, Vertex, spread};
 use rand::Rng as _;
 
 use super::aims;
@@ -96,17 +96,22 @@ impl<'a> Shuffle<'a> {
         let behind = rng.random_range(0..=ROOM_BEHIND);
         let mut taken: Vec<bool> =
             (0..graph.points().len() as Vertex).map(|vertex| back.to_go(vertex) < behind).collect();
-        let mut here = start;
-        while let Some(arc) =
-            graph.outgoing(here).iter().find(|arc| toward.to_go(arc.vertex) < toward.to_go(here))
-        {
+        let onward = |&here: &Vertex| {
             graph
-                .conflicts(arc.place)
+                .outgoing(here)
                 .iter()
-                .filter_map(|place| place.as_vertex())
-                .for_each(|vertex| taken[vertex as usize] = true);
-            here = arc.vertex;
-        }
+                .map(|arc| arc.vertex)
+                .find(|&next| toward.to_go(next) < toward.to_go(here))
+        };
+        let way = std::iter::successors(Some(start), onward).map(|vertex| Link { vertex, steps: 0 });
+        // A one-lane passage that the way touches is emptied from end to end.
+        let is_narrow = |vertex: Vertex| graph.outgoing(vertex).len() <= 2;
+        let along =
+            |vertex| graph.outgoing(vertex).iter().map(|arc| arc.vertex).filter(move |_| is_narrow(vertex));
+        spread(&mut vec![UNREACHABLE; taken.len()], way, along, |vertex, _| {
+            scene.overlapping(vertex).for_each(|near| taken[near as usize] = true);
+            true
+        });
         let nothing = vec![false; taken.len()];
         let aside = |(other, robot)| {
             aims::out_of_the_way(scene, robot, if other == index { &nothing } else { &taken })
