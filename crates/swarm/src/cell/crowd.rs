@@ -9,9 +9,8 @@ use super::scene::{Robot, Scene};
 use super::selection::Role;
 use super::shuffle::Shuffle;
 
-/// A crowd is at least this many robots, and more than one to this many vertices.
+/// Fewer robots than this are no crowd, however close.
 const FEWEST: usize = 40;
-const VERTICES_EACH: usize = 5;
 /// The rounds of moves that are planned. More than one survive a lost message.
 const ROUNDS: usize = 3;
 /// How far along its route a robot aims.
@@ -22,7 +21,7 @@ const PATIENCE: u32 = 8;
 /// Paths for the next few steps, if this is a crowd that is getting on.
 pub(super) fn advance(scene: &Scene, roles: &[Role], rng: &mut Rng) -> Option<Vec<Path>> {
     let count = scene.robots.len();
-    let is_crowd = count >= FEWEST && count * VERTICES_EACH > scene.region.size() as usize;
+    let is_crowd = count >= FEWEST && scene.graph.spacing().is_crowded(count, scene.region.size() as usize);
     let has_plan = roles.iter().all(|role| matches!(role, Role::Settled(_)));
     if !is_crowd || has_plan || scene.robots[0].charge.waited >= PATIENCE {
         return None;

@@ -8,8 +8,7 @@ use super::either::Either;
 use crate::geometry::{Bounds, Point};
 
 const DEFAULT_INFLUX_LIMIT: u32 = 20;
-/// A fleet is a crowd if it has more than one robot to this many vertices, and then gets cells this large.
-const CROWDED: usize = 5;
+/// The vertices in each cell of a crowded world.
 const CROWDED_CELL: usize = 20_000;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -123,7 +122,7 @@ impl Scenario {
         // About eight robots to a cell, in cells that take a few steps to cross.
         let cells = (self.robots.len() / 8).max(vertices / 2000).min(vertices / 80).max(1);
         // In a crowd a gate is never clear for a hand-over, so cells must be few.
-        let is_crowded = self.robots.len() > vertices / CROWDED;
+        let is_crowded = self.spacing().is_crowded(self.robots.len(), vertices);
         let cells =
             spec.cells
                 .unwrap_or(if is_crowded { vertices.div_ceil(CROWDED_CELL).max(1) } else { cells } as u32);
