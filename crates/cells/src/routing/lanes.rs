@@ -30,8 +30,10 @@ const CROWDING: f64 = 3.0;
 /// earlier ones by this power.
 const PLAIN_URGENCY: f64 = 0.3;
 const URGENCY_POWER: i32 = 7;
-/// A way is changed only for one that is cheaper by this much.
+/// A way is changed only for one that is cheaper by this much: more once the robot is on it, or it
+/// would be sent round in circles.
 const CLEARLY_BETTER: f64 = 0.5;
+const WORTH_TURNING: f64 = 2.0;
 /// The toll that the search expects for each step to go.
 const GREED: f64 = 0.1;
 /// The first moves of a route do not change: the robot makes them before it hears of a new one.
@@ -197,7 +199,8 @@ impl<'a> Lanes<'a> {
                 .sum()
         };
         let cost = |way: &[Vertex]| tolls(way) + price(way.len() as u32 - 1);
-        let (old_cost, margin) = (cost(old), (CLEARLY_BETTER * f64::from(STEP)) as u32);
+        let margin = if trip.route.is_empty() { CLEARLY_BETTER } else { WORTH_TURNING };
+        let (old_cost, margin) = (cost(old), (margin * f64::from(STEP)) as u32);
         if old_cost <= price(shortest) + margin {
             return None;
         }

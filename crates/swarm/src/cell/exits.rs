@@ -14,7 +14,7 @@ use crate::wire::{Charge, View};
 const SURVEY_MARGIN: Steps = 8;
 /// A robot that gets nowhere may have been pushed far back, so it is surveyed again this often.
 const RESURVEY_ROUNDS: u32 = 8;
-const WIDEN_AFTER: u32 = 3;
+const WIDEN_AFTER: u32 = 6;
 /// What a gate costs extra if the route does not pass through it: the router kept that one clear.
 const OFF_ROUTE: Steps = 2;
 

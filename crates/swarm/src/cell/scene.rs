@@ -12,7 +12,7 @@ use super::region::Region;
 use crate::wire::{Charge, View};
 
 /// An end that costs this much more than a robot's best is not considered.
-const DETOUR_LIMIT: Steps = 6;
+const DETOUR_LIMIT: Steps = 4;
 /// What a gate costs extra when a robot rests beyond it, when that one may be coming this way, and
 /// when it is.
 const HELD_GATE: Steps = 1;
