@@ -103,7 +103,10 @@ fn untangle(
                     .reach(&only, rng, budget)
             })
         };
-        let clears_first = scene.robots[index].charge.waited >= CLEAR_AFTER;
+        // One that stays would shut in whomever it pushed past its goal.
+        let charge = scene.robots[index].charge;
+        let clears_first =
+            charge.waited >= CLEAR_AFTER || (charge.stays && scene.robots[index].goal == Some(end));
         attempt(clears_first).or_else(|_| attempt(!clears_first))
     });
     done.map(Shuffle::into_paths)
