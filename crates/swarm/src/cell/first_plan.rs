@@ -21,6 +21,7 @@ const LACAM_EFFORT: u32 = 12;
 const PRECEDENCE_AFTER: u32 = 2;
 /// After this many, pushing them has not helped, and they are made to leave its way first.
 const CLEAR_AFTER: u32 = 16;
+const SHUT_IN_AFTER: u32 = 64;
 
 pub(super) fn find(
     scene: &Scene,
@@ -103,11 +104,13 @@ fn untangle(
                     .reach(&only, rng, budget)
             })
         };
-        // One that stays would shut in whomever it pushed past its goal.
-        let charge = scene.robots[index].charge;
-        let clears_first =
-            charge.waited >= CLEAR_AFTER || (charge.stays && scene.robots[index].goal == Some(end));
-        attempt(clears_first).or_else(|_| attempt(!clears_first))
+        // One that stays would shut in whomever it pushed past its goal. It had better be blocked,
+        // so that cells are joined until there is room to clear its way.
+        let (robot, waited) = (&scene.robots[index], scene.robots[index].charge.waited);
+        if robot.charge.stays && robot.goal == Some(end) && waited < SHUT_IN_AFTER {
+            return attempt(true);
+        }
+        attempt(waited >= CLEAR_AFTER).or_else(|_| attempt(waited < CLEAR_AFTER))
     });
     done.map(Shuffle::into_paths)
 }

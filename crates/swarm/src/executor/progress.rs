@@ -21,6 +21,9 @@ const MAX_JOINT_ROBOTS: u32 = 300;
 const PATIENCE: Steps = 150;
 /// A robot that has gained nothing for this many rounds is reported as waiting.
 const WAITING_AFTER: u32 = 5;
+/// A robot's troubles are forgotten only after it has been idle for this many rounds: two that take
+/// turns at pushing each other off their goals are stuck too.
+const SETTLED_AFTER: u32 = 20;
 /// The robots named in one report.
 const MAX_REPORTED: usize = 20;
 
@@ -100,7 +103,7 @@ impl Executor {
             return;
         };
         if robot.is_idle(track) && plan.ending == Ending::Goal {
-            robot.headway = Headway { best: Some(0), ..Headway::default() };
+            robot.headway.best = Some(0);
             return;
         }
         if plan.to_go.is_some_and(|to_go| robot.headway.best.is_none_or(|best| to_go < best)) {
@@ -121,6 +124,13 @@ impl Executor {
 
     /// Parts cells that no longer need to be joined, and joins those around stuck robots.
     pub(super) fn review_regions(&mut self) {
+        for (id, robot) in (0..).zip(&mut self.robots).filter_map(|(id, robot)| Some((id, robot.as_mut()?))) {
+            let is_idle = self.airspace.track(id).is_some_and(|track| robot.is_idle(track));
+            robot.headway.rested = if is_idle { robot.headway.rested + 1 } else { 0 };
+            if robot.headway.rested > SETTLED_AFTER {
+                robot.headway = Headway { best: Some(0), ..Headway::default() };
+            }
+        }
         let (robots, airspace) = (&self.robots, &self.airspace);
         self.regions.part(|id, lead| {
             let Some((robot, track)) = robots[id as usize].as_ref().zip(airspace.track(id)) else {

@@ -51,6 +51,8 @@ pub(super) struct Headway {
     pub(super) vain: u32,
     /// The longest of those plans, in steps.
     pub(super) longest_plan: Steps,
+    /// The rounds for which it has been idle.
+    pub(super) rested: u32,
     /// How often cells have been joined for it since.
     pub(super) rescues: u32,
 }

@@ -189,7 +189,7 @@ impl Executor {
             goal,
             stays,
             route,
-            waited: robot.headway.waited,
+            waited: if self.is_idle(id, robot) { 0 } else { robot.headway.waited },
         })
     }
 }
