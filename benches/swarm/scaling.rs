@@ -22,7 +22,7 @@ impl Scale {
             "Flight, s",
             "Simulation, s",
             "µs a robot-step",
-            "Slowest cell round, ms",
+            "Slowest first plan, ms",
             "Slowest routing, ms",
             "Peak MB",
         ]);
