@@ -18,6 +18,7 @@ from swarm_processes import (
     BadArgumentError,
     Process,
     Settings,
+    default_scenario,
     processes,
 )
 
@@ -25,7 +26,11 @@ PROFILE_VARIABLES = ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES
 
 # Name: default, description.
 ARGUMENTS = {
-    "scenario": (Settings.scenario, "Scenario file: the world, the robots and their goals."),
+    "scenario": (
+        "",
+        "Scenario file: the world, the robots and their goals. "
+        "If empty, maps/circle74.yaml, or maps/demo32.yaml for crazyflie-sim.",
+    ),
     "params_file": (Settings.params_file, "ROS parameters of all nodes."),
     "namespace": (Settings.namespace, "Namespace of all nodes, topics and services."),
     "backend": (Settings.backend, "The fleet: sim, crazyflie, crazyflie-sim or crazyswarm2."),
@@ -57,7 +62,7 @@ def read_settings(given: dict[str, str]) -> Settings:
     if not given["workers"].isdecimal():
         raise BadArgumentError(f"workers: {given['workers']!r} is not a positive whole number")
     return Settings(
-        scenario=path("scenario"),
+        scenario=path("scenario") if given["scenario"] else default_scenario(given["backend"]),
         params_file=path("params_file"),
         namespace=given["namespace"],
         backend=given["backend"],

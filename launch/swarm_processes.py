@@ -77,6 +77,11 @@ class Process:
         return self.name == "bridge" or (status == BAD_INPUT and not self.is_window)
 
 
+def default_scenario(backend: str) -> Path:
+    """Circle74's starts are too close for the margin that drones need."""
+    return SHARE / "maps/demo32.yaml" if backend == "crazyflie-sim" else Settings.scenario
+
+
 def processes(settings: Settings) -> list[Process]:
     """The processes that this machine starts. Raises BadArgumentError."""
     _check(settings)

@@ -13,7 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from starter import Swarm
-from swarm_processes import SHARE, BadArgumentError, Settings
+from swarm_processes import SHARE, BadArgumentError, Settings, default_scenario
 
 ARRIVED, STUCK = 0, 3
 
@@ -21,14 +21,18 @@ ARRIVED, STUCK = 0, 3
 def main() -> int:
     parser = argparse.ArgumentParser(prog="scripts/demo", description=__doc__)
     add = parser.add_argument
-    add("scenario", metavar="SCENARIO", nargs="?", type=Path, help="default: maps/circle74.yaml")
+    defaults = "default: maps/circle74.yaml, or maps/demo32.yaml for crazyflie-sim"
+    add("scenario", metavar="SCENARIO", nargs="?", type=Path, help=defaults)
     add("--backend", metavar="NAME", help=f"the fleet to fly; default: {Settings.backend}")
     add("--crazyflies", metavar="FILE", type=Path, help="the drones, as Crazyswarm2 lists them")
     add("--out", dest="record", metavar="RECORD", type=Path, help="write the flight record here")
     add("--workers", metavar="N", type=int, help=f"cell processes; default: {Settings.workers}")
     given = {key: value for key, value in vars(parser.parse_args()).items() if value is not None}
+    if "scenario" not in given:
+        given["scenario"] = default_scenario(given.get("backend", Settings.backend))
+        print(f"hplan: no scenario is named, so this flies {given['scenario']}", file=sys.stderr)
     folder = Path(tempfile.mkdtemp(prefix="hplan-demo-"))
-    name = given.get("scenario", Settings.scenario).stem
+    name = given["scenario"].stem
     given.setdefault("record", folder / f"{name}.json")
     try:
         return fly(Settings(**given, exit_on_arrival=True), folder / f"{name}.html")

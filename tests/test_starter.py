@@ -1,5 +1,6 @@
 """The demo's starter, with shell scripts standing in for the nodes."""
 
+import itertools
 import os
 import re
 import signal
@@ -27,6 +28,17 @@ def binaries(tmp_path):
     for executable in EXECUTABLES.values():
         stand_in(folder, executable, "exec sleep 60")
     return folder
+
+
+def start_demo(binaries, *arguments):
+    stand_in(binaries, "cargo", "exit 0")
+    environment = {
+        "PATH": f"{binaries}:{os.environ['PATH']}",
+        "PYTHONPATH": str(SHARE / "launch"),
+        "CARGO_TARGET_DIR": str(binaries.parent),
+    }
+    command = [sys.executable, SHARE / "scripts/demo.py", *arguments]
+    return subprocess.Popen(command, env=environment, stderr=subprocess.PIPE, text=True)
 
 
 def survivors(swarm):
@@ -87,15 +99,8 @@ def test_each_swarm_has_its_own_domain(binaries):
     ("stop", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143), (signal.SIGKILL, -9)]
 )
 def test_no_process_outlives_the_demo(binaries, stop, status):
-    stand_in(binaries, "cargo", "exit 0")
-    environment = {
-        "PATH": f"{binaries}:{os.environ['PATH']}",
-        "PYTHONPATH": str(SHARE / "launch"),
-        "CARGO_TARGET_DIR": str(binaries.parent),
-    }
-    command = [sys.executable, SHARE / "scripts/demo.py"]
-    with subprocess.Popen(command, env=environment, stderr=subprocess.PIPE, text=True) as demo:
-        lines = [demo.stderr.readline() for _ in range(len(EXECUTABLES) + 1)]
+    with start_demo(binaries) as demo:
+        lines = list(itertools.takewhile(lambda line: "flying on" not in line, demo.stderr))
         pids = re.findall(r"started \w+, pid (\d+)", "".join(lines))
         # Until it has become `sleep`, a child may not yet be tied to its parent.
         for pid in pids:
@@ -104,6 +109,15 @@ def test_no_process_outlives_the_demo(binaries, stop, status):
         assert demo.wait(20) == status
     assert len(pids) == len(EXECUTABLES)
     wait_until(lambda: not any(map(is_running, pids)), "the nodes to end")
+
+
+@pytest.mark.parametrize(("backend", "name"), [("sim", "circle74"), ("crazyflie-sim", "demo32")])
+def test_the_demo_names_and_flies_a_scenario_that_suits_its_backend(binaries, backend, name):
+    stand_in(binaries, "mocap_sim_node", "exec sleep 60")
+    stand_in(binaries, "partition_node", 'echo "$@" >"$0.arguments"; exit 2')
+    with start_demo(binaries, "--backend", backend) as demo:
+        assert f"maps/{name}.yaml" in demo.communicate(timeout=20)[1]
+    assert f"maps/{name}.yaml" in (binaries / "partition_node.arguments").read_text()
 
 
 def program(pid):
