@@ -1,9 +1,11 @@
 //! Arguments that commands share.
 
 use std::num::{NonZeroU32, NonZeroUsize};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use hplan_world::{InputError, Scenario};
+
+use crate::inputs::Inputs;
 
 #[derive(clap::Args)]
 pub struct ProblemArguments {
@@ -22,14 +24,15 @@ pub struct ProblemArguments {
 }
 
 impl ProblemArguments {
-    pub fn files(&self) -> impl Iterator<Item = &Path> {
-        std::iter::once(&*self.path).chain(self.scen.as_deref())
-    }
-
     pub fn load(&self) -> Result<Scenario, InputError> {
         let mut scenario = self.read()?;
         self.tracking_margin.map_or(Ok(()), |margin_m| scenario.set_tracking_margin(margin_m))?;
         Ok(scenario)
+    }
+
+    /// The files that `scenario` was loaded from.
+    pub fn inputs(&self, scenario: &Scenario) -> Inputs {
+        Inputs::of([&self.path].into_iter().chain(&self.scen).chain(scenario.map_files()))
     }
 
     fn read(&self) -> Result<Scenario, InputError> {
@@ -62,22 +65,12 @@ pub struct RunArguments {
 impl RunArguments {
     /// Starts the threads. Before any work is done, it makes sure that the record can be written,
     /// and not over one of `inputs`.
-    pub fn prepare<'a>(&self, inputs: impl Iterator<Item = &'a Path>) -> Result<(), InputError> {
-        self.out.as_deref().map_or(Ok(()), |out| check_out(out, inputs))?;
+    pub fn prepare(&self, inputs: &Inputs) -> Result<(), InputError> {
+        self.out.as_deref().map_or(Ok(()), |out| inputs.check_output(out))?;
         let all = || std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
         let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads.map_or_else(all, usize::from));
         pool.build_global().map_err(|error| InputError::new("--threads", error))
     }
-}
-
-/// Makes sure that `out` can be written, and is not one of `inputs`.
-pub fn check_out<'a>(out: &Path, mut inputs: impl Iterator<Item = &'a Path>) -> Result<(), InputError> {
-    hplan_world::check_writable(out)?;
-    let resolve = |path: &Path| path.canonicalize().or_else(|_| std::path::absolute(path)).ok();
-    if inputs.any(|input| resolve(input) == resolve(out)) {
-        return Err(InputError::new(out.display(), "--out would overwrite this input"));
-    }
-    Ok(())
 }
 
 #[derive(clap::Args)]

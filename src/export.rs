@@ -1,10 +1,10 @@
 //! `hplan export`.
 
 use std::collections::HashSet;
-use std::io::Write;
 use std::path::PathBuf;
 
-use hplan_world::{InputError, write_with};
+use hplan_flight::Curves;
+use hplan_world::{InputError, write_text};
 
 use crate::check::Claim;
 use crate::failure::{Failure, say};
@@ -30,6 +30,15 @@ fn file_name(robot: &str) -> String {
     robot.bytes().map(escape).collect::<String>() + ".csv"
 }
 
+/// Each robot's file. They differ even on a file system that ignores case.
+fn file_names(curves: &Curves) -> impl Iterator<Item = String> {
+    let mut taken = HashSet::new();
+    curves.iter().enumerate().map(move |(index, (robot, _))| {
+        let name = file_name(robot);
+        if taken.insert(name.to_lowercase()) { name } else { format!("{index}.{name}") }
+    })
+}
+
 pub fn run(arguments: &Arguments) -> Result<(), Failure> {
     let Arguments { claim, out } = arguments;
     let (scenario, record, _) = claim.check_paths()?;
@@ -40,16 +49,13 @@ pub fn run(arguments: &Arguments) -> Result<(), Failure> {
     let curves = claim.check_curves(&scenario, &record)?;
     std::fs::create_dir_all(out)
         .map_err(|error| InputError::new(out.display(), format!("cannot be made a folder: {error}")))?;
-    let mut taken = HashSet::new();
-    for (index, (robot, curve)) in curves.iter().enumerate() {
-        let mut name = file_name(robot);
-        // Some file systems ignore case.
-        if !taken.insert(name.to_lowercase()) {
-            name = format!("{index}.{name}");
-        }
-        write_with(&out.join(name), |file| file.write_all(curve.to_csv().as_bytes()))?;
+    let files: Vec<PathBuf> = file_names(&curves).map(|name| out.join(name)).collect();
+    let inputs = claim.problem.inputs(&scenario).and(Some(&claim.record));
+    files.iter().try_for_each(|file| inputs.check_output(file))?;
+    for (file, (_, curve)) in files.iter().zip(curves.iter()) {
+        write_text(file, &curve.to_csv())?;
     }
-    say(format_args!("wrote {} files to {}\n{curves}", curves.iter().count(), out.display()));
+    say(format_args!("wrote {} files to {}\n{curves}", files.len(), out.display()));
     let most = curves.iter().map(|(_, curve)| curve.pieces().len()).max().unwrap_or(0);
     if most > PIECES_ON_BOARD {
         say(format_args!("the longest has {most} pieces; a Crazyflie holds {PIECES_ON_BOARD} at a time"));

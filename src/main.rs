@@ -5,6 +5,7 @@ mod check;
 mod export;
 mod failure;
 mod generate;
+mod inputs;
 mod simulate;
 mod solve;
 mod view;

@@ -73,9 +73,13 @@ struct FaultArguments {
 }
 
 impl Arguments {
-    fn problem(&self) -> Result<Problem, Failure> {
+    /// Starts the threads, and builds the problem.
+    fn prepare(&self) -> Result<Problem, Failure> {
         let mut scenario = self.problem.load()?;
-        self.cells.into_iter().for_each(|cells| scenario.set_cells(cells));
+        self.run.prepare(&self.problem.inputs(&scenario).and(self.partition.as_deref()))?;
+        if let Some(cells) = self.cells {
+            scenario.set_cells(cells);
+        }
         match self.router {
             Some(Router::Mcf) => scenario.set_routing(Routing::Mcf),
             Some(Router::Greedy) => scenario.set_routing(Routing::Greedy),
@@ -126,8 +130,7 @@ fn fly_shards(arguments: &Arguments) -> Result<(), Failure> {
         ("--restarts", faults.restarts > 0),
     ];
     refuse_given(&of_nodes, "`--planner shard` has no nodes or messages; its only fault is --stall")?;
-    arguments.run.prepare(arguments.problem.files())?;
-    let problem = arguments.problem()?;
+    let problem = arguments.prepare()?;
     let (mut options, bar) = (hplan_solvers::Options::default(), goal_bar(&problem));
     options.seed = arguments.run.seed;
     arguments.shards.apply(&mut options);
@@ -149,8 +152,7 @@ fn fly_shards(arguments: &Arguments) -> Result<(), Failure> {
 fn fly_cells(arguments: &Arguments) -> Result<(), Failure> {
     let began = Instant::now();
     refuse_given(&arguments.shards.given(), "only `--planner shard` has shards")?;
-    arguments.run.prepare(arguments.problem.files().chain(arguments.partition.as_deref()))?;
-    let problem = arguments.problem()?;
+    let problem = arguments.prepare()?;
     let mut simulation = Simulation::new(&problem, &arguments.options(&problem)?);
     let bar = goal_bar(&problem);
     let outcome = simulation.run(|executor| {

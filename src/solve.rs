@@ -154,8 +154,9 @@ pub fn run(arguments: &Arguments) -> Result<(), Failure> {
     if !matches!(arguments.solver, Solver::Shard) {
         refuse_given(&arguments.shards.given(), "only `--solver shard` has shards")?;
     }
-    arguments.run.prepare(arguments.problem.files())?;
-    let problem = Problem::new(arguments.problem.load()?)?;
+    let scenario = arguments.problem.load()?;
+    arguments.run.prepare(&arguments.problem.inputs(&scenario))?;
+    let problem = Problem::new(scenario)?;
     for signal in [SIGINT, SIGTERM] {
         // The first signal ends the search, and a second the process. Without handlers, the first does.
         let _ = signal_hook::flag::register_conditional_default(signal, options.interrupt.clone())

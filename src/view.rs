@@ -3,13 +3,12 @@
 mod replay;
 mod series;
 
-use std::io::Write;
 use std::path::PathBuf;
 
-use hplan_world::{Record, write_with};
+use hplan_world::{Record, write_text};
 
-use crate::arguments::check_out;
 use crate::failure::{Failure, say};
+use crate::inputs::Inputs;
 use replay::Replay;
 
 const PAGE: &str = include_str!("view/page.html");
@@ -38,9 +37,8 @@ pub struct Arguments {
 pub fn run(arguments: &Arguments) -> Result<(), Failure> {
     let record = Record::load(&arguments.record)?;
     let out = arguments.out.clone().unwrap_or_else(|| arguments.record.with_extension("html"));
-    check_out(&out, std::iter::once(&*arguments.record))?;
-    let page = page(&Replay::new(&record, &arguments.record)?);
-    write_with(&out, |file| file.write_all(page.as_bytes()))?;
+    Inputs::of([&arguments.record]).check_output(&out)?;
+    write_text(&out, &page(&Replay::new(&record, &arguments.record)?))?;
     say(format_args!("replay: {}", out.display()));
     Ok(())
 }

@@ -1,3 +1,6 @@
+use std::fs;
+
+use crate::map_files::naming;
 use crate::{Folder, SCENARIO};
 
 #[track_caller]
@@ -92,4 +95,35 @@ fn bad_arguments_and_files_are_named() {
 #[test]
 fn a_name_cannot_steer_the_terminal() {
     assert_refused("ada, start: [0, 0, 1]", r#""a\e[2J", start: [0, 0, 9]"#, &["robot a\u{fffd}[2J"]);
+}
+
+#[test]
+fn no_output_replaces_a_file_that_the_scenario_names() {
+    let folder = Folder::with_maps();
+    let maps = "ros_map: {file: floor.yaml, height: 2}\n  - mesh: {file: box.obj}\n  - octomap: {file: tree.bt, unknown: free}";
+    folder.write("m.yaml", naming(maps));
+    for file in ["floor.yaml", "floor.pgm", "box.obj", "tree.bt"] {
+        let read = || fs::read(folder.0.path().join(file)).unwrap();
+        let before = read();
+        for command in ["simulate", "simulate --planner shard", "solve"] {
+            folder.fail(&format!("{command} m.yaml --out ./{file}"), 2, &[file, "would overwrite"]);
+        }
+        folder.fail(&format!("simulate m.yaml --partition {file}"), 2, &[file]);
+        assert_eq!(read(), before);
+    }
+    fs::create_dir(folder.0.path().join("sub")).unwrap();
+    folder.fail("simulate s.yaml --partition p.json --out sub/../p.json", 2, &["would overwrite"]);
+}
+
+#[test]
+fn export_writes_nothing_if_one_file_would_replace_an_input() {
+    let folder = Folder::new();
+    let text = SCENARIO.replace(", enter_at: 2, leave: true", "");
+    folder.write("s.yaml", &text);
+    folder.write("cy.csv", &text);
+    folder.succeed("simulate s.yaml --tracking-margin 0 --out bob.csv");
+    folder.fail("export s.yaml bob.csv --out .", 2, &["bob.csv", "would overwrite"]);
+    fs::rename(folder.0.path().join("bob.csv"), folder.0.path().join("r.json")).unwrap();
+    folder.fail("export cy.csv r.json --out .", 2, &["cy.csv", "would overwrite"]);
+    assert!(!folder.0.path().join("ada.csv").exists());
 }

@@ -161,8 +161,7 @@ pub fn write_text(path: &Path, text: &str) -> Result<(), InputError> {
     write_with(path, |writer| writer.write_all(text.as_bytes()))
 }
 
-/// Writes what `content` writes. The file appears whole or not at all.
-pub fn write_with(
+fn write_with(
     path: &Path,
     content: impl Fn(&mut BufWriter<&File>) -> io::Result<()>,
 ) -> Result<(), InputError> {

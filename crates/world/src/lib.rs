@@ -42,7 +42,7 @@ mod yaml;
 
 pub use check::{Verdict, Violation, check, check_clearance};
 pub use error::InputError;
-pub use files::{check_writable, read_json, read_yaml, write_json, write_text, write_with};
+pub use files::{check_writable, read_json, read_yaml, write_json, write_text};
 pub use generate::Recipe;
 pub use geometry::{Bounds, Point, PointKey, Segment, Vector, show};
 pub use graph::{Additions, Arc, Graph, Place};

@@ -40,6 +40,7 @@ impl Scenario {
             robots,
             source: source.to_owned(),
             imported: Vec::new(),
+            map_files: Vec::new(),
             planar: true,
         };
         scenario.validated()

@@ -20,6 +20,7 @@ const MAX_MAPS: usize = 1000;
 const KEPT_BEYOND_M: f64 = 0.5;
 /// Only an obstacle's inside stops a point robot, so for those, neighbouring blocks must overlap.
 const POINT_OVERLAP_M: f64 = 1e-5;
+const TOO_MUCH: &str = "use a coarser map or a smaller workspace";
 
 /// A file of obstacles. Its path is relative to the scenario file.
 #[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
@@ -62,6 +63,8 @@ impl Request {
 struct Found {
     occupied: Vec<Obstacle>,
     unknown: Vec<Obstacle>,
+    /// A second file that it had to read.
+    image: Option<PathBuf>,
 }
 
 impl MapFile {
@@ -97,7 +100,8 @@ impl Scenario {
                 return Err(self.refuse(place, "a mesh has no thickness, so it cannot stop point robots"));
             }
             let request = Request { path: beside(folder, map.file()), region, overlap_m };
-            let Found { occupied, unknown } = map.read(&request).map_err(|why| self.refuse(&place, why))?;
+            let Found { occupied, unknown, image } =
+                map.read(&request).map_err(|why| self.refuse(&place, why))?;
             if self.solids().count() + occupied.len() + unknown.len() > MAX_OBSTACLES {
                 let cause = format!("there are more than the limit of {MAX_OBSTACLES} obstacles; {TOO_MUCH}");
                 return Err(self.refuse(place, cause));
@@ -106,6 +110,8 @@ impl Scenario {
             self.imported.push((name, [self.obstacles.len(), self.keep_out.len()]));
             self.obstacles.extend(occupied);
             self.keep_out.extend(unknown);
+            self.map_files.push(request.path);
+            self.map_files.extend(image);
         }
         Ok(())
     }
@@ -122,8 +128,6 @@ impl Scenario {
         }
     }
 }
-
-const TOO_MUCH: &str = "use a coarser map or a smaller workspace";
 
 /// The path of a file that another file names, which may have been written on Windows.
 fn beside(folder: &Path, file: &Path) -> PathBuf {

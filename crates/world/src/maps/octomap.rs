@@ -50,7 +50,7 @@ impl Spec {
             let corners = blocks.merged().into_iter().map(|block| block.corners());
             corners.map(|[min, max]| box_between(min * voxel_m, max * voxel_m, request.overlap_m)).collect()
         };
-        Ok(Found { occupied: boxes(tree.occupied), unknown: boxes(tree.unknown) })
+        Ok(Found { occupied: boxes(tree.occupied), unknown: boxes(tree.unknown), image: None })
     }
 }
 

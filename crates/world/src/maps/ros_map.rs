@@ -144,7 +144,7 @@ impl Spec {
             Ok(blocks.iter().map(|block| map.raise(block, heights, request.overlap_m)).collect())
         };
         let unknown = if self.unknown == Unknown::Blocked { raised(Pixel::Unknown)? } else { Vec::new() };
-        Ok(Found { occupied: raised(Pixel::Occupied)?, unknown })
+        Ok(Found { occupied: raised(Pixel::Occupied)?, unknown, image: Some(path) })
     }
 }
 

@@ -7,7 +7,7 @@ mod roadmap;
 mod settings;
 mod validate;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use schemars::JsonSchema;
 use serde::de::IgnoredAny;
@@ -62,6 +62,9 @@ pub struct Scenario {
     /// For each of `maps`: its name in messages, and where its `obstacles` and `keep_out` begin.
     #[serde(skip)]
     pub(crate) imported: Vec<(String, [usize; 2])>,
+    /// Every file that `maps` were read from.
+    #[serde(skip)]
+    pub(crate) map_files: Vec<PathBuf>,
     /// Whether records give positions as `[x, y]`.
     #[serde(skip)]
     pub(crate) planar: bool,
@@ -178,6 +181,12 @@ impl Scenario {
             _ => serde_json::to_string(&world),
         };
         text.expect("a scenario is plain data")
+    }
+
+    /// Every file that its maps were read from.
+    #[doc(hidden)]
+    pub fn map_files(&self) -> &[PathBuf] {
+        &self.map_files
     }
 
     /// The name of a robot that enters or leaves in flight, if one does.
