@@ -1,7 +1,7 @@
 //! A problem as searches take it: one graph, with a start and a goal vertex for each robot.
 
 use hplan_search::Goals;
-use hplan_world::{Additions, Graph, InputError, Kind, Point, PointKey, Problem, Vertex, World};
+use hplan_world::{Additions, Graph, Kind, Point, PointKey, Problem, Vertex, World};
 use rustc_hash::FxHashMap;
 
 pub(crate) struct Instance<'a> {
@@ -10,6 +10,7 @@ pub(crate) struct Instance<'a> {
     /// are off it, with their links.
     pub(crate) graph: Graph,
     pub(crate) starts: Vec<Vertex>,
+    /// Each robot's last goal.
     pub(crate) goals: Vec<Vertex>,
     /// The vertices off the roadmap that each robot may use. Another's would be a short cut.
     own: Vec<Vec<Vertex>>,
@@ -54,13 +55,8 @@ impl Joined<'_> {
 }
 
 impl<'a> Instance<'a> {
-    pub(crate) fn new(problem: &'a Problem) -> Result<Self, InputError> {
+    pub(crate) fn new(problem: &'a Problem) -> Self {
         let tasks = problem.tasks();
-        if let Some(task) = tasks.iter().find(|t| t.goals.len() > 1 || t.enter_step.is_some() || t.leaves) {
-            let cause = "has several goals, `enter_at` or `leave`, which this solver does not plan; \
-                         `hplan simulate` does";
-            return Err(problem.scenario().refuse(format_args!("robot {}", task.name), cause));
-        }
         let (world, roadmap) = (&**problem.world(), problem.world().roadmap());
         let kinds = (0..roadmap.points().len() as Vertex).map(|vertex| roadmap.kind_of(vertex)).collect();
         let whole = Additions { points: roadmap.points().to_vec(), kinds, edges: roadmap.edges().collect() };
@@ -70,7 +66,7 @@ impl<'a> Instance<'a> {
             starts.push(joined.vertex(task.kind, &task.start, own));
             goals.push(joined.vertex(task.kind, task.goals.last().unwrap_or(&task.start), own));
         }
-        Ok(Self { problem, graph: Graph::mixed(world.spacings(), &joined.whole), starts, goals, own })
+        Self { problem, graph: Graph::mixed(world.spacings(), &joined.whole), starts, goals, own }
     }
 
     pub(crate) fn grouped_goals(&self) -> Goals<'_> {

@@ -71,15 +71,22 @@ pub enum Unsolved {
 }
 
 /// Plans every task of `problem`. `progress` hears of the first plan and of better ones.
+///
+/// Every robot must be present throughout, and only [`Solver::Shard`] takes more than one goal for
+/// each. The `Simulation` of hplan-swarm flies any problem.
 pub fn solve(
     problem: &Problem,
     options: &Options,
     progress: &(dyn Fn(Progress) + Sync),
 ) -> Result<Solution, Unsolved> {
+    // Shards follow goal lists, and say themselves what they do not take.
+    if options.solver != Solver::Shard {
+        require_single_trips(problem)?;
+    }
     if options.solver == Solver::Rubik && problem.world().spacings().len() > 1 {
         return solve(&problem.enveloped()?, options, progress);
     }
-    let instance = Instance::new(problem)?;
+    let instance = Instance::new(problem);
     let run = Run::new(&instance, options, progress);
     let paths = match options.solver {
         // On a thread of the pool, parallel steps start without a hand-over.
@@ -91,8 +98,14 @@ pub fn solve(
         Solver::Rubik => Ok(rubik::solve(&run)?),
     };
     let paths = paths.map_err(|failure| run.explain(failure))?;
-    let least_costs = run.least_costs().to_vec();
-    Ok(Solution::new(instance.graph.points().to_vec(), paths, &least_costs))
+    Ok(Solution::new(instance.graph.points().to_vec(), paths, run.least_costs()))
+}
+
+fn require_single_trips(problem: &Problem) -> Result<(), InputError> {
+    let Some(task) = problem.tasks().iter().find(|task| !task.is_single_trip()) else { return Ok(()) };
+    let cause = "has several goals, `enter_at` or `leave`, which this solver does not plan; `hplan simulate` \
+                 does, and so does `hplan solve` without `--solver`";
+    Err(problem.scenario().refuse(format_args!("robot {}", task.name), cause))
 }
 
 fn ecbs(run: &Run) -> Result<Vec<Path>, Failure> {

@@ -7,6 +7,9 @@ use std::time::{Duration, Instant};
 
 use hplan_search::{McCbs, Objective};
 
+const FIRST_PLAN_LIMIT: Duration = Duration::from_secs(60);
+const IMPROVEMENT_LIMIT: Duration = Duration::from_secs(10);
+
 /// A way to plan for the whole team.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -68,6 +71,20 @@ pub struct Options {
     pub overflow: f64,
     /// Once this is set, the best plan so far is returned.
     pub interrupt: Arc<AtomicBool>,
+}
+
+impl Options {
+    /// The wall time from `began` within which there must be a first plan.
+    #[doc(hidden)]
+    pub fn first_plan_limit(&self) -> Duration {
+        self.time_limit.unwrap_or(FIRST_PLAN_LIMIT)
+    }
+
+    /// The wall time from `began` until which a plan is improved.
+    #[doc(hidden)]
+    pub fn improvement_limit(&self) -> Duration {
+        self.time_limit.unwrap_or(IMPROVEMENT_LIMIT)
+    }
 }
 
 impl Default for Options {

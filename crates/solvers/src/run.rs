@@ -4,19 +4,17 @@ use std::sync::atomic::Ordering;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
-use hplan_search::{Agent, Budget, Failure, Path, Rng, Scratch, Timetable, lacam};
-use hplan_world::Steps;
+use hplan_search::{Agent, Budget, Failure, Objective, Path, Rng, Scratch, Timetable, lacam};
+use hplan_world::{Stats, Steps};
 use rand::SeedableRng;
 use rayon::prelude::*;
 
 use crate::Unsolved;
 use crate::instance::Instance;
 use crate::options::Options;
-use crate::solution::arrival;
+use crate::solution::{arrival, stats_of};
 
 const PROBE_WORK: u64 = 200_000;
-const FIRST_PLAN_LIMIT: Duration = Duration::from_secs(60);
-const IMPROVEMENT_LIMIT: Duration = Duration::from_secs(10);
 
 /// The best plan so far, in steps.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,6 +30,23 @@ pub struct Progress {
     pub makespan: u64,
     /// The makespan if each robot were alone.
     pub makespan_bound: u64,
+}
+
+impl Progress {
+    #[doc(hidden)]
+    pub fn new(elapsed: Duration, stats: &Stats) -> Self {
+        let Stats { sum_of_costs, cost_bound, makespan, makespan_bound, .. } = *stats;
+        Self { elapsed, sum_of_costs, cost_bound, makespan, makespan_bound }
+    }
+}
+
+/// Lower is better: the objective, and then the other one.
+pub(crate) type Score = (u64, u64);
+
+pub(crate) fn score(objective: Objective, costs: impl Iterator<Item = Steps>) -> Score {
+    let (sum, highest) =
+        costs.fold((0, 0), |(sum, highest), cost| (sum + u64::from(cost), cost.max(highest)));
+    if objective == Objective::Makespan { (highest.into(), sum) } else { (sum, highest.into()) }
 }
 
 pub(crate) struct Run<'a> {
@@ -56,22 +71,22 @@ impl<'a> Run<'a> {
 
     /// The time left for a first plan. It ends early on an interrupt.
     pub(crate) fn budget(&self) -> Budget {
-        self.budget_or(FIRST_PLAN_LIMIT)
+        self.budget_until(self.options.first_plan_limit())
     }
 
     /// The time left for improving a plan.
     pub(crate) fn improvement_budget(&self) -> Budget {
-        self.budget_or(IMPROVEMENT_LIMIT)
+        self.budget_until(self.options.improvement_limit())
     }
 
-    fn budget_or(&self, limit: Duration) -> Budget {
-        let deadline = self.options.began.checked_add(self.options.time_limit.unwrap_or(limit));
+    fn budget_until(&self, limit: Duration) -> Budget {
+        let deadline = self.options.began.checked_add(limit);
         Budget::work(u64::MAX).until(deadline).unless(self.options.interrupt.clone())
     }
 
     /// The wall time left for improving a plan.
     pub(crate) fn improvement_time(&self) -> Duration {
-        self.options.time_limit.unwrap_or(IMPROVEMENT_LIMIT).saturating_sub(self.options.began.elapsed())
+        self.options.improvement_limit().saturating_sub(self.options.began.elapsed())
     }
 
     /// Every robot with its distances to its goal.
@@ -106,15 +121,12 @@ impl<'a> Run<'a> {
 
     /// Tells the caller of a plan.
     pub(crate) fn report(&self, paths: &[Path]) {
-        let costs = paths.iter().map(|path| u64::from(arrival(path)));
-        let least = self.least_costs().iter().map(|&cost| u64::from(cost));
-        (self.progress)(Progress {
-            elapsed: self.options.began.elapsed(),
-            sum_of_costs: costs.clone().sum(),
-            cost_bound: least.clone().sum(),
-            makespan: costs.max().unwrap_or(0),
-            makespan_bound: least.max().unwrap_or(0),
-        });
+        (self.progress)(Progress::new(self.options.began.elapsed(), &stats_of(paths, self.least_costs())));
+    }
+
+    /// How good a plan is by the caller's objective.
+    pub(crate) fn rate(&self, paths: &[Path]) -> Score {
+        score(self.options.objective, paths.iter().map(|path| arrival(path)))
     }
 
     pub(crate) fn explain(&self, failure: Failure) -> Unsolved {

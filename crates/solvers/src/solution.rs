@@ -17,18 +17,23 @@ pub(crate) fn arrival(path: &[Vertex]) -> Steps {
     path.iter().rposition(|vertex| Some(vertex) != path.last()).map_or(0, |away| away as Steps + 1)
 }
 
+/// The costs of `paths`, and their bounds.
+pub(crate) fn stats_of(paths: &[Path], least_costs: &[Steps]) -> Stats {
+    let mut stats = Stats::default();
+    for (path, &least) in paths.iter().zip(least_costs) {
+        let cost = arrival(path);
+        stats.sum_of_costs += u64::from(cost);
+        stats.makespan = stats.makespan.max(cost.into());
+        stats.cost_bound += u64::from(least);
+        stats.makespan_bound = stats.makespan_bound.max(least.into());
+    }
+    stats
+}
+
 impl Solution {
     pub(crate) fn new(points: Vec<Point>, mut paths: Vec<Path>, least_costs: &[Steps]) -> Self {
-        let mut stats = Stats::default();
-        for (path, &least) in paths.iter_mut().zip(least_costs) {
-            let cost = arrival(path);
-            path.truncate(cost as usize + 1);
-            stats.sum_of_costs += u64::from(cost);
-            stats.makespan = stats.makespan.max(cost.into());
-            stats.cost_bound += u64::from(least);
-            stats.makespan_bound = stats.makespan_bound.max(least.into());
-        }
-        Self { points, paths, stats, proof: None }
+        paths.iter_mut().for_each(|path| path.truncate(arrival(path) as usize + 1));
+        Self { stats: stats_of(&paths, least_costs), points, paths, proof: None }
     }
 
     /// What it took to show that its sum of costs is the least, if that was shown.

@@ -39,6 +39,12 @@ impl Task {
         Self { name, start, goals: Vec::new(), enter_step: Some(0), leaves: false, kind: 0 }
     }
 
+    /// Whether the robot is present throughout, and has one goal at most.
+    #[doc(hidden)]
+    pub fn is_single_trip(&self) -> bool {
+        self.goals.len() <= 1 && self.enter_step.is_none() && !self.leaves
+    }
+
     fn end(&self) -> Point {
         *self.goals.last().unwrap_or(&self.start)
     }

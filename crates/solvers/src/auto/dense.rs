@@ -6,7 +6,7 @@ use std::time::Duration;
 use hplan_search::{Path, lacam_guided};
 use hplan_world::Spacing;
 
-use super::{furthest_first, polish, rate};
+use super::{furthest_first, polish};
 use crate::rubik;
 use crate::run::Run;
 
@@ -34,7 +34,7 @@ pub(super) fn solve(run: &Run) -> Option<Vec<Path>> {
     let rng = &mut run.rng();
     let search = |budget: &mut _| lacam_guided(graph, &agents, furthest_first(run), None, rng, budget);
     let searched = run.improvement_budget().share(u64::MAX, search).ok();
-    if let Some(better) = searched.filter(|searched| rate(run, searched) < rate(run, &paths)) {
+    if let Some(better) = searched.filter(|searched| run.rate(searched) < run.rate(&paths)) {
         paths = better;
         run.report(&paths);
     }

@@ -4,10 +4,10 @@ use std::time::{Duration, Instant};
 
 use hplan_search::{Agent, Failure, Path, Rng, lacam_guided};
 
+use super::furthest_first;
 use super::lookahead::Lookahead;
 use super::traffic::{Tolls, Traffic};
 use super::window::{Board, Streets};
-use super::{furthest_first, rate};
 use crate::run::Run;
 
 /// Which tolls suit a map shows only by trying, so each run takes the next.
@@ -66,9 +66,9 @@ pub(super) fn replan(
         );
         tracing::debug!(
             "{tolls:?}, {length} steps ahead: {:?}",
-            found.as_deref().map(|paths| rate(run, paths))
+            found.as_deref().map(|paths| run.rate(paths))
         );
-        if let Some(paths) = found.ok().filter(|paths| rate(run, paths) < rate(run, best)) {
+        if let Some(paths) = found.ok().filter(|paths| run.rate(paths) < run.rate(best)) {
             *best = paths;
             run.report(best);
         }

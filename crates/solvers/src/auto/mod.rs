@@ -11,24 +11,10 @@ mod window;
 use std::cmp::Reverse;
 use std::time::Instant;
 
-use hplan_search::{Failure, Objective, Path, lacam_guided};
-use hplan_world::{Spacing, Steps};
+use hplan_search::{Failure, Path, lacam_guided};
+use hplan_world::Spacing;
 
-use crate::run::Run;
-use crate::solution::arrival;
-
-/// Lower is better: the objective, and then the other one.
-type Score = (u64, u64);
-
-fn score(objective: Objective, costs: impl Iterator<Item = Steps>) -> Score {
-    let (sum, highest) =
-        costs.fold((0, 0), |(sum, highest), cost| (sum + u64::from(cost), cost.max(highest)));
-    if objective == Objective::Makespan { (highest.into(), sum) } else { (sum, highest.into()) }
-}
-
-fn rate(run: &Run, paths: &[Path]) -> Score {
-    score(run.options.objective, paths.iter().map(|path| arrival(path)))
-}
+use crate::run::{Run, score};
 
 pub(crate) fn solve(run: &Run) -> Result<Vec<Path>, Failure> {
     if let Some(paths) = dense::solve(run) {
@@ -40,7 +26,7 @@ pub(crate) fn solve(run: &Run) -> Result<Vec<Path>, Failure> {
     let mut paths = lacam_guided(graph, &agents, furthest_first(run), None, rng, &mut run.budget())?;
     run.report(&paths);
     if run.options.first
-        || rate(run, &paths) == score(run.options.objective, run.least_costs().iter().copied())
+        || run.rate(&paths) == score(run.options.objective, run.least_costs().iter().copied())
     {
         return Ok(paths);
     }

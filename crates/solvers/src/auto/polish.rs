@@ -9,8 +9,7 @@ use hplan_search::{Agent, Change, Failure, Lns, Objective, Path, Rng, Timetable}
 use rand::{Rng as _, SeedableRng};
 use rayon::prelude::*;
 
-use super::{Score, score};
-use crate::run::Run;
+use crate::run::{Run, Score, score};
 
 /// Tries without a better plan, for each pair of a robot and a delayed one, before the search gives up.
 const PATIENCE: u64 = 2000;

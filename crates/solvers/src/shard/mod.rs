@@ -15,7 +15,7 @@ mod weights;
 
 use std::fmt;
 
-use hplan_search::{Budget, Objective, Path};
+use hplan_search::{Budget, Path};
 use hplan_world::{InputError, Problem, Record, Steps, Vertex, show};
 use rand::Rng as _;
 use rayon::prelude::*;
@@ -24,7 +24,7 @@ use crate::Unsolved;
 use crate::area::stops;
 use crate::options::Options;
 use crate::run::Run;
-use crate::solution::{Solution, arrival};
+use crate::solution::Solution;
 use layout::{Layout, Site};
 use routing::Router;
 use system::System;
@@ -99,13 +99,13 @@ pub(crate) fn solve(run: &Run) -> Result<Vec<Path>, Unsolved> {
     }
     let mut best = first?;
     run.report(&best);
-    let cost = |paths: &[Path]| {
-        let arrivals = paths.iter().map(|path| u64::from(arrival(path)));
-        (arrivals.clone().max().filter(|_| options.objective == Objective::Makespan), arrivals.sum::<u64>())
-    };
-    for _ in (1..MAX_RUNS).take_while(|_| !options.first) {
-        if let Some(paths) =
-            attempt(rng.random(), run.improvement_budget()).ok().filter(|paths| cost(paths) < cost(&best))
+    if options.first {
+        return Ok(best);
+    }
+    for _ in 1..MAX_RUNS {
+        if let Some(paths) = attempt(rng.random(), run.improvement_budget())
+            .ok()
+            .filter(|paths| run.rate(paths) < run.rate(&best))
         {
             run.report(&paths);
             best = paths;
