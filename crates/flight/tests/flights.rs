@@ -1,6 +1,6 @@
 use hplan_flight::Curves;
 use hplan_flight::drones::{Lab, Mode, TakeOff, Traffic};
-use hplan_world::{Point, check};
+use hplan_world::{Bounds, Point, check};
 
 use crate::rig::{MODES, Rig, TRAFFIC, demo32};
 use crate::room;
@@ -90,6 +90,43 @@ robots:
     rig.land().await;
     rig.assert_landed_well();
     assert!((rig.position(3) - Point::new(4.2, 2.1, 0.0)).amax() > 0.5);
+}
+
+/// Closes the space from the floor up to 0.5 m between two corners.
+async fn close_floor(rig: &mut Rig, [x0, y0]: [f64; 2], [x1, y1]: [f64; 2]) -> Bounds {
+    let bounds = Bounds { min: Point::new(x0, y0, -1.0), max: Point::new(x1, y1, 0.5) };
+    rig.simulation.executor_mut().close_box("floor", bounds).unwrap();
+    rig.pass(0.1).await;
+    bounds
+}
+
+#[tokio::test(start_paused = true)]
+async fn take_off_and_landing_keep_out_of_a_closed_box() {
+    let mut rig = Rig::new(&room(SWAP), Mode::Upload);
+    rig.connect().await;
+    rig.pilot.take_off(TakeOff { drone: Some(0), ..TakeOff::default() }).unwrap();
+    rig.until("the launch", |rig| rig.pilot.is_flying()).await;
+    close_floor(&mut rig, [2.5, -1.0], [3.1, 0.3]).await;
+    let refusal = rig.pilot.take_off(TakeOff { drone: Some(2), ..TakeOff::default() }).unwrap_err();
+    assert!(refusal.contains("c: a closed box is on its way up"), "{refusal}");
+    rig.arrive().await;
+    let closed = close_floor(&mut rig, [4.6, 1.0], [7.0, 3.0]).await;
+    assert!(rig.pilot.land(0).unwrap_err().contains("something is below it"));
+    rig.land().await;
+    rig.assert_landed_well();
+    assert!(!closed.contains(&rig.position(0)), "{}", rig.position(0));
+    // The box ended with its flight.
+    rig.pilot.take_off(TakeOff { drone: Some(1), ..TakeOff::default() }).unwrap();
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_fleet_lands_even_if_the_whole_floor_is_closed() {
+    let mut rig = Rig::new(&room(SWAP), Mode::Upload);
+    rig.launch().await;
+    rig.arrive().await;
+    close_floor(&mut rig, [-1.0, -1.0], [7.0, 5.0]).await;
+    rig.land().await;
+    rig.assert_landed_well();
 }
 
 #[tokio::test(start_paused = true)]

@@ -38,6 +38,7 @@ impl Pilot {
             other != index && drone.is_coming_down() && drone.columns().any(conflicts)
         };
         !self.is_obstructed(down.from, down.to)
+            && !self.is_closed(&down)
             && self.in_the_way(index, &down).is_none()
             && !self.drones.iter().enumerate().any(is_taken)
     }
@@ -110,6 +111,9 @@ impl Pilot {
             self.land_parked();
         }
         self.is_landing = self.flight.is_some() || !self.is_down();
+        if !self.is_landing {
+            self.closed.clear();
+        }
     }
 
     /// Holds the fleet, and takes it from the executor once it is at rest.
@@ -152,14 +156,26 @@ impl Pilot {
                 && !hovering.contains(&index)
         };
         if !self.drones.iter().enumerate().any(will_change) {
-            let height = |&index: &usize| self.drones[index].reference.end().z;
-            if let Some(lowest) = hovering.iter().copied().min_by(|a, b| height(a).total_cmp(&height(b))) {
-                let why = "it has no free place to land, and comes down where it is";
-                tracing::error!("{:?}: {why}", self.drones[lowest].member.name);
-                self.drones[lowest].trouble = Some(why.into());
-                self.descend(lowest);
-            }
+            self.force_landing(&hovering);
         }
+    }
+
+    /// A fleet must come down even with no free place left: through closed boxes first, and failing
+    /// that onto whatever is below, the lowest drone first.
+    fn force_landing(&mut self, hovering: &[usize]) {
+        let height = |&index: &usize| self.drones[index].reference.end().z;
+        let Some(lowest) = hovering.iter().copied().min_by(|a, b| height(a).total_cmp(&height(b))) else {
+            return;
+        };
+        if !self.closed.is_empty() {
+            tracing::warn!("the closed boxes leave no place to land, so the fleet lands through them");
+            self.closed.clear();
+            return;
+        }
+        let why = "it has no free place to land, and comes down where it is";
+        tracing::error!("{:?}: {why}", self.drones[lowest].member.name);
+        self.drones[lowest].trouble = Some(why.into());
+        self.descend(lowest);
     }
 
     /// Sends a hovering drone to the nearest vertex with nothing below it, if there is a way.
@@ -177,7 +193,13 @@ impl Pilot {
     fn way_aside(&self, index: usize) -> Option<Vec<Point>> {
         let (world, from) = (self.problem.world(), self.drones[index].reference.end());
         let roadmap = world.roadmap();
-        let is_clear = |from, to| self.in_the_way(index, &Segment::new(from, to)).is_none();
+        // It may cross a box that it is in already.
+        let closed: Vec<_> = self.closed.iter().filter(|it| !world.enters(&Segment::at(from), it)).collect();
+        let is_clear = |from, to| {
+            let motion = Segment::new(from, to);
+            self.in_the_way(index, &motion).is_none() && !closed.iter().any(|it| world.enters(&motion, it))
+        };
+        let is_clear = &is_clear;
         let next = |a: Vertex| {
             roadmap
                 .neighbours(a)

@@ -118,6 +118,8 @@ pub struct Pilot {
     rules: Rules,
     drones: Vec<Drone>,
     bystanders: Vec<(String, Point)>,
+    /// The boxes that users have closed in this flight. They hold until the fleet has landed.
+    closed: Vec<Bounds>,
     flight: Option<Flight>,
     is_landing: bool,
     next_search_s: f64,
@@ -163,6 +165,7 @@ impl Pilot {
             drones: lab.members.iter().map(drone).collect(),
             bystanders: lab.bystanders.clone(),
             reports: vec![Report::default(); lab.members.len()],
+            closed: Vec::new(),
             flight: None,
             is_landing: false,
             next_search_s: 0.0,
@@ -178,6 +181,7 @@ impl Pilot {
     pub fn update(&mut self, now_s: f64, reports: &[Report], executor: &mut Executor) {
         self.now_s = now_s;
         self.reports.clone_from_slice(reports);
+        self.note_closed_boxes(executor);
         self.follow_steps(executor);
         for index in 0..self.drones.len() {
             if let Some(trouble) = self.find_trouble(index) {
@@ -256,6 +260,22 @@ impl Pilot {
         let drone = others.find(|(_, drone)| drone.space.iter().any(conflicts));
         let bystander = || self.bystanders.iter().find(|(_, pad)| conflicts(&Segment::at(*pad)));
         drone.map(|(_, drone)| &*drone.member.name).or_else(|| bystander().map(|(name, _)| &**name))
+    }
+
+    fn note_closed_boxes(&mut self, executor: &Executor) {
+        if self.flight.is_some() {
+            let around_drones = self.drones.iter().flat_map(|drone| drone.boxes.iter().copied());
+            let own: Vec<Bounds> = around_drones
+                .chain(self.bystanders.iter().map(|(_, pad)| self.box_around_pad(*pad)))
+                .collect();
+            self.closed = executor.health().no_fly;
+            self.closed.retain(|bounds| !own.contains(bounds));
+        }
+    }
+
+    /// Whether `motion` enters a box that a user has closed.
+    fn is_closed(&self, motion: &Segment) -> bool {
+        self.closed.iter().any(|bounds| self.problem.world().enters(motion, bounds))
     }
 
     /// Whether an obstacle stands between a point in the air and one on the ground. The floor is none.

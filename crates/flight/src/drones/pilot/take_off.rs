@@ -116,7 +116,11 @@ impl Pilot {
         if self.is_obstructed(hover, pad) {
             return Err(format!("an obstacle is on its way up to {}", show(&hover)));
         }
-        Ok(Segment::new(pad, hover))
+        let climb = Segment::new(pad, hover);
+        if self.is_closed(&climb) {
+            return Err(format!("a closed box is on its way up to {}", show(&hover)));
+        }
+        Ok(climb)
     }
 
     fn measured_pad(&self, index: usize) -> Result<Point, String> {
@@ -174,8 +178,9 @@ impl Pilot {
     pub(super) fn go_on_climbing(&mut self, index: usize, executor: &mut Executor) {
         let (drone, now_s) = (&self.drones[index], self.now_s);
         let (climb, least_s) = drone.climb;
+        let is_clear = || !self.is_crossed(index, &climb, f64::INFINITY) && !self.is_closed(&climb);
         match drone.stage {
-            Stage::Boarding if !drone.needs_boxes && !self.is_crossed(index, &climb, f64::INFINITY) => {
+            Stage::Boarding if !drone.needs_boxes && is_clear() => {
                 self.commands.push((index, Command::Arm(true)));
                 self.drones[index].stage = Stage::Arming { until_s: now_s + ARMING_S };
             }

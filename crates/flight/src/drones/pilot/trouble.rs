@@ -1,7 +1,7 @@
 //! Noticing that a drone is in trouble, and keeping the others away from it.
 
 use hplan_swarm::Executor;
-use hplan_world::{Bounds, Segment, Vector};
+use hplan_world::{Bounds, Point, Segment, Vector};
 
 use super::{Drone, Pilot, Stage};
 use crate::drones::board::{Command, Link, Pose, Telemetry};
@@ -211,9 +211,13 @@ impl Pilot {
         self.drones[index].boxes = boxes;
     }
 
+    pub(super) fn box_around_pad(&self, pad: Point) -> Bounds {
+        self.keep_out(Segment::at(pad).bounds())
+    }
+
     pub(super) fn avoid_bystanders(&self, executor: &mut Executor) {
         for (number, (name, pad)) in self.bystanders.iter().enumerate() {
-            let bounds = self.keep_out(Segment::at(*pad).bounds());
+            let bounds = self.box_around_pad(*pad);
             if let Err(refusal) = executor.close_box(&format!("parked drone {name:.50} #{number}"), bounds) {
                 tracing::error!("no space can be closed around {name:?}: {refusal}");
             }
