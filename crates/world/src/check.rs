@@ -69,14 +69,17 @@ pub fn check(scenario: &Scenario, record: &Record) -> Result<Verdict, Violation>
         }
         flights.push(flight);
     }
-    let steps: BTreeSet<Steps> =
-        flights.iter().flat_map(|f| f.track.first_step..=f.track.last_step()).collect();
-    for step in steps {
+    for step in steps_flown(&flights) {
         if let Some((a, b, place)) = first_collision(&flights, step) {
             return Err(Violation(format!("robots {a} and {b} collide in step {step}, near {place}")));
         }
     }
     Ok(verdict)
+}
+
+/// The steps at which any robot has a point of its own. A record may have long gaps between them.
+fn steps_flown(flights: &[Flight]) -> BTreeSet<Steps> {
+    flights.iter().flat_map(|flight| flight.track.first_step..=flight.track.last_step()).collect()
 }
 
 /// Where point robots may go.
@@ -131,9 +134,7 @@ pub fn check_clearance(
         Flight { spec, drone, track, leaves: spec.leave }
     };
     let flights: Vec<Flight> = scenario.robots.iter().zip(samples).map(flight).collect();
-    let instants: BTreeSet<Steps> =
-        flights.iter().flat_map(|f| f.track.first_step..=f.track.last_step()).collect();
-    for instant in instants {
+    for instant in steps_flown(&flights) {
         let blame = |what: String, place: &str| {
             Err(Violation(format!("{what} at {:.2} s, near {place}", time_s(instant))))
         };
@@ -243,11 +244,7 @@ fn first_collision<'a>(flights: &[Flight<'a>], step: Steps) -> Option<(&'a str, 
     };
     let index = BoxIndex::new(present.iter().map(space));
     for (own, one) in present.iter().enumerate() {
-        let mut partner = own;
-        if index.any(&space(one), |other| {
-            partner = other;
-            other > own && collide(one, &present[other])
-        }) {
+        if let Some(partner) = index.find(&space(one), |other| other > own && collide(one, &present[other])) {
             return Some((&one.0.spec.name, &present[partner].0.spec.name, show(&one.1.to)));
         }
     }

@@ -85,9 +85,9 @@ impl BoxIndex {
         Self(Bvh::from_leaves(BvhBuildStrategy::Binned, &leaves))
     }
 
-    /// Whether `test` holds for the index of any box that meets `query`.
-    pub(crate) fn any(&self, query: &Bounds, mut test: impl FnMut(usize) -> bool) -> bool {
-        self.0.intersect_aabb(&to_aabb(query)).any(|leaf| test(leaf as usize))
+    /// The index of some box that meets `query`, and for which `test` holds.
+    pub(crate) fn find(&self, query: &Bounds, mut test: impl FnMut(usize) -> bool) -> Option<usize> {
+        self.0.intersect_aabb(&to_aabb(query)).map(|leaf| leaf as usize).find(|&index| test(index))
     }
 
     pub(crate) fn for_each(&self, query: &Bounds, mut visit: impl FnMut(usize)) {

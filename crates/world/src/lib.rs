@@ -15,6 +15,7 @@
 //! # Ok::<(), hplan_world::InputError>(())
 //! ```
 
+mod breadth_first;
 mod check;
 mod convex;
 mod error;
@@ -36,10 +37,12 @@ mod shape;
 mod shortest;
 mod sites;
 mod spacing;
+mod stats;
 mod track;
 mod world;
 mod yaml;
 
+pub use breadth_first::{label_components, spread};
 pub use check::{Verdict, Violation, check, check_clearance};
 pub use error::InputError;
 pub use files::{check_writable, read_json, read_yaml, write_json, write_text};
@@ -48,11 +51,12 @@ pub use geometry::{Bounds, Point, PointKey, Segment, Vector, show};
 pub use graph::{Additions, Arc, Graph, Place};
 pub use lists::Lists;
 pub use problem::{Problem, Task};
-pub use record::{Record, Stats, StepTimings, Timing};
-pub use roadmap::{Link, Roadmap, Steps, UNREACHABLE, Vertex, label_components, spread};
+pub use record::Record;
+pub use roadmap::{Link, Roadmap, Steps, UNREACHABLE, Vertex};
 pub use scenario::{Dynamics, InfluxLimit, Kind, Routing, Scenario, Settings};
 pub use scenery::{RobotScenery, RobotShapes, Scenery};
 pub use shape::Shape;
 pub use spacing::Spacing;
+pub use stats::{Stats, StepTimings, Timing};
 pub use track::Track;
 pub use world::{Blocked, World};

@@ -6,7 +6,9 @@ use crate::error::InputError;
 use crate::files::{numbered_lines, read_text};
 use crate::geometry::{Bounds, Point, Vector};
 use crate::obstacles::Obstacle;
-use crate::scenario::{MAX_GRID_POINTS, MAX_ROBOTS, PlannerSpec, RoadmapSpec, RobotSpec, Scenario, VERSION};
+use crate::scenario::{
+    Either, MAX_GRID_POINTS, MAX_ROBOTS, PlannerSpec, PointWord, RoadmapSpec, RobotSpec, Scenario, VERSION,
+};
 
 /// Whether each square is free, row by row.
 type Grid = Vec<Vec<bool>>;
@@ -31,7 +33,7 @@ impl Scenario {
         let scenario = Self {
             version: VERSION,
             workspace: Bounds { min: Point::origin(), max: Point::new(width - 1.0, height - 1.0, 0.0) },
-            robot: Self::point_robots(),
+            robot: Either::Short(PointWord::Point),
             roadmap: RoadmapSpec::grid(1.0),
             planner: PlannerSpec::default(),
             obstacles,

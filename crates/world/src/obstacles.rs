@@ -111,11 +111,7 @@ impl Obstacles {
 
     /// The index of an obstacle that `body` enters by more than `touch_m` along `motion`.
     pub(crate) fn hit(&self, body: &Shape, motion: &Segment, touch_m: f64) -> Option<usize> {
-        let mut found = None;
-        self.index.any(&motion.bounds().grown(body.half_extents()), |index| {
-            found = self.solids[index].is_hit(body, motion, touch_m).then_some(index);
-            found.is_some()
-        });
-        found
+        let space = motion.bounds().grown(body.half_extents());
+        self.index.find(&space, |index| self.solids[index].is_hit(body, motion, touch_m))
     }
 }

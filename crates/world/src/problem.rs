@@ -192,10 +192,10 @@ fn check_drawn_roadmap(scenario: &Scenario, world: &World) -> Result<(), InputEr
     let kinds = 0..world.spacings().len() as Kind;
     for (index, &point) in spec.vertices.iter().enumerate() {
         let verdicts = kinds.clone().map(|kind| world.check_move_for(kind, &Segment::at(point)));
-        verdicts.reduce(Result::or).unwrap_or(Ok(())).map_err(|why| {
+        if let Some(Err(why)) = verdicts.reduce(Result::or) {
             let cause = format!("{} {}", show(&point), explain(scenario, why));
-            scenario.refuse(format_args!("roadmap.vertices[{index}]"), cause)
-        })?;
+            return Err(scenario.refuse(format_args!("roadmap.vertices[{index}]"), cause));
+        }
     }
     for (index, &edge) in spec.edges.iter().enumerate() {
         let hits = kinds.clone().map(|kind| world.obstacle_on(kind, &spec.segment(edge)));
@@ -211,10 +211,8 @@ fn check_drawn_roadmap(scenario: &Scenario, world: &World) -> Result<(), InputEr
     let index = BoxIndex::new(moves.clone());
     for bounds in moves {
         let mut near = 0;
-        if index.any(&bounds.grown(world.spacing().reach()), |_| {
-            near += 1;
-            near > MAX_EDGES_NEAR_EDGE
-        }) {
+        index.for_each(&bounds.grown(world.spacing().reach()), |_| near += 1);
+        if near > MAX_EDGES_NEAR_EDGE {
             let place = show(&bounds.centre());
             let cause = format!("is too dense: over {MAX_EDGES_NEAR_EDGE} edges are near the one at {place}");
             return Err(scenario.refuse("roadmap", cause));

@@ -1,6 +1,5 @@
 //! The record file: what a fleet flew. `docs/record.md` describes it.
 
-use std::fmt;
 use std::path::Path;
 
 use serde::{Deserialize, Deserializer, Serialize};
@@ -11,6 +10,7 @@ use crate::geometry::Point;
 use crate::problem::Problem;
 use crate::roadmap::Steps;
 use crate::scenario::Scenario;
+use crate::stats::{Stats, StepTimings};
 use crate::track::Track;
 
 const VERSION: u64 = 1;
@@ -92,99 +92,6 @@ impl Flown {
         };
         Track { first_step: self.first_step, points: self.path.iter().map(point).collect() }
     }
-}
-
-/// Figures about a run; `docs/record.md` defines them.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
-#[non_exhaustive]
-pub struct Stats {
-    /// The step at which the last robot arrived.
-    pub makespan: u64,
-    /// The steps that robots took from appearing to arriving, added up.
-    pub sum_of_costs: u64,
-    /// The makespan if each robot were alone.
-    pub makespan_bound: u64,
-    /// The sum of costs if each robot were alone.
-    pub cost_bound: u64,
-    /// Wall time to a cell's first valid plan in a round.
-    pub cell_plan_ms: Timing,
-    /// Wall time to the router's answer in a round.
-    pub route_ms: Timing,
-    /// The most robots in one cell at one step.
-    pub max_cell_load: u64,
-    /// Moves from one cell into another.
-    pub crossings: u64,
-    /// Crossings before which the robot waited for want of a plan.
-    pub crossing_stops: u64,
-    /// Goals reached.
-    pub goals_reached: u64,
-    /// Robots' plans that the executor refused.
-    pub plans_refused: u64,
-    /// Planning rounds whose answer was late or lost.
-    pub deadlines_missed: u64,
-    /// Times that cells were joined to free a stuck robot.
-    pub cells_joined: u64,
-    /// The most by which a routing exceeded the influx limits, in robots over all cells.
-    pub max_influx_excess: u64,
-}
-
-impl fmt::Display for Stats {
-    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        let Self { cell_plan_ms: plan, route_ms: route, .. } = self;
-        writeln!(out, "makespan      {} steps (bound {})", self.makespan, self.makespan_bound)?;
-        writeln!(out, "sum of costs  {} steps (bound {})", self.sum_of_costs, self.cost_bound)?;
-        writeln!(out, "cell plans    mean {:.2} ms, max {:.2} ms", plan.mean, plan.max)?;
-        writeln!(out, "routing       mean {:.1} ms, max {:.1} ms", route.mean, route.max)?;
-        writeln!(out, "cell load     at most {} robots", self.max_cell_load)?;
-        write!(out, "crossings     {}, of which {} waited for a plan", self.crossings, self.crossing_stops)?;
-        if self.deadlines_missed > 0 {
-            write!(out, "\ndeadlines     {} missed", self.deadlines_missed)?;
-        }
-        if self.max_influx_excess > 0 {
-            write!(
-                out,
-                "\ninflux        the limits could not be kept; exceeded by {} robots",
-                self.max_influx_excess
-            )?;
-        }
-        Ok(())
-    }
-}
-
-/// The mean and the highest of some times.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
-#[non_exhaustive]
-pub struct Timing {
-    /// The mean.
-    pub mean: f64,
-    /// The highest.
-    pub max: f64,
-    /// How many there were.
-    pub count: u64,
-}
-
-impl Timing {
-    /// Counts one more time.
-    pub fn add(&mut self, value: f64) {
-        self.count += 1;
-        self.mean += (value - self.mean) / self.count as f64;
-        self.max = self.max.max(value);
-    }
-}
-
-/// The planning times of the answers that came during one step.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
-#[non_exhaustive]
-pub struct StepTimings {
-    /// The step.
-    pub step: Steps,
-    /// As in [`Stats`].
-    pub cell_plan_ms: Timing,
-    /// As in [`Stats`].
-    pub route_ms: Timing,
 }
 
 impl Record {

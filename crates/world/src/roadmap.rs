@@ -1,8 +1,8 @@
-//! The graph that robots move on, and breadth-first distances on any graph.
+//! The graph that robots move on.
 
-use std::collections::VecDeque;
 use std::ops::Range;
 
+use crate::breadth_first::label_components;
 use crate::geometry::{Bounds, Point, Segment, TOUCH_M, Vector};
 use crate::lists::Lists;
 use crate::scenario::{Kind, RoadmapSpec};
@@ -65,9 +65,11 @@ impl Roadmap {
     pub(crate) fn drawn(spec: &RoadmapSpec, is_free: impl Fn(&Segment) -> bool) -> Self {
         let (all, mut edges) = spec.split();
         let (mut points, mut numbers) = (Vec::new(), vec![NO_VERTEX; all.len()]);
-        for (&point, number) in all.iter().zip(&mut numbers).filter(|&(&at, _)| is_free(&Segment::at(at))) {
-            *number = points.len() as Vertex;
-            points.push(point);
+        for (&point, number) in all.iter().zip(&mut numbers) {
+            if is_free(&Segment::at(point)) {
+                *number = points.len() as Vertex;
+                points.push(point);
+            }
         }
         edges.retain_mut(|ends| {
             let motion = Segment::new(all[ends[0] as usize], all[ends[1] as usize]);
@@ -169,6 +171,16 @@ impl Roadmap {
         nearest.map(|vertex| own.start + vertex).filter(|&vertex| self.point(vertex) == *point)
     }
 
+    /// The vertex of kind 0 at the grid point with these indices, if there is one.
+    #[doc(hidden)]
+    #[inline]
+    pub fn grid_vertex(&self, index: [usize; 3]) -> Option<Vertex> {
+        match &self.layers[0].0 {
+            Sites::Grid(grid) => grid.vertex_of_index(index),
+            Sites::Scattered(_) => None,
+        }
+    }
+
     /// The nearest vertex that is within `tolerance_m` of `point` along every axis.
     pub(crate) fn vertex_near(&self, point: &Point, tolerance_m: f64) -> Option<Vertex> {
         let near = self.vertices_in(&Segment::at(*point).bounds().grown(Vector::repeat(tolerance_m)));
@@ -187,65 +199,4 @@ impl Roadmap {
             on_grid.into_iter().flatten().chain(listed).map(|vertex| own.start + vertex)
         })
     }
-}
-
-/// Fills `distance` with the fewest steps from any seed, each seed starting at its own distance.
-/// Vertices that already hold a distance are walls. `reached` sees each vertex as its distance is
-/// settled, in order of distance, and ends the search by returning false.
-pub fn spread<I: Iterator<Item = Vertex>>(
-    distance: &mut [Steps],
-    seeds: impl IntoIterator<Item = Link>,
-    next: impl Fn(Vertex) -> I,
-    mut reached: impl FnMut(Vertex, Steps) -> bool,
-) {
-    let mut seeds: Vec<Link> = seeds.into_iter().collect();
-    seeds.sort_by_key(|seed| std::cmp::Reverse(seed.steps));
-    let (mut frontier, mut following) = (Vec::new(), Vec::new());
-    let mut level = 0;
-    loop {
-        if frontier.is_empty() {
-            let Some(seed) = seeds.last() else { return };
-            level = seed.steps;
-        }
-        let mut visit = |vertex: Vertex, steps: Steps, list: &mut Vec<Vertex>| {
-            if distance[vertex as usize] == UNREACHABLE {
-                distance[vertex as usize] = steps;
-                list.push(vertex);
-            }
-        };
-        while let Some(seed) = seeds.pop_if(|seed| seed.steps == level) {
-            visit(seed.vertex, level, &mut frontier);
-        }
-        for vertex in frontier.drain(..) {
-            if !reached(vertex, level) {
-                return;
-            }
-            next(vertex).for_each(|neighbour| visit(neighbour, level + 1, &mut following));
-        }
-        std::mem::swap(&mut frontier, &mut following);
-        level += 1;
-    }
-}
-
-/// Numbers the connected components of an undirected graph from 0, in order of lowest vertex.
-pub fn label_components<I: Iterator<Item = Vertex>>(count: usize, next: impl Fn(Vertex) -> I) -> Vec<u32> {
-    let mut label = vec![u32::MAX; count];
-    let mut queue = VecDeque::new();
-    let mut components = 0;
-    for first in 0..count {
-        if label[first] != u32::MAX {
-            continue;
-        }
-        label[first] = components;
-        queue.push_back(first as Vertex);
-        while let Some(vertex) = queue.pop_front() {
-            for neighbour in next(vertex) {
-                if std::mem::replace(&mut label[neighbour as usize], components) == u32::MAX {
-                    queue.push_back(neighbour);
-                }
-            }
-        }
-        components += 1;
-    }
-    label
 }

@@ -26,11 +26,15 @@ impl Grid {
     /// The vertex at the nearest grid point, if that grid point is free.
     pub(crate) fn nearest(&self, point: &Point) -> Option<Vertex> {
         let index = ((point - self.origin) / self.spacing).map(f64::round);
-        let inside = (0..3).all(|axis| (0.0..self.size[axis] as f64).contains(&index[axis]));
-        inside.then(|| self.vertex_of_index(index.map(|k| k as usize).into())).flatten()
+        let is_natural = index.iter().all(|&k| k >= 0.0);
+        is_natural.then(|| self.vertex_of_index(index.map(|k| k as usize).into())).flatten()
     }
 
-    fn vertex_of_index(&self, [x, y, z]: [usize; 3]) -> Option<Vertex> {
+    #[inline]
+    pub(crate) fn vertex_of_index(&self, [x, y, z]: [usize; 3]) -> Option<Vertex> {
+        if x >= self.size[0] || y >= self.size[1] || z >= self.size[2] {
+            return None;
+        }
         let vertex = self.vertex_of_site[x + self.size[0] * (y + self.size[1] * z)];
         (vertex != NO_VERTEX).then_some(vertex)
     }

@@ -82,10 +82,13 @@ impl Spec {
 fn obstacles(mut triangles: &[Triangle]) -> Vec<Obstacle> {
     let mut obstacles = Vec::new();
     while let [first, rest @ ..] = triangles {
-        let rectangle = rest.first().and_then(|second| rectangle(first, second));
-        obstacles
-            .push(rectangle.map_or_else(|| Obstacle::Polytope { vertices: first.to_vec() }, Obstacle::Box));
-        triangles = &rest[usize::from(rectangle.is_some())..];
+        if let Some(bounds) = rest.first().and_then(|second| rectangle(first, second)) {
+            obstacles.push(Obstacle::Box(bounds));
+            triangles = &rest[1..];
+        } else {
+            obstacles.push(Obstacle::Polytope { vertices: first.to_vec() });
+            triangles = rest;
+        }
     }
     obstacles
 }

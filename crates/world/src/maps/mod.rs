@@ -34,6 +34,15 @@ pub(crate) enum MapFile {
     RosMap(ros_map::Spec),
 }
 
+/// A map whose obstacles have joined a scenario's.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct ImportedMap {
+    /// For messages.
+    name: String,
+    first_obstacle: usize,
+    first_keep_out: usize,
+}
+
 /// Whether robots may fly where the map says nothing.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
@@ -106,8 +115,11 @@ impl Scenario {
                 let cause = format!("there are more than the limit of {MAX_OBSTACLES} obstacles; {TOO_MUCH}");
                 return Err(self.refuse(place, cause));
             }
-            let name = format!("{place} ({})", map.file().display());
-            self.imported.push((name, [self.obstacles.len(), self.keep_out.len()]));
+            self.imported.push(ImportedMap {
+                name: format!("{place} ({})", map.file().display()),
+                first_obstacle: self.obstacles.len(),
+                first_keep_out: self.keep_out.len(),
+            });
             self.obstacles.extend(occupied);
             self.keep_out.extend(unknown);
             self.map_files.push(request.path);
@@ -118,13 +130,13 @@ impl Scenario {
 
     /// What the user calls one of [`Scenario::solids`].
     pub(crate) fn obstacle_name(&self, index: usize) -> String {
-        let map = |list: usize, index| self.imported.iter().rfind(|(_, firsts)| firsts[list] <= index);
-        match index.checked_sub(self.obstacles.len()) {
-            None => map(0, index).map_or_else(|| format!("obstacles[{index}]"), |(name, _)| name.clone()),
-            Some(index) => match map(1, index) {
-                Some((name, _)) => format!("the unknown space of {name}, which `unknown: free` would open"),
-                None => format!("keep_out[{index}]"),
-            },
+        let Some(index) = index.checked_sub(self.obstacles.len()) else {
+            let map = self.imported.iter().rfind(|map| map.first_obstacle <= index);
+            return map.map_or_else(|| format!("obstacles[{index}]"), |map| map.name.clone());
+        };
+        match self.imported.iter().rfind(|map| map.first_keep_out <= index) {
+            Some(map) => format!("the unknown space of {}, which `unknown: free` would open", map.name),
+            None => format!("keep_out[{index}]"),
         }
     }
 }

@@ -14,6 +14,10 @@ use crate::geometry::Bounds;
 
 const FIRST_LINE: &[u8] = b"# Octomap OcTree binary file";
 const MAX_NODES: u64 = 200_000_000;
+/// The codes of a child. The fourth means free.
+const UNKNOWN: u16 = 0b00;
+const OCCUPIED: u16 = 0b10;
+const INNER: u16 = 0b11;
 /// The tree is 16 levels deep, and centred on the origin.
 const ROOT: Block = Block { min: [-32768; 3], max: [32768; 3] };
 
@@ -94,18 +98,18 @@ impl Tree<'_> {
         if self.spec.unknown == Unknown::Blocked {
             self.unknown.add_outside(ROOT)?;
         }
-        self.read_node(ROOT, if self.nodes_left == 0 { 0b00 } else { 0b11 })
+        self.read_node(ROOT, if self.nodes_left == 0 { UNKNOWN } else { INNER })
     }
 
     fn read_node(&mut self, block: Block, code: u16) -> Result<(), String> {
-        if code != 0b00 {
+        if code != UNKNOWN {
             self.nodes_left =
                 self.nodes_left.checked_sub(1).ok_or("there are more nodes than `size` says")?;
         }
         match code {
-            0b00 if self.spec.unknown == Unknown::Blocked => self.unknown.add(block),
-            0b10 => self.occupied.add(block),
-            0b11 => self.read_children(block),
+            UNKNOWN if self.spec.unknown == Unknown::Blocked => self.unknown.add(block),
+            OCCUPIED => self.occupied.add(block),
+            INNER => self.read_children(block),
             _ => Ok(()),
         }
     }

@@ -17,14 +17,13 @@ use crate::error::InputError;
 use crate::files::{Versioned, read_text};
 use crate::geometry::{Bounds, Point};
 use crate::grid_yaml;
-use crate::maps::MapFile;
+use crate::maps::{ImportedMap, MapFile};
 use crate::obstacles::Obstacle;
 use crate::shape::Shape;
 use crate::spacing::Spacing;
 use crate::yaml;
 pub use dynamics::Dynamics;
-use either::Either;
-pub(crate) use either::or_default;
+pub(crate) use either::{Either, or_default};
 pub use kinds::Kind;
 pub(crate) use roadmap::RoadmapSpec;
 pub(crate) use settings::PlannerSpec;
@@ -59,9 +58,9 @@ pub struct Scenario {
     /// The file's name, for messages.
     #[serde(skip)]
     pub(crate) source: String,
-    /// For each of `maps`: its name in messages, and where its `obstacles` and `keep_out` begin.
+    /// What became of each of `maps`.
     #[serde(skip)]
-    pub(crate) imported: Vec<(String, [usize; 2])>,
+    pub(crate) imported: Vec<ImportedMap>,
     /// Every file that `maps` were read from.
     #[serde(skip)]
     pub(crate) map_files: Vec<PathBuf>,
@@ -142,11 +141,14 @@ impl Scenario {
 
     /// Reads a scenario from YAML or JSON text, and opens no file. Messages call it `source`.
     pub fn parse(text: &str, source: &str) -> Result<Self, InputError> {
-        let scenario = Self::parse_as_written(text, source)?;
-        if !scenario.maps.is_empty() {
-            return Err(scenario.refuse("maps", "only a scenario that is read from a file can name maps"));
+        Self::parse_as_written(text, source)?.without_unread_maps()
+    }
+
+    pub(crate) fn without_unread_maps(self) -> Result<Self, InputError> {
+        if !self.maps.is_empty() {
+            return Err(self.refuse("maps", "only a scenario that is read from a file can name maps"));
         }
-        Ok(scenario)
+        Ok(self)
     }
 
     /// The JSON Schema of a scenario file, for editors.
@@ -207,10 +209,6 @@ impl Scenario {
     /// All that robots must avoid: `obstacles`, then `keep_out`.
     pub(crate) fn solids(&self) -> impl Iterator<Item = &Obstacle> {
         self.obstacles.iter().chain(&self.keep_out)
-    }
-
-    pub(crate) fn point_robots() -> Either<PointWord, Drone> {
-        Either::Short(PointWord::Point)
     }
 
     /// The common robot, unless robots are points.
