@@ -62,6 +62,8 @@ pub struct Problem {
 impl Problem {
     /// Builds the roadmap and checks every task on it.
     pub fn new(scenario: Scenario) -> Result<Self, InputError> {
+        // It may have come straight from serde, with nothing checked and no map read.
+        let scenario = scenario.without_unread_maps()?.validated()?;
         Self::of_kinds(scenario.kinds(), scenario)
     }
 

@@ -121,3 +121,20 @@ fn values_out_of_range_are_named() {
     }
     assert_refused(Problem::new(scenario(json!({"planner": {"cells": 76}}))), "75 vertices");
 }
+
+#[test]
+fn a_library_user_cannot_get_round_the_checks() {
+    let text = r#"{"version": 1, "workspace": {"min": [0, 0, 0], "max": [3, 0, 0]}, "robot": "point",
+        "roadmap": {"grid": 1}, "robots": [{"name": "a", "start": [0, 0, 0], "goals": [[3, 0, 0]]}]}"#;
+    let through_serde = |text: &str| Problem::new(serde_json::from_str(text).unwrap());
+    assert_eq!(through_serde(text).unwrap().shortest_costs(), [3]);
+    let with_map = r#""maps": [{"octomap": {"file": "a.bt"}}], "roadmap""#;
+    for (old, new, key) in
+        [(r#""grid": 1"#, r#""grid": 0"#, "roadmap.grid"), (r#""roadmap""#, with_map, "maps")]
+    {
+        assert!(through_serde(&text.replace(old, new)).unwrap_err().to_string().contains(key));
+    }
+    let mut scenario = Scenario::parse(text, "test.yaml").unwrap();
+    assert!(scenario.set_tracking_margin(0.1).is_err());
+    assert_eq!(Ok(scenario), Scenario::parse(text, "test.yaml"));
+}

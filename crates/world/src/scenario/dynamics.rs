@@ -76,10 +76,10 @@ impl Scenario {
         }
     }
 
-    /// Overrides `planner.tracking_margin`.
+    /// Overrides `planner.tracking_margin`, unless that is refused.
     pub fn set_tracking_margin(&mut self, margin_m: f64) -> Result<(), InputError> {
-        self.planner.tracking_margin = Some(margin_m);
-        self.validate()
+        let before = self.planner.tracking_margin.replace(margin_m);
+        self.validate().inspect_err(|_| self.planner.tracking_margin = before)
     }
 
     pub(super) fn validate_curves(&self) -> Result<(), InputError> {
