@@ -50,6 +50,13 @@ pub struct Trial {
     variants: Vec<String>,
 }
 
+/// How one variant did on one problem.
+struct Attempt {
+    is_solved: bool,
+    milliseconds: f64,
+    nodes: u64,
+}
+
 /// A scenario without robots.
 fn stage(workspace: [[f64; 3]; 2], grid: f64, obstacles: impl Iterator<Item = [[f64; 3]; 2]>) -> Value {
     json!({
@@ -142,8 +149,7 @@ impl Trial {
         })
     }
 
-    /// Whether it was solved, in how many milliseconds, and with how many nodes.
-    fn attempt(&self, problem: &Problem, name: &str, least: &mut Option<u64>) -> Outcome<[f64; 3]> {
+    fn attempt(&self, problem: &Problem, name: &str, least: &mut Option<u64>) -> Outcome<Attempt> {
         let &(_, branching, heuristic) =
             VARIANTS.iter().find(|variant| variant.0 == name).ok_or("no such variant")?;
         let mut options = Options::default();
@@ -152,16 +158,17 @@ impl Trial {
             (Solver::McCbs, Some(Duration::try_from_secs_f64(self.time_limit)?));
         let outcome = solve(problem, &options, &|_| {});
         let milliseconds = options.began.elapsed().as_secs_f64() * 1e3;
-        match outcome {
+        let (is_solved, nodes) = match outcome {
             Ok(solution) => {
                 let cost = check(problem.scenario(), &solution.record(problem))?.sum_of_costs;
                 assert_eq!(*least.get_or_insert(cost), cost, "the variants disagree");
-                Ok([1.0, milliseconds, solution.proof().map_or(0, |proof| proof.expanded) as f64])
+                (true, solution.proof().map_or(0, |proof| proof.expanded))
             }
-            Err(Unsolved::Unproved(proof)) => Ok([0.0, milliseconds, proof.expanded as f64]),
-            Err(Unsolved::OutOfTime) => Ok([0.0, milliseconds, 0.0]),
-            Err(other) => Err(other.into()),
-        }
+            Err(Unsolved::Unproved(proof)) => (false, proof.expanded),
+            Err(Unsolved::OutOfTime) => (false, 0),
+            Err(other) => return Err(other.into()),
+        };
+        Ok(Attempt { is_solved, milliseconds, nodes })
     }
 
     pub fn run(&self) -> Outcome {
@@ -171,7 +178,7 @@ impl Trial {
         println!("| Robots | {} |\n|-{}|", self.variants.join(" | "), "|-".repeat(self.variants.len()));
         for &robots in &self.robots {
             let rng = &mut Pcg64Mcg::seed_from_u64(robots as u64);
-            let mut results: Vec<Vec<[f64; 3]>> = Vec::new();
+            let mut results: Vec<Vec<Attempt>> = Vec::new();
             for _ in 0..100 * self.problems {
                 let Some(problem) = self.draw(robots, rng)?.filter(|problem| self.has_plan(problem)) else {
                     continue;
@@ -187,11 +194,14 @@ impl Trial {
                     break;
                 }
             }
-            let shared: Vec<_> = results.iter().filter(|row| row[row.len() - 1][0] > 0.0).collect();
+            let shared: Vec<_> = results.iter().filter(|row| row[row.len() - 1].is_solved).collect();
             let cells = (0..self.variants.len()).map(|variant| {
-                let solved: f64 = results.iter().map(|row| row[variant][0]).sum();
-                let [ms, nodes] = [1, 2]
-                    .map(|i| shared.iter().map(|row| row[variant][i]).sum::<f64>() / shared.len() as f64);
+                let solved = results.iter().filter(|row| row[variant].is_solved).count();
+                let mean = |figure: fn(&Attempt) -> f64| {
+                    shared.iter().map(|row| figure(&row[variant])).sum::<f64>() / shared.len() as f64
+                };
+                let (ms, nodes) =
+                    (mean(|attempt| attempt.milliseconds), mean(|attempt| attempt.nodes as f64));
                 format!("{solved}/{}; {ms:.0} ms; {nodes:.1}", results.len())
             });
             println!("| {robots} | {} |", cells.collect::<Vec<_>>().join(" | "));

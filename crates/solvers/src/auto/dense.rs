@@ -30,7 +30,10 @@ pub(super) fn solve(run: &Run) -> Option<Vec<Path>> {
         return None;
     }
     let mut paths = rubik::solve(run).inspect_err(|why| tracing::debug!("{why}")).ok()?;
-    let Some(Ok(agents)) = (!is_too_large).then(|| run.agents()) else { return Some(paths) };
+    if is_too_large {
+        return Some(paths);
+    }
+    let Ok(agents) = run.agents() else { return Some(paths) };
     let rng = &mut run.rng();
     let search = |budget: &mut _| lacam_guided(graph, &agents, furthest_first(run), None, rng, budget);
     let searched = run.improvement_budget().share(u64::MAX, search).ok();

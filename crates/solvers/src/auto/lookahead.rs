@@ -34,7 +34,8 @@ struct Plan {
     /// Whether it gives way to anyone, who may since have changed its mind.
     has_loss: bool,
     /// The closest that it has come to its goal, and when.
-    closest: (u32, usize),
+    closest: u32,
+    closest_at: usize,
 }
 
 pub(super) struct Lookahead<'a> {
@@ -84,7 +85,8 @@ impl<'a> Lookahead<'a> {
             goal,
             is_marked: false,
             has_loss: false,
-            closest: (u32::MAX, 0),
+            closest: u32::MAX,
+            closest_at: 0,
         };
         let now = Instant::now();
         Self {
@@ -192,20 +194,18 @@ impl Shared<'_> {
         let is_resting =
             position == plan.goal && plan.at(now + 1) == position && plan.at(last - 1) == position;
         let to_go = if is_resting { 0 } else { target.to_go(position) };
-        if to_go < plan.closest.0 || plan.closest.0 == 0 {
-            plan.closest = (to_go, now);
+        if to_go < plan.closest || plan.closest == 0 {
+            (plan.closest, plan.closest_at) = (to_go, now);
         }
         // Waiting puts a meeting beyond the window, for ever if need be. So a robot that gets no closer
         // minds meetings less and less.
         let fading =
-            |(price, patience): (u32, u32)| price * patience / patience.max((now - plan.closest.1) as u32);
+            |(price, patience): (u32, u32)| price * patience / patience.max((now - plan.closest_at) as u32);
         let walker = Walker { target, meeting: fading(MEETING), disturbing: fading(DISTURBING) };
         let meets = |step| board.meetings(plan.move_to(step), step) > self.count(plan, step).into();
-        let is_kept = plan.is_marked
-            && plan.at(now) == position
-            && (is_resting
-                || !(meets(now + 1)
-                    || (rng.random::<f32>() < self.effort && (plan.has_loss || (now + 2..last).any(meets)))));
+        let could_do_better = || plan.has_loss || (now + 2..last).any(meets);
+        let mut is_due = || meets(now + 1) || (rng.random::<f32>() < self.effort && could_do_better());
+        let is_kept = plan.is_marked && plan.at(now) == position && (is_resting || !is_due());
         if is_kept {
             let from = plan.at(last - 1);
             let (next, loss) =

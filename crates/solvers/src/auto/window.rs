@@ -163,15 +163,16 @@ impl Window {
             if node.depth == length {
                 break (priority, node);
             }
-            let closed = &mut self.closed[node.vertex as usize];
-            if std::mem::replace(closed, *closed | 1 << node.depth) >> node.depth & 1 == 1 {
+            let (closed, bit) = (&mut self.closed[node.vertex as usize], 1 << node.depth);
+            if *closed & bit != 0 {
                 continue;
             }
+            *closed |= bit;
             let (parent, depth) = (self.nodes.len() as u32, node.depth + 1);
             self.nodes.push(node);
             streets.moves(walker, node.vertex, now + depth as usize, &mut self.moves);
             for &(vertex, loss, _) in &self.moves {
-                if self.closed[vertex as usize] >> depth & 1 == 0 {
+                if self.closed[vertex as usize] & (1 << depth) == 0 {
                     self.open.push(priority + loss - HASTE, Node { vertex, parent, depth });
                 }
             }

@@ -41,8 +41,8 @@ pub(crate) fn solve(run: &Run) -> Result<Vec<Path>, Unsolved> {
         let distance = itineraries.iter().map(|itinerary| u64::from(itinerary.length)).sum();
         fruitless = if distance < closest { 0 } else { fruitless + 1 };
         closest = closest.min(distance);
-        let search = (Bound::factor(run.options.suboptimality), fruitless + 1);
-        let mut attempt = Attempt::new(&areas, &itineraries, &paths, search);
+        let bound = Bound::factor(run.options.suboptimality);
+        let mut attempt = Attempt::new(&areas, &itineraries, &paths, bound, fruitless + 1);
         let outcome = attempt.run(&budget);
         attempt.extend(&mut paths, outcome.is_err());
         let Err(region) = outcome else { break };
@@ -79,16 +79,24 @@ struct Attempt<'a> {
     itineraries: &'a [Itinerary],
     /// For each robot, its visit's number at each stage so far.
     visits: Vec<Vec<usize>>,
-    /// The bound for each regional search, and how many times its usual work it may take.
-    search: (Bound, u64),
+    /// For each regional search.
+    bound: Bound,
+    /// How many times its usual work that may take.
+    effort: u64,
     /// The paper's T.
     now: Steps,
 }
 
 impl<'a> Attempt<'a> {
-    fn new(areas: &'a [Area], itineraries: &'a [Itinerary], paths: &[Path], search: (Bound, u64)) -> Self {
+    fn new(
+        areas: &'a [Area],
+        itineraries: &'a [Itinerary],
+        paths: &[Path],
+        bound: Bound,
+        effort: u64,
+    ) -> Self {
         let (planners, visits) = (areas.iter().map(Regional::new).collect(), vec![Vec::new(); paths.len()]);
-        let mut attempt = Self { planners, itineraries, visits, search, now: 0 };
+        let mut attempt = Self { planners, itineraries, visits, bound, effort, now: 0 };
         paths.iter().enumerate().for_each(|(robot, path)| attempt.begin_stage(robot, path[path.len() - 1]));
         attempt
     }
@@ -135,7 +143,7 @@ impl<'a> Attempt<'a> {
     }
 
     fn replan(&mut self, budget: &Budget) -> Result<(), Region> {
-        let (now, (bound, effort)) = (self.now, self.search);
+        let (now, bound, effort) = (self.now, self.bound, self.effort);
         let replan = |planner: &mut Regional| {
             let mut budget = budget.clone();
             budget.share(effort * planner.usual_work(), |budget| planner.replan(now, bound, budget)).is_err()

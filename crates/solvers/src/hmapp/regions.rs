@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::num::NonZeroU32;
 
 use hplan_search::Rng;
-use hplan_world::{Roadmap, Vertex};
+use hplan_world::{Bounds, Roadmap, Vertex};
 use rand::seq::IndexedRandom;
 
 use crate::area::{Area, connected_parts, merged, part_count};
@@ -133,8 +133,7 @@ impl<'a> Regions<'a> {
 /// Each vertex's rectangle. Rows divide y and columns x, at all heights alike.
 fn rectangles(roadmap: &Roadmap, shape: Option<[NonZeroU32; 2]>) -> Vec<u64> {
     let (points, edge) = (roadmap.points(), roadmap.spacing().max(f64::MIN_POSITIVE));
-    let (low, high) =
-        points.iter().fold((points[0], points[0]), |(low, high), at| (low.inf(at), high.sup(at)));
+    let Bounds { min: low, max: high } = Bounds::around(points).expect("a problem's roadmap has vertices");
     let extent = (high - low).add_scalar(edge);
     let width = (extent.x.max(extent.y) / MOST_ACROSS).max(LEAST_WIDTH * edge);
     let fitting = |length: f64| (length / width).round().max(1.0);

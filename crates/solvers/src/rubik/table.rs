@@ -3,27 +3,27 @@
 //! The table's first two axes are cut into bands, each a line to park on between two lanes. Where
 //! two bands cross is a cell, whose slots lie on the line of the first and can turn onto the other's.
 
-use hplan_world::{Graph, Point, Vertex, World};
+use hplan_world::{Bounds, Graph, Point, Roadmap, Vertex, World};
 
-const NO_VERTEX: Vertex = Vertex::MAX;
 const AXIS_ORDERS: [[usize; 3]; 6] = [[0, 1, 2], [1, 0, 2], [0, 2, 1], [2, 0, 1], [1, 2, 0], [2, 1, 0]];
 
-/// The roadmap's vertices by their three indices.
-pub(super) struct Grid {
+/// A roadmap that is a grid with room for robots on neighbouring points.
+pub(super) struct Grid<'a> {
+    roadmap: &'a Roadmap,
+    /// Up to the last free point along each axis.
     size: [usize; 3],
-    vertex_of_site: Vec<Vertex>,
 }
 
-impl Grid {
+impl<'a> Grid<'a> {
     /// The grid of `world`, or the condition that it does not meet.
-    pub(super) fn of(world: &World) -> Result<Self, String> {
+    pub(super) fn of(world: &'a World) -> Result<Self, String> {
         let (roadmap, spacing) = (world.roadmap(), world.roadmap().spacing());
         if !roadmap.is_grid() {
             return Err("need a grid, and this roadmap lists its own vertices and edges".into());
         }
         let index = |point: Point| ((point - world.workspace().min) / spacing).map(|k| k.round() as usize);
-        let sites: Vec<[usize; 3]> = roadmap.points().iter().map(|&point| index(point).into()).collect();
-        let size = [0, 1, 2].map(|axis| sites.iter().map(|site| site[axis] + 1).max().unwrap_or(0));
+        let last = Bounds::around(roadmap.points()).expect("a problem's roadmap has vertices").max;
+        let size: [usize; 3] = index(last).add_scalar(1).into();
         let reach = world.spacing().reach();
         if let Some(axis) = (0..3).find(|&axis| size[axis] > 1 && reach[axis] > spacing + 5e-8) {
             let (name, reach) = (["x", "y", "z"][axis], reach[axis]);
@@ -32,11 +32,7 @@ impl Grid {
                  this one is {spacing} m"
             ));
         }
-        let mut vertex_of_site = vec![NO_VERTEX; size.iter().product()];
-        for (vertex, [x, y, z]) in (0..).zip(sites) {
-            vertex_of_site[x + size[0] * (y + size[1] * z)] = vertex;
-        }
-        Ok(Self { size, vertex_of_site })
+        Ok(Self { roadmap, size })
     }
 }
 
@@ -86,7 +82,7 @@ pub(super) struct Slot {
 }
 
 pub(super) struct Table<'a> {
-    grid: &'a Grid,
+    grid: &'a Grid<'a>,
     /// The grid's axis for each of the table's.
     axes: [usize; 3],
     pub(super) bands: [Vec<Band>; 2],
@@ -96,7 +92,7 @@ pub(super) struct Table<'a> {
 
 impl<'a> Table<'a> {
     /// The table that promises the lowest makespan, or the condition that rules out every one.
-    pub(super) fn fit(grid: &'a Grid, graph: &Graph, robots: usize) -> Result<Self, String> {
+    pub(super) fn fit(grid: &'a Grid<'a>, graph: &Graph, robots: usize) -> Result<Self, String> {
         let mut tables = Vec::new();
         for axes in AXIS_ORDERS {
             for first in Band::cuts(grid.size[axes[0]]) {
@@ -139,10 +135,15 @@ impl<'a> Table<'a> {
         self.grid.size[self.axes[axis]]
     }
 
-    pub(super) fn vertex(&self, [first, second]: [usize; 2], plane: usize) -> Vertex {
-        let (mut site, size) = ([0; 3], self.grid.size);
+    /// The vertex at a place that the table uses.
+    pub(super) fn vertex(&self, place: [usize; 2], plane: usize) -> Vertex {
+        self.free_vertex(place, plane).expect("the table is clear")
+    }
+
+    fn free_vertex(&self, [first, second]: [usize; 2], plane: usize) -> Option<Vertex> {
+        let mut site = [0; 3];
         (site[self.axes[0]], site[self.axes[1]], site[self.axes[2]]) = (first, second, plane);
-        self.grid.vertex_of_site[site[0] + size[0] * (site[1] + size[1] * site[2])]
+        self.grid.roadmap.grid_vertex(site)
     }
 
     /// The slots of one cell.
@@ -186,17 +187,17 @@ impl<'a> Table<'a> {
             }
             is_line
         });
-        let used = |[x, y, z]: [usize; 3]| {
-            let (on_first, on_second) = (is_line[0][x]?, is_line[1][y]?);
-            (z < self.length(2) && (self.has_centres || !(on_first && on_second)))
-                .then(|| self.vertex([x, y], z))
+        let is_used = |&[x, y, z]: &[usize; 3]| {
+            let Some((on_first, on_second)) = is_line[0][x].zip(is_line[1][y]) else { return false };
+            z < self.length(2) && (self.has_centres || !(on_first && on_second))
         };
+        let vertex = |[x, y, z]: [usize; 3]| self.free_vertex([x, y], z);
         let [xs, ys, zs] = [0, 1, 2].map(|axis| self.length(axis));
-        (0..xs * ys * zs).map(|site| [site % xs, site / xs % ys, site / (xs * ys)]).all(|[x, y, z]| {
-            used([x, y, z]).is_none_or(|here| {
-                let mut onward = [[x + 1, y, z], [x, y + 1, z], [x, y, z + 1]].into_iter().filter_map(used);
-                here != NO_VERTEX && onward.all(|next| graph.place_between(here, next).is_some())
-            })
+        let sites = (0..xs * ys * zs).map(|site| [site % xs, site / xs % ys, site / (xs * ys)]);
+        sites.filter(is_used).all(|[x, y, z]| {
+            let Some(here) = vertex([x, y, z]) else { return false };
+            let mut onward = [[x + 1, y, z], [x, y + 1, z], [x, y, z + 1]].into_iter().filter(is_used);
+            onward.all(|next| vertex(next).is_some_and(|next| graph.place_between(here, next).is_some()))
         })
     }
 }

@@ -83,8 +83,7 @@ impl<'a> Site<'a> {
             let cut = Cut::new(self.roadmap, &labels);
             let (mut wishes, mut buffers) = (cut.too_small(), Vec::new());
             if wishes.is_empty() {
-                buffers =
-                    place(self.roadmap, (&labels, &cut.borders), &self.is_last_goal, self.buffer_length);
+                buffers = place(self.roadmap, &labels, &cut.borders, &self.is_last_goal, self.buffer_length);
                 wishes =
                     cut.poorly_joined(&buffers, (LARGEST_MERGER * labels.len() as f64) as usize / self.parts);
             }
@@ -104,14 +103,12 @@ impl Layout {
         let mut sources: Vec<Vec<(usize, Vec<usize>)>> = vec![Vec::new(); count];
         let mut closes = vec![None; labels.len()];
         for (number, buffer) in buffers.iter().enumerate() {
-            buffer
-                .path
-                .iter()
-                .chain([&buffer.outlet, &buffer.inlet])
-                .for_each(|&vertex| closes[vertex as usize] = Some(number));
-            (0..)
-                .zip(&buffer.path)
-                .for_each(|(place, &vertex)| spots[vertex as usize] = Spot::Buffer(number, place));
+            for &vertex in buffer.path.iter().chain([&buffer.outlet, &buffer.inlet]) {
+                closes[vertex as usize] = Some(number);
+            }
+            for (place, &vertex) in buffer.path.iter().enumerate() {
+                spots[vertex as usize] = Spot::Buffer(number, place);
+            }
             parts[buffer.destination].1.push([buffer.path[buffer.path.len() - 1], buffer.inlet]);
             let arcs = &mut sources[buffer.destination];
             match arcs.iter_mut().find(|arc| arc.0 == buffer.source) {
@@ -221,7 +218,9 @@ impl Cut {
         let mut is_taken = vec![false; onward.len()];
         wishes.retain(|&[a, b]| {
             let is_free = !is_taken[a] && !is_taken[b];
-            (is_taken[a], is_taken[b]) = (is_taken[a] || is_free, is_taken[b] || is_free);
+            if is_free {
+                (is_taken[a], is_taken[b]) = (true, true);
+            }
             is_free
         });
         wishes

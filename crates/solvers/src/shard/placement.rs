@@ -51,7 +51,7 @@ enum Need {
     OnlyWay,
 }
 
-struct Site<'a> {
+struct Placer<'a> {
     roadmap: &'a Roadmap,
     labels: &'a [u32],
     /// By vertex: whether a robot will rest there in the end.
@@ -65,35 +65,36 @@ struct Site<'a> {
 /// any template fits, and as many more, in alternating directions, as run straight and do no harm.
 pub(super) fn place(
     roadmap: &Roadmap,
-    (labels, borders): (&[u32], &Borders),
+    labels: &[u32],
+    borders: &Borders,
     is_last_goal: &[bool],
     length: usize,
 ) -> Vec<Buffer> {
     let roles = vec![Role::Plain; labels.len()];
-    let mut site = Site { roadmap, labels, is_last_goal, length, roles, buffers: Vec::new() };
+    let mut placer = Placer { roadmap, labels, is_last_goal, length, roles, buffers: Vec::new() };
     // Narrow borders have the least choice, so they choose first.
     let mut borders: Vec<_> = borders.iter().collect();
     borders.sort_by_key(|(_, edges)| edges.len());
     for (&[low, high], edges) in borders {
-        let first = site.buffers.len();
+        let first = placer.buffers.len();
         for &[a, b] in edges {
             let distance = |buffer: &&Buffer| (roadmap.point(buffer.path[0]) - roadmap.point(a)).norm();
-            let nearest = site.buffers[first..].iter().min_by(|p, q| distance(p).total_cmp(&distance(q)));
+            let nearest = placer.buffers[first..].iter().min_by(|p, q| distance(p).total_cmp(&distance(q)));
             // Buffers that keep right give a corridor the same lanes at every border.
             let [left, right] = room_beside(roadmap, [a, b], WALL_LANES);
             let is_onward =
                 if left == right { nearest.is_none_or(|buffer| buffer.source != low) } else { right < left };
             let need = if left + right <= WALL_LANES { Need::Lane } else { Need::Spare };
-            site.place_best(&[if is_onward { [a, b] } else { [b, a] }], need);
+            placer.place_best(&[if is_onward { [a, b] } else { [b, a] }], need);
         }
         for (source, flip) in [(low, false), (high, true)] {
-            if site.buffers[first..].iter().all(|buffer| buffer.source != source) {
+            if placer.buffers[first..].iter().all(|buffer| buffer.source != source) {
                 let edges: Vec<_> = edges.iter().map(|&[a, b]| if flip { [b, a] } else { [a, b] }).collect();
-                site.place_best(&edges, Need::OnlyWay);
+                placer.place_best(&edges, Need::OnlyWay);
             }
         }
     }
-    without_short_cuts(site.buffers)
+    without_short_cuts(placer.buffers)
 }
 
 /// Drops narrow arcs that two much wider ones go round. Shard paths would crowd onto them, only to
@@ -110,7 +111,7 @@ fn without_short_cuts(mut buffers: Vec<Buffer>) -> Vec<Buffer> {
     buffers
 }
 
-impl Site<'_> {
+impl Placer<'_> {
     /// Places the best buffer through one of `edges`, if any fits.
     fn place_best(&mut self, edges: &[[Vertex; 2]], need: Need) {
         let is_needed = need == Need::OnlyWay;

@@ -13,6 +13,8 @@ use super::layout::{Layout, Spot, arcs};
 const MAX_PATHS: usize = 16;
 /// The steps that a robot is expected to lose for each other user of the same buffer.
 const QUEUE_PRICE: f64 = 0.5;
+/// Each robot in turn chooses again, this many times.
+const PRICING_ROUNDS: usize = 3;
 /// A layout is judged by this many trips.
 const SAMPLED_TRIPS: usize = 500;
 
@@ -112,20 +114,18 @@ impl<'a> Router<'a> {
         let queue_price = QUEUE_PRICE * robots_each;
         let mut users: FxHashMap<[usize; 2], f64> = FxHashMap::default();
         let (mut prices, mut taken) = (vec![Vec::new(); choices.len()], vec![None::<&Route>; choices.len()]);
-        for robot in (0..3).flat_map(|_| 0..choices.len()) {
-            taken[robot]
-                .iter()
-                .flat_map(|route| route.arcs())
-                .for_each(|(arc, _)| *users.entry(arc).or_default() -= 1.0);
+        for robot in (0..PRICING_ROUNDS).flat_map(|_| 0..choices.len()) {
+            for (arc, _) in taken[robot].into_iter().flat_map(Route::arcs) {
+                *users.entry(arc).or_default() -= 1.0;
+            }
             let queue = |(arc, buffers)| queue_price * users.get(&arc).unwrap_or(&0.0) / buffers as f64;
             let price = |(steps, route): &Choice| f64::from(*steps) + route.arcs().map(queue).sum::<f64>();
             prices[robot] = choices[robot].iter().map(price).collect();
             let priced = choices[robot].iter().zip(&prices[robot]);
             taken[robot] = priced.min_by(|a, b| a.1.total_cmp(b.1)).map(|((_, route), _)| &**route);
-            taken[robot]
-                .iter()
-                .flat_map(|route| route.arcs())
-                .for_each(|(arc, _)| *users.entry(arc).or_default() += 1.0);
+            for (arc, _) in taken[robot].into_iter().flat_map(Route::arcs) {
+                *users.entry(arc).or_default() += 1.0;
+            }
         }
         prices
     }
@@ -134,15 +134,13 @@ impl<'a> Router<'a> {
     /// backwards from the goal, one arc at a time.
     fn choices(&self, [start, goal]: [Vertex; 2]) -> Vec<Choice> {
         let layout = self.layout;
-        let (shard, end, start) = {
-            let (shard, end) = match layout.spots[goal as usize] {
-                Spot::Shard(shard) => (shard, goal),
-                Spot::Buffer(buffer, _) => (layout.buffers[buffer].source, layout.buffers[buffer].outlet),
-            };
-            match layout.spots[start as usize] {
-                Spot::Shard(_) => (shard, end, start),
-                Spot::Buffer(buffer, _) => (shard, end, layout.buffers[buffer].inlet),
-            }
+        let (shard, end) = match layout.spots[goal as usize] {
+            Spot::Shard(shard) => (shard, goal),
+            Spot::Buffer(buffer, _) => (layout.buffers[buffer].source, layout.buffers[buffer].outlet),
+        };
+        let start = match layout.spots[start as usize] {
+            Spot::Shard(_) => start,
+            Spot::Buffer(buffer, _) => layout.buffers[buffer].inlet,
         };
         let hops = layout.hops_from(layout.shard_at(start), &self.onward);
         let ends = vec![Link { vertex: layout.areas[shard].local(end), steps: 0 }];

@@ -1,9 +1,11 @@
 //! A shard's local controller: the paper's Algorithm 2. It reads nothing outside its shard.
 
-use std::cmp::Reverse;
+mod crowd;
+mod member;
+
 use std::sync::Arc;
 
-use hplan_search::{Agent, Bound, Budget, Leg, Path, Rng, Target, Timetable, ecbs_legs, lacam, pibt_step};
+use hplan_search::{Agent, Bound, Budget, Leg, Path, Rng, Target, Timetable, ecbs_legs};
 use hplan_world::{Graph, Link, Roadmap, Steps, Vertex};
 use pathfinding::directed::bfs::bfs_reach;
 use rand::seq::IndexedRandom;
@@ -11,6 +13,8 @@ use rand::seq::IndexedRandom;
 use super::lanes::keeping_right;
 use super::weights::has_lane_beside;
 use crate::area::Area;
+use member::Member;
+pub(super) use member::Then;
 
 /// A waypoint is one of this many quiet vertices nearest to the outlet.
 const WAYPOINT_CHOICES: usize = 8;
@@ -23,83 +27,6 @@ const MAX_LOBBY_WAIT: usize = 5;
 /// The work that ECBS may take, and the most steps for which it is not tried after it has failed.
 const SEARCH_WORK: u64 = 30_000;
 const LONGEST_REST: Steps = 16;
-/// LaCAM takes over from PIBT after this many steps in which no robot gets closer, with that much work.
-const MAX_FRUITLESS: Steps = 15;
-const RESCUE_WORK: u64 = 200_000;
-
-/// What a robot does at its local goal.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Then {
-    Rests,
-    /// It asks the buffer there to take it.
-    Transfers,
-    /// It gets another goal.
-    GoesOn,
-}
-
-struct Member {
-    robot: usize,
-    /// Its vertex, and its local goals.
-    agent: Agent,
-    then: Then,
-    waypoint: Option<Arc<Target>>,
-    /// The same outlets, with distances that keep right.
-    by_lanes: Option<Arc<Target>>,
-    /// From its vertex on; empty if it is invalid.
-    path: Path,
-    /// The steps for which it has been away from its local goal.
-    age: Steps,
-    /// How far it had to go at first; 0 once it has been at rest there.
-    trip: Steps,
-    /// The least that it has had to go.
-    closest: Steps,
-    /// The steps in a row for which its buffer has refused it.
-    refusals: Steps,
-    /// The steps since it entered a one-lane passage, unless it was pushed back out.
-    in_passage: Steps,
-    /// How far it had to go when it was last in one.
-    left_passage_at: Steps,
-}
-
-impl Member {
-    fn target(&self) -> &Arc<Target> {
-        self.waypoint.as_ref().unwrap_or(&self.agent.target)
-    }
-
-    /// Its part in a search: bound for its waypoint, if it has one.
-    fn heading(&self) -> Agent {
-        Agent { target: self.target().clone(), ..self.agent }
-    }
-
-    /// For PIBT. First come those in or past a one-lane passage, which then runs one way for a while.
-    /// Next are those that pass through the shard, the furthest from its outlet first. The others keep
-    /// their order, so that two do not push each other back and forth, and those at rest come last.
-    fn priority(&self) -> [Steps; 4] {
-        match self.then {
-            Then::Transfers => [self.in_passage, self.target().to_go(self.agent.start) + 1, 0, 0],
-            _ => [self.in_passage, 0, self.trip, self.age],
-        }
-    }
-
-    /// A robot keeps its rank beyond a passage, to get through the crowd that waits to enter it.
-    fn note_passage(&mut self, is_narrow: bool) {
-        let to_go = self.agent.target.to_go(self.agent.start);
-        let is_beyond = self.in_passage > 0 && to_go < self.left_passage_at;
-        self.in_passage = if self.trip > 0 && (is_narrow || is_beyond) { self.in_passage + 1 } else { 0 };
-        if is_narrow {
-            self.left_passage_at = to_go;
-        }
-    }
-
-    fn is_there(&self) -> bool {
-        self.target().finish(self.agent.start).is_some()
-    }
-
-    /// Whether it asks to be transferred in this step, unless a new plan says otherwise.
-    fn is_at_outlet(&self) -> bool {
-        self.then == Then::Transfers && self.waypoint.is_none() && self.is_there() && self.path.len() <= 1
-    }
-}
 
 /// How a shard found its robots' next moves.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -123,7 +50,8 @@ pub(super) struct Shard<'a> {
     members: Vec<Member>,
     rng: Rng,
     /// The steps until the bounded search is tried again, and the length of the last such rest.
-    rest: (Steps, Steps),
+    rest_left: Steps,
+    last_rest: Steps,
     /// The steps that PIBT has made since a robot last left, or came closer than ever.
     fruitless: Steps,
     /// The rest of a plan that gets one robot through a jam, by robot.
@@ -153,7 +81,8 @@ impl<'a> Shard<'a> {
             is_narrow,
             members: Vec::new(),
             rng,
-            rest: (0, 0),
+            rest_left: 0,
+            last_rest: 0,
             fruitless: 0,
             rescue: Vec::new(),
         }
@@ -183,23 +112,9 @@ impl<'a> Shard<'a> {
         let by_lanes =
             (then == Then::Transfers).then(|| Arc::new(Target::new(&self.lanes, ends.clone(), |_| true)));
         let target = Arc::new(Target::new(&self.area.graph, ends, |_| true));
-        let trip = target.to_go(self.area.local(vertex));
         let agent = Agent { start: self.area.local(vertex), start_step: 0, target };
         self.members.retain(|member| member.robot != robot);
-        self.members.push(Member {
-            robot,
-            agent,
-            then,
-            waypoint: None,
-            by_lanes,
-            path: Path::new(),
-            age: 0,
-            trip,
-            closest: trip,
-            refusals: 0,
-            in_passage: 0,
-            left_passage_at: 0,
-        });
+        self.members.push(Member::new(robot, agent, then, by_lanes));
     }
 
     /// Asks the buffers, known by their tails, to take the robots at their outlets. A robot that is
@@ -239,22 +154,17 @@ impl<'a> Shard<'a> {
         if self.follow_rescue() {
             return Planned::OneStep;
         }
-        if self.rest.0 == 0 {
+        if self.rest_left == 0 {
             if let Some(paths) = self.search(suboptimality) {
                 self.members.iter_mut().zip(paths).for_each(|(member, path)| member.path = path);
-                (self.rest.1, self.fruitless) = (0, 0);
+                (self.last_rest, self.fruitless) = (0, 0);
                 return Planned::WithinBound;
             }
-            let rest = (2 * self.rest.1).clamp(1, LONGEST_REST);
-            self.rest = (rest, rest);
+            self.last_rest = (2 * self.last_rest).clamp(1, LONGEST_REST);
+            self.rest_left = self.last_rest;
         }
-        (self.rest.0, self.fruitless) = (self.rest.0 - 1, self.fruitless + 1);
-        if self.fruitless > MAX_FRUITLESS {
-            self.plan_rescue();
-        }
-        if !self.follow_rescue() {
-            self.plan_one_step();
-        }
+        self.rest_left -= 1;
+        self.move_crowd();
         Planned::OneStep
     }
 
@@ -275,64 +185,6 @@ impl<'a> Shard<'a> {
         (!paths.iter().any(is_kept_out)).then_some(paths)
     }
 
-    /// PIBT moves a crowd that is too dense for the bounded search. Robots that are coming in push
-    /// through those that queue to get out, or two shards would block each other's buffers.
-    fn plan_one_step(&mut self) {
-        self.members.iter_mut().for_each(|member| member.path.clear());
-        let mut staying: Vec<&mut Member> =
-            self.members.iter_mut().filter(|member| !member.is_at_outlet() || member.refusals > 0).collect();
-        staying.sort_by_cached_key(|member| {
-            Reverse((self.area.is_lobby(member.agent.start), member.priority()))
-        });
-        let agent = |member: &&mut Member| {
-            let target =
-                member.waypoint.as_ref().or(member.by_lanes.as_ref()).unwrap_or(&member.agent.target);
-            Agent { target: target.clone(), ..member.agent }
-        };
-        let agents: Vec<Agent> = staying.iter().map(agent).collect();
-        for (member, next) in staying.into_iter().zip(pibt_step(&self.area.graph, &agents, &mut self.rng)) {
-            member.path = vec![member.agent.start, next];
-        }
-    }
-
-    /// PIBT can go round in circles at a dead end. LaCAM cannot, and takes one of the robots that
-    /// waited longest to its local goal, wherever that leaves the others.
-    fn plan_rescue(&mut self) {
-        let agents: Vec<Agent> = self.members.iter().map(Member::heading).collect();
-        self.fruitless = 0;
-        let mut order: Vec<usize> = (0..agents.len()).collect();
-        order.sort_by_key(|&index| (self.members[index].is_there(), Reverse(self.members[index].age)));
-        let graph = &self.area.graph;
-        let everywhere = (0..graph.points().len() as Vertex).map(|vertex| Link { vertex, steps: 0 });
-        let anywhere = Arc::new(Target::new(graph, everywhere.collect(), |_| true));
-        let mut team: Vec<Agent> =
-            order.iter().map(|&index| Agent { target: anywhere.clone(), ..agents[index] }).collect();
-        team[0] = agents[order[0]].clone();
-        // If it fails, or the robot is refused, another has the next turn.
-        self.members[order[0]].age /= 2;
-        let paths =
-            lacam(graph, &Timetable::new(graph), &team, &mut self.rng, &mut Budget::work(RESCUE_WORK));
-        self.rescue =
-            order.iter().map(|&index| self.members[index].robot).zip(paths.unwrap_or_default()).collect();
-    }
-
-    /// Takes the next moves from the rescue plan, unless it is over or a move of it has failed.
-    fn follow_rescue(&mut self) -> bool {
-        let has_strayed = |(robot, path): &(usize, Path)| {
-            self.members.iter().any(|member| member.robot == *robot && member.agent.start != path[0])
-        };
-        if self.rescue.iter().all(|(_, path)| path.len() == 1) || self.rescue.iter().any(has_strayed) {
-            self.rescue.clear();
-            return false;
-        }
-        for member in &mut self.members {
-            let own = self.rescue.iter().find(|(robot, path)| *robot == member.robot && path.len() > 1);
-            member.path = own.map_or_else(Path::new, |(_, path)| path[..2].to_vec());
-        }
-        self.rescue.iter_mut().filter(|(_, path)| path.len() > 1).for_each(|(_, path)| _ = path.remove(0));
-        true
-    }
-
     #[cfg(test)]
     pub(super) fn local_costs(&self) -> usize {
         self.members.iter().map(|member| member.path.len() - 1).sum()
@@ -342,42 +194,22 @@ impl<'a> Shard<'a> {
     pub(super) fn moves(&self) -> impl Iterator<Item = (usize, Vertex)> {
         self.members.iter().map(|member| {
             let tail = self.tails[member.agent.start as usize].filter(|_| member.is_at_outlet());
-            let next = || self.area.global(member.path.get(1).copied().unwrap_or(member.agent.start));
-            (member.robot, tail.unwrap_or_else(next))
+            (member.robot, tail.unwrap_or_else(|| self.area.global(member.next())))
         })
     }
 
     /// Learns whose moves were made, lets go of those that left, and tells `left` of them.
     pub(super) fn advance(&mut self, planned: Planned, has_moved: &[bool], mut left: impl FnMut(usize)) {
         self.members.retain_mut(|member| {
-            let next = member.path.get(1).copied().unwrap_or(member.agent.start);
             if member.is_at_outlet() && has_moved[member.robot] {
                 left(member.robot);
                 self.fruitless = 0;
                 return false;
             }
-            let has_failed =
-                member.is_at_outlet() || (next != member.agent.start && !has_moved[member.robot]);
-            if !has_failed {
-                member.agent.start = next;
+            member.advance(has_moved[member.robot], planned != Planned::OneStep);
+            if member.note_progress(self.is_narrow[member.agent.start as usize]) {
+                self.fruitless = 0;
             }
-            if has_failed || planned == Planned::OneStep {
-                member.path.clear();
-            } else if member.path.len() > 1 {
-                member.path.remove(0);
-            }
-            if member.is_there() && member.waypoint.take().is_some() {
-                member.path.clear();
-            }
-            if member.then == Then::Rests && member.is_there() {
-                member.trip = 0;
-            }
-            let to_go = member.agent.target.to_go(member.agent.start);
-            if to_go < member.closest {
-                (member.closest, self.fruitless) = (to_go, 0);
-            }
-            member.note_passage(self.is_narrow[member.agent.start as usize]);
-            member.age = if member.then == Then::Rests && member.is_there() { 0 } else { member.age + 1 };
             true
         });
     }
