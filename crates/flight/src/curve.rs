@@ -212,7 +212,9 @@ impl Curve {
     /// Flies `next` instead, which begins at `switch_s`.
     pub fn splice(&mut self, next: &Self, switch_s: f64) {
         self.pieces.retain(|piece| piece.start_s < switch_s);
-        self.pieces.last_mut().into_iter().for_each(|last| last.end_s = last.end_s.min(switch_s));
+        if let Some(last) = self.pieces.last_mut() {
+            last.end_s = last.end_s.min(switch_s);
+        }
         self.pieces.extend(&next.pieces);
         self.end = next.end;
     }
@@ -226,25 +228,5 @@ impl Curve {
     pub fn top_acceleration(&self) -> f64 {
         let ends = self.pieces.iter().flat_map(|piece| [piece.first, piece.at(piece.end_s)]);
         ends.map(|state| state.acceleration.norm()).fold(0.0, f64::max)
-    }
-
-    /// Crazyswarm's polynomial CSV. A robot that never moves gets one piece of a second.
-    pub fn to_csv(&self) -> String {
-        let mut text = String::from("duration");
-        for axis in ["x", "y", "z", "yaw"] {
-            text.extend((0..8).map(|power| format!(",{axis}^{power}")));
-        }
-        let hover = [Piece { start_s: 0.0, end_s: 1.0, first: State::at(self.end), jerk: Vector::zeros() }];
-        for piece in if self.pieces.is_empty() { &hover[..] } else { &self.pieces } {
-            let State { position, velocity, acceleration } = piece.first;
-            text += &format!("\n{}", piece.end_s - piece.start_s);
-            for i in 0..3 {
-                let terms = [position[i], velocity[i], acceleration[i] / 2.0, piece.jerk[i] / 6.0];
-                text.extend(terms.map(|term| format!(",{:.12}", term + 0.0)));
-                text += ",0,0,0,0";
-            }
-            text += &",0".repeat(8);
-        }
-        text + "\n"
     }
 }

@@ -17,6 +17,7 @@
 //! # Ok::<(), hplan_world::InputError>(())
 //! ```
 
+mod csv;
 mod curve;
 mod verify;
 

@@ -132,19 +132,21 @@ impl Drone {
         let (mut setpoints, mut streamed, mut buffer) = (ticks(SETPOINT_RATE_HZ), None, 0);
         loop {
             let motion = tokio::select! {
-            biased;
-                    motion = motions.recv() => motion,
-                    _ = setpoints.tick(), if streamed.is_some() => {
-                        self.send_setpoint(streamed.as_ref()).await?;
-                        continue;
-                    }
-                };
+                biased;
+                motion = motions.recv() => motion,
+                _ = setpoints.tick(), if streamed.is_some() => {
+                    self.send_setpoint(streamed.as_ref()).await?;
+                    continue;
+                }
+            };
             match motion {
                 Some(Command::Follow { curve, .. }) if self.driver.mode == Mode::Stream => {
                     streamed = Some(curve)
                 }
                 Some(Command::Follow { curve, from_s }) => {
-                    buffer = (buffer + u8::from(self.upload(&curve, from_s, buffer).await?)) % BUFFERS;
+                    if self.upload(&curve, from_s, buffer).await? {
+                        buffer = (buffer + 1) % BUFFERS;
+                    }
                 }
                 Some(Command::Land { height_m, duration_s }) => {
                     if streamed.take().is_some() {

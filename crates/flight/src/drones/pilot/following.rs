@@ -20,7 +20,7 @@ impl Pilot {
             return None;
         }
         let hovering = self.drones.iter().enumerate().filter(|(_, drone)| drone.stage == Stage::Parked);
-        let fleet: Vec<_> = hovering.map(|(index, drone)| (index, drone.climb.0.to)).collect();
+        let fleet: Vec<_> = hovering.map(|(index, drone)| (index, drone.climb.to)).collect();
         // Take-off has made sure that this does not fail.
         (!fleet.is_empty()).then(|| self.problem.restarted(&fleet, self.is_first_flight()).ok())?
     }

@@ -64,7 +64,8 @@ struct Drone {
     /// Until when it is off its track's curve, because a move was taken back.
     detour_until_s: f64,
     /// From where it stood to where it first hovers, and the least time for that.
-    climb: (Segment, f64),
+    climb: Segment,
+    least_climb_s: f64,
     /// Where it may be, unless it is the executor's.
     space: Vec<Segment>,
     /// The boxes that are closed for it, and whether they are out of date.
@@ -81,7 +82,7 @@ struct Drone {
 
 impl Drone {
     fn floor_m(&self) -> f64 {
-        self.climb.0.from.z
+        self.climb.from.z
     }
 
     fn enter(&mut self, stage: Stage, space: Vec<Segment>) {
@@ -149,7 +150,8 @@ impl Pilot {
             reference: Curve::resting(member.pad),
             window: [member.pad; 4],
             detour_until_s: 0.0,
-            climb: (Segment::at(member.pad), 0.0),
+            climb: Segment::at(member.pad),
+            least_climb_s: 0.0,
             space: vec![Segment::at(member.pad)],
             boxes: Vec::new(),
             needs_boxes: true,

@@ -14,8 +14,9 @@ const RANGE_M: f64 = 32.0;
 const ESTIMATE_TOLERANCE_M: f64 = 0.1;
 /// Brushless motors need this long to idle.
 const ARMING_S: f64 = 1.0;
-/// After the climb: the least time to settle, and the most.
-const SETTLING_S: [f64; 2] = [0.3, 3.0];
+/// The time to settle after the climb.
+const LEAST_SETTLING_S: f64 = 0.3;
+const MOST_SETTLING_S: f64 = 3.0;
 
 /// A request to take off.
 #[derive(Clone, Copy, Debug, Default)]
@@ -56,7 +57,8 @@ impl Pilot {
         }
         for (&index, climb) in asked.iter().zip(climbs) {
             let drone = &mut self.drones[index];
-            (drone.climb, drone.trouble, drone.is_blind) = ((climb, request.duration_s), None, false);
+            (drone.climb, drone.least_climb_s) = (climb, request.duration_s);
+            (drone.trouble, drone.is_blind) = (None, false);
             (drone.astray_since_s, drone.drained_since_s) = (None, None);
             drone.enter(Stage::Boarding, vec![climb]);
             if let Some(low) =
@@ -92,7 +94,7 @@ impl Pilot {
         let hover = |index: usize| match self.drones[index].stage {
             _ if asked.contains(&index) => Some((index, self.drones[index].space[0].to)),
             Stage::Boarding | Stage::Arming { .. } | Stage::Climbing | Stage::Parked => {
-                Some((index, self.drones[index].climb.0.to))
+                Some((index, self.drones[index].climb.to))
             }
             _ => None,
         };
@@ -177,7 +179,7 @@ impl Pilot {
 
     pub(super) fn go_on_climbing(&mut self, index: usize, executor: &mut Executor) {
         let (drone, now_s) = (&self.drones[index], self.now_s);
-        let (climb, least_s) = drone.climb;
+        let (climb, least_s) = (drone.climb, drone.least_climb_s);
         let is_clear = || !self.is_crossed(index, &climb, f64::INFINITY) && !self.is_closed(&climb);
         match drone.stage {
             Stage::Boarding if !drone.needs_boxes && is_clear() => {
@@ -191,12 +193,12 @@ impl Pilot {
                 (self.drones[index].stage, self.drones[index].reference) = (Stage::Climbing, curve.clone());
                 self.commands.push((index, Command::Follow { curve, from_s }));
             }
-            Stage::Climbing if now_s >= drone.reference.end_s() + SETTLING_S[0] => {
+            Stage::Climbing if now_s >= drone.reference.end_s() + LEAST_SETTLING_S => {
                 let error_m = self.tracking_error(index).map_or(f64::INFINITY, |error| error.norm());
                 if error_m <= self.tracking_margin_m() {
                     self.drones[index].enter(Stage::Parked, vec![Segment::at(climb.to)]);
                     self.join_flight(index, executor);
-                } else if now_s >= drone.reference.end_s() + SETTLING_S[1] {
+                } else if now_s >= drone.reference.end_s() + MOST_SETTLING_S {
                     self.give_up_on(index, format!("it hovers {error_m:.2} m from where it should"));
                 }
             }
@@ -211,7 +213,7 @@ impl Pilot {
         }
         self.set_boxes(index, Vec::new(), executor);
         let (drone, task) = (&self.drones[index], &self.problem.tasks()[index]);
-        if let Err(refusal) = executor.place_robot(&task.name, &drone.climb.0.to) {
+        if let Err(refusal) = executor.place_robot(&task.name, &drone.climb.to) {
             return self.give_up_on(index, format!("it cannot join the fleet: {refusal}"));
         }
         if !drone.has_flown

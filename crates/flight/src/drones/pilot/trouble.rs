@@ -105,7 +105,7 @@ impl Pilot {
         let drone = &mut self.drones[index];
         match drone.stage {
             Stage::Boarding | Stage::Arming { .. } => {
-                drone.enter(Stage::Grounded, vec![Segment::at(drone.climb.0.from)]);
+                drone.enter(Stage::Grounded, vec![Segment::at(drone.climb.from)]);
                 self.commands.push((index, Command::Arm(false)));
             }
             Stage::Flying(_) => drone.enter(Stage::Withdrawn, drone.moves().collect()),

@@ -2,12 +2,19 @@
 
 use hplan_world::{Point, Vector};
 
-use super::firmware::Reader;
+use super::reader::Reader;
 use crate::State;
 
 pub(super) const MEMORY_BYTES: usize = 4096;
 const TRAJECTORY_IDS: usize = 31;
 const RAW_PIECE_BYTES: usize = 132;
+/// The commands.
+const STOP: u8 = 3;
+const DEFINE_TRAJECTORY: u8 = 6;
+const TAKE_OFF: u8 = 7;
+const LAND: u8 = 8;
+const GO_TO: u8 = 12;
+pub(super) const START_TRAJECTORY: u8 = 13;
 /// Error numbers in answers.
 const NOT_EXECUTABLE: u8 = 8;
 
@@ -67,11 +74,11 @@ impl Commander {
         let first = data.byte()?;
         let line = |to, duration_s, is_landing| Plan::Line { from: here, to, duration_s, is_landing };
         let plan = match command {
-            3 => {
+            STOP => {
                 self.plan = None;
                 return Some(0);
             }
-            6 => {
+            DEFINE_TRAJECTORY => {
                 let (_location, is_compressed) = (data.byte()?, data.byte()? == 1);
                 let (offset, pieces) = (u32::from_le_bytes(data.bytes()?) as usize, data.byte()?.into());
                 let Some(slot) = self.definitions.get_mut(usize::from(first)) else {
@@ -80,16 +87,16 @@ impl Commander {
                 *slot = Some(Definition { is_compressed, offset, pieces });
                 return Some(0);
             }
-            7 | 8 => {
+            TAKE_OFF | LAND => {
                 let (height, _yaw, _keeps_yaw) = (data.float()?, data.float()?, data.byte()?);
-                line(Point::new(here.x, here.y, height), data.float()?, command == 8)
+                line(Point::new(here.x, here.y, height), data.float()?, command == LAND)
             }
-            12 => {
+            GO_TO => {
                 let (is_relative, _is_linear, goal, _yaw) =
                     (data.byte()? != 0, data.byte()?, data.floats()?, data.float()?);
                 line(if is_relative { here + goal } else { goal.into() }, data.float()?, false)
             }
-            13 => {
+            START_TRAJECTORY => {
                 let [is_relative, _relative_yaw, is_reversed, id] = data.bytes()?;
                 let (definition, time_scale) =
                     (self.definitions.get(usize::from(id)).copied().flatten(), data.float()?);

@@ -5,50 +5,32 @@ use std::collections::VecDeque;
 use hplan_world::{Point, Vector};
 
 use super::body::{Body, Demand, TICK_S};
-use super::commander::{Commander, MEMORY_BYTES};
+use super::commander::{Commander, MEMORY_BYTES, START_TRAJECTORY};
+use super::reader::Reader;
 use super::tables::{Log, PARAMETERS, Parameters, VARIABLES, contents};
 use crate::State;
 use crate::drones::board::Telemetry;
 
 /// After so long without a setpoint it levels out, and then cuts its motors and locks.
-const SETPOINT_TIMEOUTS_S: [f64; 2] = [0.5, 2.0];
+const LEVELS_OUT_S: f64 = 0.5;
+const LOCKS_S: f64 = 2.0;
 const WATCHDOG_S: f64 = 1.0;
 const OUTBOX_PACKETS: usize = 200;
 const TRAJECTORY_MEMORY: u8 = 0x12;
 const IO_ERROR: u8 = 5;
 const LOW_POWER_V: f64 = 3.2;
 
-/// Reads a payload from the front. One that is too short gives `None`, and is ignored.
-pub(super) struct Reader<'a>(pub &'a [u8]);
-
-impl<'a> Reader<'a> {
-    pub fn slice(&mut self, length: usize) -> Option<&'a [u8]> {
-        self.0.split_off(..length)
-    }
-
-    pub fn bytes<const N: usize>(&mut self) -> Option<[u8; N]> {
-        self.slice(N)?.try_into().ok()
-    }
-
-    pub fn byte(&mut self) -> Option<u8> {
-        self.bytes().map(|[byte]| byte)
-    }
-
-    pub fn float(&mut self) -> Option<f64> {
-        Some(f32::from_le_bytes(self.bytes()?).into())
-    }
-
-    pub fn floats(&mut self) -> Option<Vector> {
-        Some(Vector::new(self.float()?, self.float()?, self.float()?))
-    }
-
-    pub fn milli(&mut self) -> Option<f64> {
-        Some(f64::from(i16::from_le_bytes(self.bytes()?)) / 1000.0)
-    }
-
-    fn millis(&mut self) -> Option<Vector> {
-        Some(Vector::new(self.milli()?, self.milli()?, self.milli()?))
-    }
+/// The ports of CRTP.
+mod port {
+    pub const PARAMETERS: u8 = 2;
+    pub const MEMORY: u8 = 4;
+    pub const LOG: u8 = 5;
+    pub const LOCALIZATION: u8 = 6;
+    pub const SETPOINTS: u8 = 7;
+    pub const HIGH_LEVEL: u8 = 8;
+    pub const SUPERVISOR: u8 = 9;
+    pub const PLATFORM: u8 = 13;
+    pub const LINK: u8 = 15;
 }
 
 /// What can be wrong with a simulated drone.
@@ -152,15 +134,17 @@ impl SimulatedDrone {
     fn answer(&mut self, port: u8, channel: u8, payload: &[u8]) -> Option<Vec<u8>> {
         let mut data = Reader(payload);
         match (port, channel) {
-            (2, 0) => contents(&PARAMETERS, data),
-            (2, 1 | 2) => self.parameters.access(channel == 2, data),
-            (4, _) => self.access_memory(channel, data),
-            (5, 0) => contents(&VARIABLES, data),
-            (5, 1) => self.log.control(data, self.now_s),
-            (6, _) => self.localize(channel, data).and(None),
-            (7, _) => self.stream(channel, data).and(None),
-            (8, 0) => {
-                let command = data.byte().filter(|&command| command != 13 || !self.defects.ignores_starts)?;
+            (port::PARAMETERS, 0) => contents(&PARAMETERS, data),
+            (port::PARAMETERS, 1 | 2) => self.parameters.access(channel == 2, data),
+            (port::MEMORY, _) => self.access_memory(channel, data),
+            (port::LOG, 0) => contents(&VARIABLES, data),
+            (port::LOG, 1) => self.log.control(data, self.now_s),
+            (port::LOCALIZATION, _) => self.localize(channel, data).and(None),
+            (port::SETPOINTS, _) => self.stream(channel, data).and(None),
+            (port::HIGH_LEVEL, 0) => {
+                let command = data
+                    .byte()
+                    .filter(|&command| command != START_TRAJECTORY || !self.defects.ignores_starts)?;
                 let here = if let Demand::Track(state) = self.demand {
                     state.position
                 } else {
@@ -170,10 +154,10 @@ impl SimulatedDrone {
                 let echo = |index: usize| payload.get(index).copied().unwrap_or(0);
                 Some(vec![command, echo(1), echo(2), status])
             }
-            (9, _) => self.supervise(channel, data),
-            (13, 1) if payload == [0] => Some(vec![0, self.defects.protocol]),
-            (15, 0) => Some(payload.to_vec()),
-            (15, 1) => Some(b"Bitcraze Crazyflie".to_vec()),
+            (port::SUPERVISOR, _) => self.supervise(channel, data),
+            (port::PLATFORM, 1) if payload == [0] => Some(vec![0, self.defects.protocol]),
+            (port::LINK, 0) => Some(payload.to_vec()),
+            (port::LINK, 1) => Some(b"Bitcraze Crazyflie".to_vec()),
             _ => None,
         }
     }
@@ -251,11 +235,11 @@ impl SimulatedDrone {
     pub fn tick(&mut self) {
         self.now_s += TICK_S;
         let silence_s = self.streamed.map_or(0.0, |(_, heard_s)| self.now_s - heard_s);
-        self.is_locked |= silence_s > SETPOINT_TIMEOUTS_S[1]
-            || self.watchdog_fed_s.is_some_and(|fed_s| self.now_s - fed_s > WATCHDOG_S);
+        self.is_locked |=
+            silence_s > LOCKS_S || self.watchdog_fed_s.is_some_and(|fed_s| self.now_s - fed_s > WATCHDOG_S);
         self.demand = match self.streamed {
             _ if self.is_locked || !self.is_armed => Demand::Off,
-            Some(_) if silence_s > SETPOINT_TIMEOUTS_S[0] => Demand::Level,
+            Some(_) if silence_s > LEVELS_OUT_S => Demand::Level,
             Some((state, _)) => Demand::Track(state),
             None => self.commander.setpoint(self.now_s).map_or(Demand::Off, Demand::Track),
         };
@@ -264,7 +248,7 @@ impl SimulatedDrone {
         let power = if battery_v < LOW_POWER_V { Telemetry::LOW_POWER.into() } else { 0.0 };
         let values = [estimate.x, estimate.y, estimate.z, battery_v, power, self.supervisor_bits().into()];
         for payload in self.log.due(values, self.now_s).collect::<Vec<_>>() {
-            self.send(0x52, &payload);
+            self.send((port::LOG << 4) | 2, &payload);
         }
     }
 }

@@ -3,6 +3,7 @@
 mod body;
 mod commander;
 mod firmware;
+mod reader;
 mod tables;
 
 use std::collections::{BTreeMap, VecDeque};
@@ -34,6 +35,13 @@ enum Turn {
     Broadcast(u8, Vec<u8>, oneshot::Sender<()>),
 }
 
+/// A USB cable counts as a radio of its own.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+enum Carrier {
+    Radio(usize),
+    CableTo(usize),
+}
+
 #[derive(Default)]
 struct Radio {
     turns: VecDeque<Turn>,
@@ -51,8 +59,7 @@ struct Inside {
     members: Vec<Member>,
     drones: Vec<SimulatedDrone>,
     links: Vec<Option<OpenLink>>,
-    /// A USB cable counts as a radio of its own.
-    radios: BTreeMap<Result<usize, usize>, Radio>,
+    radios: BTreeMap<Carrier, Radio>,
     packets_per_s: f64,
     spacing: Spacing,
     breach: Option<String>,
@@ -142,8 +149,13 @@ impl Inside {
         if !drone.defects.is_out_of_range && !self.rng.random_bool(LOSS) {
             link.answered_s = self.now_s;
             // The answer rides on the acknowledgement, so it cannot be to this very packet.
-            drone.transmit().into_iter().for_each(|packet| drop(link.down.send(packet)));
-            link.up.try_recv().into_iter().for_each(|packet| drone.receive(&packet));
+            if let Some(packet) = drone.transmit() {
+                // A host that has gone is noticed below.
+                let _ = link.down.send(packet);
+            }
+            if let Ok(packet) = link.up.try_recv() {
+                drone.receive(&packet);
+            }
         }
         slot.take_if(|link| link.down.is_closed() || self.now_s - link.answered_s > LINK_TIMEOUT_S).is_none()
     }
@@ -179,8 +191,9 @@ impl Radios for Hall {
             let index = index.ok_or("there is no such drone")?;
             let ((send, up), (down, receive)) = (mpsc::unbounded_channel(), mpsc::unbounded_channel());
             inside.links[index] = Some(OpenLink { up, down, answered_s: inside.now_s });
-            let radio = inside.members[index].uri.on_air().map(|(radio, ..)| radio).ok_or(index);
-            inside.radios.entry(radio).or_default().turns.push_back(Turn::Poll(index));
+            let on_air = inside.members[index].uri.on_air();
+            let carrier = on_air.map_or(Carrier::CableTo(index), |(radio, ..)| Carrier::Radio(radio));
+            inside.radios.entry(carrier).or_default().turns.push_back(Turn::Poll(index));
             Ok(Connection::new(Box::new(HostEnd { send, receive: receive.into() })))
         })
     }
@@ -189,7 +202,7 @@ impl Radios for Hall {
         let (sent, done) = oneshot::channel();
         self.inside()
             .radios
-            .entry(Ok(radio))
+            .entry(Carrier::Radio(radio))
             .or_default()
             .turns
             .push_back(Turn::Broadcast(channel, packet, sent));

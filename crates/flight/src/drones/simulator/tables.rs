@@ -1,6 +1,6 @@
 //! The firmware's parameters and log variables.
 
-use super::firmware::Reader;
+use super::reader::Reader;
 
 /// Type codes: those of parameters, then those of log variables.
 const U8: u8 = 8;
@@ -9,6 +9,12 @@ const LOG_U16: u8 = 2;
 const LOG_I8: u8 = 4;
 const LOG_F32: u8 = 7;
 const NO_ENTRY: u8 = 2;
+/// The commands for log blocks. Any other appends variables.
+const DELETE: u8 = 2;
+const START: u8 = 3;
+const STOP: u8 = 4;
+const RESET: u8 = 5;
+const CREATE: u8 = 6;
 
 pub(super) const PARAMETERS: [(&str, u8); 6] = [
     ("commander.enHighLevel", U8),
@@ -85,12 +91,12 @@ pub(super) struct Log(Vec<Block>);
 impl Log {
     pub fn control(&mut self, mut data: Reader, now_s: f64) -> Option<Vec<u8>> {
         let command = data.byte()?;
-        if command == 5 {
+        if command == RESET {
             self.0.clear();
             return Some(vec![command, 0, 0]);
         }
         let id = data.byte()?;
-        if command == 6 {
+        if command == CREATE {
             self.0.retain(|block| block.id != id);
             self.0.push(Block { id, ..Block::default() });
         }
@@ -98,9 +104,9 @@ impl Log {
             return Some(vec![command, id, NO_ENTRY]);
         };
         match command {
-            2 => self.0.retain(|block| block.id != id),
-            3 => block.timer_s = Some((f64::from(data.byte()?.max(1)) / 100.0, now_s)),
-            4 => block.timer_s = None,
+            DELETE => self.0.retain(|block| block.id != id),
+            START => block.timer_s = Some((f64::from(data.byte()?.max(1)) / 100.0, now_s)),
+            STOP => block.timer_s = None,
             _ => {
                 while let Some([kind, low, high]) = data.bytes() {
                     let index = usize::from(u16::from_le_bytes([low, high]));
