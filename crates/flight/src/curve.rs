@@ -9,6 +9,7 @@ const JOINT_S: f64 = 1e-6;
 
 /// A robot's motion at one moment.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
 pub struct State {
     /// In m.
     pub position: Point,
@@ -89,6 +90,7 @@ impl Turn {
 
 impl Curve {
     /// A robot that never moves.
+    #[doc(hidden)]
     pub fn resting(point: Point) -> Self {
         Self { pieces: Vec::new(), end: point }
     }
@@ -143,6 +145,7 @@ impl Curve {
 
     /// A quick way from any motion to rest at `goal`, which takes at least `least_s`. From rest it is
     /// straight. It keeps to the limits, if the motion that it starts from allows that.
+    #[doc(hidden)]
     pub fn join(from: State, start_s: f64, goal: Point, least_s: f64, dynamics: &Dynamics) -> Self {
         let excess = |curve: &Self| {
             (curve.top_speed() / dynamics.max_speed).max(curve.top_acceleration() / dynamics.max_acceleration)
@@ -200,6 +203,7 @@ impl Curve {
     }
 
     /// The part from `time_s` on.
+    #[doc(hidden)]
     pub fn since(&self, time_s: f64) -> Self {
         let mut pieces: Vec<Piece> =
             self.pieces.iter().filter(|it| it.end_s > time_s + TINY).copied().collect();
@@ -210,6 +214,7 @@ impl Curve {
     }
 
     /// Flies `next` instead, which begins at `switch_s`.
+    #[doc(hidden)]
     pub fn splice(&mut self, next: &Self, switch_s: f64) {
         self.pieces.retain(|piece| piece.start_s < switch_s);
         if let Some(last) = self.pieces.last_mut() {

@@ -39,6 +39,7 @@ use instance::Instance;
 pub use options::{Matching, Options, Solver};
 pub use run::Progress;
 use run::Run;
+#[doc(hidden)]
 pub use shard::{ShardFlight, simulate_shards};
 pub use solution::Solution;
 

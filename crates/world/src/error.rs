@@ -12,11 +12,13 @@ pub struct InputError {
 
 impl InputError {
     /// A fault of the whole file, or one whose `cause` names its own place.
+    #[doc(hidden)]
     pub fn new(file: impl Display, cause: impl Display) -> Self {
         Self { file: file.to_string(), detail: cause.to_string() }
     }
 
     /// A fault at one key, line or robot.
+    #[doc(hidden)]
     pub fn at(file: impl Display, place: impl Display, cause: impl Display) -> Self {
         Self::new(file, format_args!("{place}: {cause}"))
     }

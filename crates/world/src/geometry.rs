@@ -55,6 +55,7 @@ impl Segment {
     }
 
     /// The smallest box around the segment.
+    #[doc(hidden)]
     pub fn bounds(&self) -> Bounds {
         Bounds { min: self.from.inf(&self.to), max: self.from.sup(&self.to) }
     }
@@ -74,12 +75,14 @@ pub struct Bounds {
 
 impl Bounds {
     /// The smallest box around `points`, if there are any.
+    #[doc(hidden)]
     pub fn around<'a>(points: impl IntoIterator<Item = &'a Point>) -> Option<Self> {
         let boxes = points.into_iter().map(|&point| Self { min: point, max: point });
         boxes.reduce(|a, b| Self { min: a.min.inf(&b.min), max: a.max.sup(&b.max) })
     }
 
     /// This box with every face moved out by `margin`.
+    #[doc(hidden)]
     pub fn grown(&self, margin: Vector) -> Self {
         Self { min: self.min - margin, max: self.max + margin }
     }
@@ -90,6 +93,7 @@ impl Bounds {
     }
 
     /// Why this is not a usable box, if it is not.
+    #[doc(hidden)]
     pub fn flaw(&self) -> Option<String> {
         point_flaw(&self.min).or_else(|| point_flaw(&self.max)).or_else(|| {
             let axis = (0..3).find(|&axis| self.min[axis] > self.max[axis])?;

@@ -42,21 +42,31 @@ mod track;
 mod world;
 mod yaml;
 
-pub use breadth_first::{label_components, spread};
-pub use check::{Verdict, Violation, check, check_clearance};
+pub use check::{Verdict, Violation, check};
 pub use error::InputError;
-pub use files::{check_writable, read_json, read_yaml, write_json, write_text};
 pub use generate::Recipe;
-pub use geometry::{Bounds, Point, PointKey, Segment, Vector, show};
-pub use graph::{Additions, Arc, Graph, Place};
-pub use lists::Lists;
+pub use geometry::{Bounds, Point, Segment, Vector};
+pub use graph::{Arc, Graph, Place};
 pub use problem::{Problem, Task};
 pub use record::Record;
 pub use roadmap::{Link, Roadmap, Steps, UNREACHABLE, Vertex};
-pub use scenario::{Dynamics, InfluxLimit, Kind, Routing, Scenario, Settings};
-pub use scenery::{RobotScenery, RobotShapes, Scenery};
+pub use scenario::{Dynamics, InfluxLimit, Routing, Scenario, Settings};
 pub use shape::Shape;
 pub use spacing::Spacing;
-pub use stats::{Stats, StepTimings, Timing};
+pub use stats::{Stats, Timing};
 pub use track::Track;
 pub use world::{Blocked, World};
+
+// These are for hplan's own crates, and may change.
+#[doc(hidden)]
+pub use {
+    breadth_first::{label_components, spread},
+    check::check_clearance,
+    files::{check_writable, read_json, read_yaml, write_json, write_text},
+    geometry::{PointKey, show},
+    graph::Additions,
+    lists::Lists,
+    scenario::Kind,
+    scenery::{RobotScenery, RobotShapes, Scenery},
+    stats::StepTimings,
+};

@@ -30,11 +30,13 @@ pub struct Task {
     /// Whether it disappears at its last goal.
     pub leaves: bool,
     /// The shapes that it is planned with.
+    #[doc(hidden)]
     pub kind: Kind,
 }
 
 impl Task {
     /// A robot that appears at `start` once that is clear, and has no goal yet.
+    #[doc(hidden)]
     pub fn entering(name: String, start: Point) -> Self {
         Self { name, start, goals: Vec::new(), enter_step: Some(0), leaves: false, kind: 0 }
     }
@@ -68,11 +70,13 @@ impl Problem {
     }
 
     /// This problem with the fleet's largest shapes for every robot, for planners that know one size.
+    #[doc(hidden)]
     pub fn enveloped(&self) -> Result<Self, InputError> {
         Self::of_kinds(self.scenario.planned_drone().into_iter().collect(), (*self.scenario).clone())
     }
 
     /// Whether every robot is planned with its own shapes. A fleet may have too many sizes for that.
+    #[doc(hidden)]
     pub fn has_exact_shapes(&self) -> bool {
         self.scenario.robots.iter().all(|robot| self.world.kind_for(self.scenario.planned_drone_of(robot)).1)
     }
@@ -102,6 +106,7 @@ impl Problem {
 
     /// The same world and settings for some of the robots, each given by its index and a new start.
     /// They have no goals unless `keeps_goals`.
+    #[doc(hidden)]
     pub fn restarted(&self, fleet: &[(usize, Point)], keeps_goals: bool) -> Result<Self, InputError> {
         let robot = |&(index, start): &(usize, Point)| {
             let old = &self.scenario.robots[index];

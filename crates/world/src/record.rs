@@ -30,12 +30,15 @@ pub struct Record {
     pub stats: Stats,
     /// Each cell's linear score, as in a partition file.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[doc(hidden)]
     pub cells: Vec<[f64; 4]>,
     /// Each cell's θ at the end of the run.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[doc(hidden)]
     pub influx_limits: Vec<u32>,
     /// The planning times of each step in which an answer came.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[doc(hidden)]
     pub timings: Vec<StepTimings>,
     /// Kept as plain JSON: only a replay reads it, and other tools' records may differ here.
     #[serde(default)]
@@ -141,12 +144,14 @@ impl Record {
     }
 
     /// Whether its points are `[x, y]`, as for a MovingAI problem.
+    #[doc(hidden)]
     pub fn is_planar(&self) -> bool {
         let mut points = self.robots.iter().flat_map(|robot| &robot.path).peekable();
         points.peek().is_some() && points.all(|point| matches!(point, Waypoint::Planar(_)))
     }
 
     /// The scenario that it holds, if any. Messages call that `source`.
+    #[doc(hidden)]
     pub fn scenario(&self, source: &str) -> Option<Result<Scenario, InputError>> {
         let read = || {
             let parsed =

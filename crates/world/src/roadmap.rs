@@ -93,11 +93,13 @@ impl Roadmap {
     }
 
     /// The kind of robot that `vertex` is for.
+    #[doc(hidden)]
     pub fn kind_of(&self, vertex: Vertex) -> Kind {
         self.layers.iter().position(|(_, own)| own.contains(&vertex)).unwrap_or(0) as Kind
     }
 
     /// The vertices of the kind that has the most.
+    #[doc(hidden)]
     pub fn widest_layer(&self) -> Range<Vertex> {
         self.layers
             .iter()
@@ -114,6 +116,7 @@ impl Roadmap {
 
     /// Whether this is a grid, and not a scenario's own vertices and edges.
     #[inline]
+    #[doc(hidden)]
     pub fn is_grid(&self) -> bool {
         matches!(self.layers[0].0, Sites::Grid(_))
     }
@@ -125,6 +128,7 @@ impl Roadmap {
 
     /// A lower bound on the moves between two vertices that lie `gap` apart.
     #[inline]
+    #[doc(hidden)]
     pub fn fewest_steps(&self, gap: &Vector) -> Steps {
         let length = if self.is_grid() { gap.abs().sum() } else { gap.norm() };
         (length / self.spacing + 0.5) as Steps
@@ -152,16 +156,18 @@ impl Roadmap {
     }
 
     /// Whether some path joins the two vertices.
+    #[doc(hidden)]
     pub fn connected(&self, a: Vertex, b: Vertex) -> bool {
         self.component[a as usize] == self.component[b as usize]
     }
 
-    /// The vertex of kind 0 exactly at `point`.
+    /// The vertex exactly at `point`; in a mixed fleet, that of the first layer.
     pub fn vertex_at(&self, point: &Point) -> Option<Vertex> {
         self.vertex_for(0, point)
     }
 
     /// The vertex of `kind` exactly at `point`.
+    #[doc(hidden)]
     pub fn vertex_for(&self, kind: Kind, point: &Point) -> Option<Vertex> {
         let (sites, own) = &self.layers[usize::from(kind)];
         let nearest = match sites {
@@ -189,6 +195,7 @@ impl Roadmap {
     }
 
     /// The vertices of every kind inside `bounds`, in order.
+    #[doc(hidden)]
     pub fn vertices_in(&self, bounds: &Bounds) -> impl Iterator<Item = Vertex> + use<'_> {
         let bounds = bounds.grown(Vector::repeat(TOUCH_M));
         self.layers.iter().flat_map(move |(sites, own)| {

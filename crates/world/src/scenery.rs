@@ -67,6 +67,7 @@ impl Scenery {
 
 impl Scenario {
     /// What there is to draw. It leaves out `keep_out`, which would hide all else, and builds no roadmap.
+    #[doc(hidden)]
     pub fn scenery(&self) -> Scenery {
         let mut scenery = Scenery::bare(self.workspace, self.roadmap.spacing);
         for obstacle in &self.obstacles {

@@ -20,6 +20,7 @@ impl Spacing {
     }
 
     /// The same, for a robot on `b` that has a shape of its own.
+    #[doc(hidden)]
     pub fn conflict_with(&self, a: &Segment, other: &Self, b: &Segment) -> bool {
         match (self, other) {
             (Self::Swept(own), Self::Swept(other)) => sweeps_overlap((own, a), (other, b), TOUCH_M),
@@ -28,6 +29,7 @@ impl Spacing {
     }
 
     /// Whether a robot on `motion` has `point` inside it at some time.
+    #[doc(hidden)]
     pub fn covers(&self, motion: &Segment, point: &Point) -> bool {
         let speck = |shape: &Shape| Self::Swept(shape.shrunk(f64::INFINITY));
         matches!(self, Self::Swept(shape) if self.conflict_with(motion, &speck(shape), &Segment::at(*point)))
@@ -46,6 +48,7 @@ impl Spacing {
     }
 
     /// Along each axis, the distance between centres beyond which robots never conflict.
+    #[doc(hidden)]
     pub fn reach(&self) -> Vector {
         match self {
             Self::Point => Vector::zeros(),

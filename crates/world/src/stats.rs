@@ -79,6 +79,7 @@ pub struct Timing {
 
 impl Timing {
     /// Counts one more time.
+    #[doc(hidden)]
     pub fn add(&mut self, value: f64) {
         self.count += 1;
         self.mean += (value - self.mean) / self.count as f64;

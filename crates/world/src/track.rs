@@ -39,6 +39,7 @@ impl Track {
     }
 
     /// The part from `step` on.
+    #[doc(hidden)]
     pub fn since(&self, step: Steps) -> Self {
         let first_step = step.max(self.first_step);
         let steps = first_step..=self.last_step().max(first_step);
@@ -46,12 +47,14 @@ impl Track {
     }
 
     /// The part up to `step`, with waits added if it ends sooner.
+    #[doc(hidden)]
     pub fn until(&self, step: Steps) -> Self {
         let steps = self.first_step..=step.max(self.first_step);
         Self { first_step: self.first_step, points: steps.map(|step| self.at(step)).collect() }
     }
 
     /// Drops the waits at the end, which say nothing.
+    #[doc(hidden)]
     pub fn trim(&mut self) {
         while self.points.len() > 1 && self.points[self.points.len() - 2] == self.end() {
             self.points.pop();

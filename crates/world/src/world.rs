@@ -35,7 +35,7 @@ pub enum Blocked {
 
 /// The fixed part of a problem: workspace, obstacles, robot shapes and roadmap.
 ///
-/// A method that takes no [`Kind`] answers for kind 0, whose shapes contain every robot's.
+/// In a mixed fleet, a method that takes no kind answers for shapes that contain every robot's.
 #[derive(Debug)]
 pub struct World {
     workspace: Bounds,
@@ -93,11 +93,13 @@ impl World {
     }
 
     /// That rule for each kind of robot.
+    #[doc(hidden)]
     pub fn spacings(&self) -> &[Spacing] {
         &self.spacings
     }
 
     /// Whether the motions of two robots, each of its own kind, conflict in one step.
+    #[doc(hidden)]
     pub fn conflict(&self, (own, a): (Kind, &Segment), (other, b): (Kind, &Segment)) -> bool {
         self.spacings[usize::from(own)].conflict_with(a, &self.spacings[usize::from(other)], b)
     }
@@ -110,11 +112,13 @@ impl World {
     }
 
     /// The longest move of any plan.
+    #[doc(hidden)]
     pub fn link_reach_m(&self) -> f64 {
         self.longest_move_m.min(LINK_REACH * self.roadmap.spacing())
     }
 
     /// Whether a robot on `motion` enters `bounds` with its body.
+    #[doc(hidden)]
     pub fn enters(&self, motion: &Segment, bounds: &Bounds) -> bool {
         // A point robot has no inside, so a box that is as flat as its world must still count.
         let touch_m = if self.spacing() == Spacing::Point { -TOUCH_M } else { TOUCH_M };
@@ -122,11 +126,13 @@ impl World {
     }
 
     /// Whether a robot on `motion` hits an obstacle, inside the workspace or not.
+    #[doc(hidden)]
     pub fn is_obstructed(&self, motion: &Segment) -> bool {
         self.obstacle_on(0, motion).is_some()
     }
 
     /// The half extents of a robot's body.
+    #[doc(hidden)]
     pub fn body_extents(&self) -> Vector {
         self.bodies[0].half_extents()
     }
@@ -137,6 +143,7 @@ impl World {
     }
 
     /// The same, for a robot of `kind`.
+    #[doc(hidden)]
     pub fn check_move_for(&self, kind: Kind, motion: &Segment) -> Result<(), Blocked> {
         let ends = [motion.from, motion.to];
         if ends.iter().any(|end| end.iter().any(|value| !value.is_finite())) {
@@ -172,6 +179,7 @@ impl World {
     }
 
     /// The same, for a robot of `kind`.
+    #[doc(hidden)]
     pub fn admit_for(&self, kind: Kind, point: &Point) -> Result<Point, Blocked> {
         let tolerance_m = (SNAP * self.roadmap.spacing()).min(1e-4);
         let is_finite = point.iter().all(|value| value.is_finite());
@@ -182,11 +190,13 @@ impl World {
     }
 
     /// The ways from a free point onto the roadmap, nearest first.
+    #[doc(hidden)]
     pub fn links(&self, point: &Point) -> Vec<Link> {
         self.links_for(0, point)
     }
 
     /// The same, for a robot of `kind`.
+    #[doc(hidden)]
     pub fn links_for(&self, kind: Kind, point: &Point) -> Vec<Link> {
         if let Some(vertex) = self.roadmap.vertex_for(kind, point) {
             return vec![Link { vertex, steps: 0 }];
@@ -214,6 +224,7 @@ impl World {
     }
 
     /// The positions along `link`, from `point` to its vertex, both included.
+    #[doc(hidden)]
     pub fn along(&self, point: &Point, link: &Link) -> impl Iterator<Item = Point> + use<> {
         let (from, to, steps) = (*point, self.roadmap.point(link.vertex), link.steps);
         (0..steps).map(move |step| from + (to - from) * (f64::from(step) / f64::from(steps))).chain([to])
@@ -225,6 +236,7 @@ impl World {
     }
 
     /// The same, for a robot of `kind`.
+    #[doc(hidden)]
     pub fn reachable_for(&self, kind: Kind, from: &Point, to: &Point) -> bool {
         let (out, back) = (self.links_for(kind, from), self.links_for(kind, to));
         out.iter().any(|a| back.iter().any(|b| self.roadmap.connected(a.vertex, b.vertex)))

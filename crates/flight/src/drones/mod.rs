@@ -12,6 +12,6 @@ pub use board::{Board, Command, Link, Pose, Report, Telemetry};
 pub use budget::{Mode, SETPOINT_RATE_HZ, Traffic};
 pub use crazyflie::{Driver, Radios};
 pub use crazyflie_lib::crazyflie_link as link;
-pub use lab::{Lab, Member, Uri};
+pub use lab::Lab;
 pub use pilot::{Pilot, Rules, TakeOff};
 pub use simulator::{Defects, Hall, SimulatedDrone};

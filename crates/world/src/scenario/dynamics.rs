@@ -27,6 +27,7 @@ pub struct Dynamics {
 
 impl Dynamics {
     /// What plans leave for a checker that samples the curves.
+    #[doc(hidden)]
     pub const SAMPLING_M: f64 = 1e-3;
 
     /// How far a curve can be from the straight move of its step.
@@ -64,11 +65,13 @@ impl Scenario {
     }
 
     /// The rule that the true positions of the largest robots must keep.
+    #[doc(hidden)]
     pub fn true_spacing(&self) -> Spacing {
         self.largest_drone().map_or(Spacing::Point, |drone| Spacing::Swept(drone.separation))
     }
 
     /// Gives every robot the largest shapes in the fleet.
+    #[doc(hidden)]
     pub fn use_largest_shapes(&mut self) {
         if let Some(largest) = self.largest_drone() {
             self.robot = Either::Long(largest);

@@ -176,6 +176,7 @@ impl Scenario {
     }
 
     /// Text that is the same for two scenarios only if one partition suits both.
+    #[doc(hidden)]
     pub fn world_text(&self) -> String {
         let world = (&self.workspace, &self.roadmap, &self.obstacles, &self.keep_out, self.planned_drone());
         let text = match self.kinds() {
@@ -192,6 +193,7 @@ impl Scenario {
     }
 
     /// The name of a robot that enters or leaves in flight, if one does.
+    #[doc(hidden)]
     pub fn visitor(&self) -> Option<&str> {
         self.robots.iter().find(|robot| robot.leave || robot.enter_at.is_some()).map(|robot| &*robot.name)
     }
@@ -244,6 +246,7 @@ impl Scenario {
     }
 
     /// The error for a fault at `place` in this scenario.
+    #[doc(hidden)]
     pub fn refuse(&self, place: impl std::fmt::Display, cause: impl std::fmt::Display) -> InputError {
         InputError::at(&self.source, place, cause)
     }
