@@ -98,26 +98,21 @@ pub(crate) fn merged(labels: &[u32], wishes: &[[usize; 2]]) -> Vec<u32> {
     labels.iter().map(|&label| joins[label as usize]).collect()
 }
 
-/// Each robot's start and then its goals. Areas plan apart, which is safe only for point robots
-/// that keep to the roadmap, so `planner` refuses all others.
+/// Each robot's start and then its goals. Areas plan apart, which is safe only for point robots,
+/// so `planner` refuses all others.
 pub(crate) fn stops(problem: &Problem, planner: &str) -> Result<Vec<Vec<Vertex>>, InputError> {
     let (scenario, world) = (problem.scenario(), problem.world());
     if world.spacing() != Spacing::Point {
         return Err(scenario.refuse("robot", format!("{planner} plans only for `robot: point`")));
     }
     let stops = problem.tasks().iter().map(|task| {
-        let refuse = |cause: &str| {
-            scenario.refuse(
-                format_args!("robot {}", task.name),
-                format!("{cause}, which {planner} does not plan"),
-            )
-        };
         if task.enter_step.is_some() || task.leaves {
-            return Err(refuse("has `enter_at` or `leave`"));
+            let cause = format!("has `enter_at` or `leave`, which {planner} does not plan");
+            return Err(scenario.refuse(format_args!("robot {}", task.name), cause));
         }
         let points = std::iter::once(&task.start).chain(&task.goals);
         let vertices: Option<Vec<Vertex>> = points.map(|point| world.roadmap().vertex_at(point)).collect();
-        vertices.ok_or_else(|| refuse("has a start or goal off the roadmap's vertices"))
+        Ok(vertices.expect("a problem has its point robots' starts and goals on vertices"))
     });
     stops.collect()
 }
