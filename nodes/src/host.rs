@@ -19,6 +19,8 @@ use crate::topics;
 
 /// How soon an idle node notices that it has been changed or dropped. Messages wake it at once.
 const SPIN: Duration = Duration::from_millis(250);
+/// The same for a settled node. Waking for nothing costs time for each of its subscriptions.
+const SETTLED_SPIN: Duration = Duration::from_millis(1500);
 
 static THREADS: Mutex<Vec<JoinHandle<()>>> = Mutex::new(Vec::new());
 
@@ -28,11 +30,21 @@ type Change = Box<dyn FnOnce(&mut Host) + Send>;
 pub struct Host {
     pub node: Node,
     handlers: SelectAll<BoxStream<'static, ()>>,
+    spin: Duration,
 }
 
 impl Host {
     pub fn new(name: &str) -> Result<Self, Failure> {
-        Ok(Self { node: Node::create(r2r::Context::create()?, name, "")?, handlers: SelectAll::new() })
+        Ok(Self {
+            node: Node::create(r2r::Context::create()?, name, "")?,
+            handlers: SelectAll::new(),
+            spin: SPIN,
+        })
+    }
+
+    /// Lets a node that will not be changed again sleep longer.
+    pub fn settle(&mut self) {
+        self.spin = SETTLED_SPIN;
     }
 
     pub fn subscribe<T: WrappedTypesupport + Send + 'static>(
@@ -77,7 +89,7 @@ impl Host {
                     // With nothing to wait on, a spin would return at once.
                     Err(TryRecvError::Empty) if self.handlers.is_empty() => std::thread::sleep(SPIN / 10),
                     Err(TryRecvError::Empty) => {
-                        self.node.spin_once(SPIN);
+                        self.node.spin_once(self.spin);
                         while self.handlers.next().now_or_never().flatten().is_some() {}
                     }
                 }

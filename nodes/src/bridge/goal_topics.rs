@@ -54,7 +54,11 @@ impl GoalTopics {
         let last = self.groups.len() - 1;
         let (group, robot, inbox) = (&mut self.groups[last], robot.to_owned(), inbox.clone());
         group.robots.push(robot.clone());
+        let is_full = group.robots.len() == TOPICS_PER_NODE;
         drop(group.spinner.change(move |host| {
+            if is_full {
+                host.settle();
+            }
             let (topic, shown) = (topics::goal(&robot), printable(&robot));
             let subscribed = host.subscribe(&topic, topics::latest(), move |goal: PoseStamped| {
                 let robot = robot.clone();
