@@ -3,6 +3,7 @@
 
 mod bridge;
 mod convert;
+mod fields;
 mod host;
 mod mocap;
 mod parameters;

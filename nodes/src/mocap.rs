@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::time::Duration;
 
 use hplan_search::Rng;
-use r2r::geometry_msgs::msg::{PoseStamped, Transform, TransformStamped, Vector3};
+use r2r::geometry_msgs::msg::PoseStamped;
 use r2r::motion_capture_tracking_interfaces::msg::{NamedPose, NamedPoseArray};
 use r2r::tf2_msgs::msg::TFMessage;
 use r2r::{Publisher, QosProfile};
@@ -15,7 +15,7 @@ use tokio::time::timeout;
 use crate::host::{Host, Spinner, publish};
 use crate::parameters::Parameters;
 use crate::process::{Failure, Stop};
-use crate::topics;
+use crate::{fields, topics};
 
 const NAME: &str = "{name}";
 /// Without true poses for so long, the bridge has gone.
@@ -102,13 +102,8 @@ impl Outlets {
                 publish(publisher, &PoseStamped { header: frame.header.clone(), pose: pose.clone() });
             }
         }
-        let transform = |NamedPose { name, pose }: &NamedPose| TransformStamped {
-            header: frame.header.clone(),
-            child_frame_id: name.clone(),
-            transform: Transform {
-                translation: Vector3 { x: pose.position.x, y: pose.position.y, z: pose.position.z },
-                rotation: pose.orientation.clone(),
-            },
+        let transform = |NamedPose { name, pose }: &NamedPose| {
+            fields::transform(frame.header.clone(), name.clone(), pose.clone())
         };
         if let Some(publisher) = &self.tf {
             publish(publisher, &TFMessage { transforms: frame.poses.iter().map(transform).collect() });

@@ -4,14 +4,13 @@ use std::time::Duration;
 
 use hplan_swarm::RobotState;
 use r2r::Publisher;
-use r2r::geometry_msgs::msg::{Pose, Quaternion, Vector3};
 use r2r::hplan_msgs::msg::{FleetPaths, FleetPoses, RobotPath, RobotPose};
 use r2r::std_msgs::msg::Header;
 
 use super::flight::Flight;
 use crate::convert::Encode;
 use crate::host::{Host, is_heard, publish};
-use crate::topics;
+use crate::{fields, topics};
 
 pub(super) struct Reports {
     poses: Publisher<FleetPoses>,
@@ -27,11 +26,6 @@ impl Reports {
     }
 }
 
-/// A ROS string cannot hold a NUL.
-fn name_of(robot: &RobotState) -> String {
-    robot.name.replace('\0', "\u{fffd}")
-}
-
 impl Flight {
     pub fn header(&self) -> Header {
         Header { stamp: self.clock.now().encode(), frame_id: self.options.frame_id.clone() }
@@ -43,11 +37,10 @@ impl Flight {
         }
         let pose = |robot: RobotState| {
             let (position, velocity) = self.backend.locate(&robot)?;
-            let orientation = Quaternion { x: 0.0, y: 0.0, z: 0.0, w: 1.0 };
             Some(RobotPose {
-                name: name_of(&robot),
-                pose: Pose { position: position.encode(), orientation },
-                velocity: Vector3 { x: velocity.x, y: velocity.y, z: velocity.z },
+                name: fields::text(robot.name),
+                pose: fields::level_pose(position),
+                velocity: fields::vector(velocity),
                 goals_left: robot.goals_left as u32,
                 is_idle: robot.is_idle,
             })
@@ -66,7 +59,7 @@ impl Flight {
         let path = |robot: RobotState| {
             let track = self.executor.track(robot.id)?.since(self.executor.step());
             Some(RobotPath {
-                name: name_of(&robot),
+                name: fields::text(robot.name),
                 track: track.encode(),
                 next_goal: robot.next_goal.iter().map(Encode::encode).collect(),
             })

@@ -6,7 +6,7 @@ use std::f64::consts::TAU;
 use hplan_cells::Outline;
 use hplan_world::{Point, Scenery, Segment, Shape, Steps, Vector};
 use r2r::builtin_interfaces::msg::Time;
-use r2r::geometry_msgs::msg::{Quaternion, Transform, TransformStamped, Vector3};
+use r2r::geometry_msgs::msg::Pose;
 use r2r::hplan_msgs::msg::{FleetPaths, FleetPoses};
 use r2r::std_msgs::msg::Header;
 use r2r::tf2_msgs::msg::TFMessage;
@@ -14,7 +14,7 @@ use r2r::visualization_msgs::msg::Marker;
 
 use super::markers::{Rgba, cubes, delete_all, lines, marker, numbered, spheres, triangles};
 use crate::convert::Decode;
-use crate::topics;
+use crate::{fields, topics};
 
 const BODY: Rgba = [1.0, 1.0, 1.0, 1.0];
 const DOWNWASH: Rgba = [0.36, 0.78, 1.0, 0.3];
@@ -29,7 +29,7 @@ const MAX_NAME_CHARACTERS: usize = 40;
 pub struct Robot {
     pub name: String,
     pub position: Point,
-    orientation: Quaternion,
+    pose: Pose,
 }
 
 /// The robots as they were last reported.
@@ -53,8 +53,8 @@ impl<'a> Fleet<'a> {
     /// Returns whether these are other robots than before.
     pub fn update(&mut self, poses: &FleetPoses) -> bool {
         let robots = poses.robots.iter().filter_map(|robot| {
-            let (name, orientation) = (robot.name.clone(), robot.pose.orientation.clone());
-            Some(Robot { name, position: robot.pose.position.decode().ok()?, orientation })
+            let (name, pose) = (robot.name.clone(), robot.pose.clone());
+            Some(Robot { name, position: pose.position.decode().ok()?, pose })
         });
         let before = std::mem::replace(&mut self.robots, robots.collect());
         let is_first = self.stamp.replace(poses.header.stamp.clone()).is_none();
@@ -70,14 +70,9 @@ impl<'a> Fleet<'a> {
     pub fn take_frames(&mut self, parent: &str) -> Option<TFMessage> {
         let stamp = self.stamp.clone().filter(|_| self.stamp != self.sent)?;
         self.sent = Some(stamp.clone());
-        let frame = |robot: &Robot| TransformStamped {
-            header: Header { stamp: stamp.clone(), frame_id: parent.into() },
-            child_frame_id: self.frame_of(robot),
-            transform: Transform {
-                translation: Vector3 { x: robot.position.x, y: robot.position.y, z: robot.position.z },
-                rotation: robot.orientation.clone(),
-            },
-        };
+        let header = Header { stamp, frame_id: parent.into() };
+        let frame =
+            |robot: &Robot| fields::transform(header.clone(), self.frame_of(robot), robot.pose.clone());
         Some(TFMessage { transforms: self.robots.iter().map(frame).collect() })
     }
 

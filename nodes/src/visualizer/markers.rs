@@ -1,11 +1,11 @@
 //! Markers that each hold any number of things, in the forms that RViz draws as meant.
 
 use hplan_world::{Point, Vector};
-use r2r::geometry_msgs::msg::Vector3;
 use r2r::std_msgs::msg::ColorRGBA;
 use r2r::visualization_msgs::msg::Marker;
 
 use crate::convert::Encode;
+use crate::fields::{level_pose, vector};
 
 pub type Rgba = [f32; 4];
 
@@ -14,11 +14,8 @@ pub fn colour([r, g, b, a]: Rgba) -> ColorRGBA {
 }
 
 pub fn marker(kind: i32, namespace: &str, scale: Vector, paint: Rgba) -> Marker {
-    let scale = Vector3 { x: scale.x, y: scale.y, z: scale.z };
-    let mut marker =
-        Marker { ns: namespace.into(), type_: kind, scale, color: colour(paint), ..Marker::default() };
-    marker.pose.orientation.w = 1.0;
-    marker
+    let (pose, scale) = (level_pose(Point::origin()), vector(scale));
+    Marker { ns: namespace.into(), type_: kind, pose, scale, color: colour(paint), ..Marker::default() }
 }
 
 /// RViz takes an empty list for an error, so one of those deletes the marker.

@@ -119,7 +119,9 @@ async fn serve() -> Result<(), Failure> {
                 Some(click) = clicks.recv() => pilot.handle(click, &fleet, &backdrop),
                 Ok(()) = poses.changed() => {
                     let is_new_fleet = fleet.update(&poses.borrow_and_update());
-                    fleet.take_frames(&screen.frame_id).inspect(|frames| publish(&screen.tf, frames));
+                    if is_heard(&screen.tf) && let Some(frames) = fleet.take_frames(&screen.frame_id) {
+                        publish(&screen.tf, &frames);
+                    }
                     screen.stream(&screen.robots, || fleet.markers(pilot.chosen(&fleet)));
                     if is_new_fleet {
                         screen.show(&screen.names, fleet.names());

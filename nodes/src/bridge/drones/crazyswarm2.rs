@@ -6,10 +6,8 @@ use std::time::Duration;
 use futures::future::join_all;
 use hplan_flight::State;
 use hplan_flight::drones::{Board, Command, Lab, Link, SETPOINT_RATE_HZ, Telemetry};
-use hplan_world::Vector;
 use r2r::crazyflie_interfaces::msg::{FullState, Status};
 use r2r::crazyflie_interfaces::srv::{Arm, Land, NotifySetpointsStop};
-use r2r::geometry_msgs::msg::Vector3;
 use r2r::std_srvs::srv::Empty;
 use r2r::{Client, Node, Publisher, QosProfile, WrappedServiceTypeSupport};
 use tokio::sync::mpsc::{UnboundedReceiver, unbounded_channel};
@@ -18,6 +16,7 @@ use tokio::time::{sleep, timeout};
 use super::Setup;
 use crate::bridge::timer;
 use crate::convert::{Encode, system_time};
+use crate::fields::{level_pose, vector};
 use crate::host::{Host, is_heard, publish};
 use crate::topics;
 
@@ -64,10 +63,6 @@ pub(super) fn drive(
     Ok(async {
         tokio::join!(dispatch, join_all(work));
     })
-}
-
-fn vector(value: Vector) -> Vector3 {
-    Vector3 { x: value.x, y: value.y, z: value.z }
 }
 
 impl Remote {
@@ -196,7 +191,7 @@ impl Remote {
     fn send_setpoint(&self, state: State) {
         let mut message = FullState { acc: vector(state.acceleration), ..Default::default() };
         (message.header.stamp, message.header.frame_id) = (system_time().encode(), self.frame.clone());
-        (message.pose.position, message.pose.orientation.w) = (state.position.encode(), 1.0);
+        message.pose = level_pose(state.position);
         message.twist.linear = vector(state.velocity);
         publish(&self.setpoints(), &message);
     }

@@ -12,6 +12,7 @@ use r2r::tf2_msgs::msg::TFMessage;
 
 use crate::bridge::timer;
 use crate::convert::{Encode, duration, system_time};
+use crate::fields::{self, LEVEL};
 use crate::host::{Host, publish};
 use crate::mocap::{Format, Source};
 use crate::topics;
@@ -19,7 +20,6 @@ use crate::topics;
 /// A stamp that is older than this is taken to be of another clock, and ignored.
 const OLDEST_STAMP_S: f64 = 0.5;
 const TRUTH_RATE_HZ: f64 = 100.0;
-const LEVEL: Quaternion = Quaternion { x: 0.0, y: 0.0, z: 0.0, w: 1.0 };
 
 struct Watcher {
     board: Board,
@@ -91,8 +91,8 @@ pub(super) fn simulate(
             // The hall catches up first, if this thread has been kept waiting.
             tokio::task::yield_now().await;
             let pose = |(position, name): (Point, &String)| NamedPose {
-                name: name.replace('\0', "\u{fffd}"),
-                pose: Pose { position: position.encode(), orientation: LEVEL },
+                name: fields::text(name),
+                pose: fields::level_pose(position),
             };
             let header =
                 Header { stamp: system_time().encode(), frame_id: frame_id.clone().unwrap_or_default() };
