@@ -16,6 +16,7 @@ import time
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from domain import private_domain
 from swarm_processes import LANDING_S, RESTART_DELAY_S, Process, Settings, processes
@@ -36,15 +37,17 @@ class Swarm:
         binaries: Path | None = None,
         domain_id: int | None = None,
         grace_s: float = 5.0,
+        log: BinaryIO | None = None,
     ) -> None:
         """Give another swarm's `domain_id` to join it, as a second machine would.
 
-        A process gets `grace_s` to obey SIGINT before it is killed.
+        A process gets `grace_s` to obey SIGINT before it is killed. Its output goes to `log`.
         """
         self._processes = processes(settings)
         self._binaries = binaries or Path(os.environ["CARGO_TARGET_DIR"]) / "release"
         self._joined_domain = domain_id
         self._grace_s = grace_s
+        self._log = log
         self._children: dict[str, subprocess.Popen[bytes]] = {}
         self._stopping = threading.Event()
         self._cleanup = ExitStack()
@@ -86,6 +89,8 @@ class Swarm:
             process.command(self._binaries, "KILL"),
             env={**os.environ, "ROS_DOMAIN_ID": str(self.domain_id)},
             stdin=subprocess.DEVNULL,
+            stdout=self._log,
+            stderr=self._log,
             # Ctrl-C goes to the starter alone, which would otherwise see crashes to repair.
             start_new_session=True,
         )

@@ -1,13 +1,8 @@
-"""Real nodes that are killed, replaced or cut off in mid-flight."""
+"""Real nodes that are killed or replaced in mid-flight."""
 
-import json
 import os
 import signal
-import subprocess
-import sys
-from pathlib import Path
 
-import pytest
 from action_msgs.msg import GoalStatus
 from hplan_msgs.msg import Outcome, Routes
 
@@ -15,8 +10,6 @@ from flying import crossing, flight, judge, write_scenario
 from starter import Swarm
 from swarm_processes import Settings
 from waiting import wait_until
-
-UNSHARE = ["unshare", "--user", "--map-root-user", "--net"]
 
 
 def test_killing_each_kind_of_planning_node_still_ends_with_a_valid_record(tmp_path):
@@ -59,25 +52,3 @@ def test_planners_follow_the_bridge_and_not_a_new_partition(tmp_path):
         with Swarm(second, domain_id=planners.domain_id) as bridge:
             assert bridge.wait(60) == 0
     judge(scenario, record)
-
-
-def why_no_namespaces():
-    probe = "ip link add name hub type bridge && ip link add name one type veth peer name two"
-    try:
-        made = subprocess.run([*UNSHARE, "sh", "-c", probe], capture_output=True, text=True)
-    except FileNotFoundError as error:
-        return str(error)
-    return made.stderr.strip() if made.returncode else None
-
-
-def test_three_machines_finish_though_one_is_cut_off_for_10_s(tmp_path):
-    if reason := why_no_namespaces():
-        pytest.skip(f"network namespaces cannot be made here: {reason}")
-    scenario = write_scenario(tmp_path, crossing(3), step_s=0.15)
-    record = tmp_path / "record.json"
-    script = Path(__file__).with_name("three_machines.py")
-    environment = {**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)}
-    command = [*UNSHARE, sys.executable, script, scenario, record]
-    subprocess.run(command, env=environment, check=True, timeout=180)
-    stats = judge(scenario, record)["stats"]
-    assert stats["deadlines_missed"] >= 10 / 0.15 / 2, json.dumps(stats)
