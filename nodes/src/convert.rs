@@ -3,9 +3,8 @@
 use std::time::{Duration, SystemTime};
 
 use hplan_cells::Trip;
-use hplan_swarm::RobotId;
 use hplan_swarm::wire::{
-    Charge, Ending, FleetState, MAX_STEPS, Malformed, Plan, Proposal, Route, Routes, View,
+    Charge, Ending, FleetState, Journey, MAX_STEPS, Malformed, Plan, Proposal, Route, Routes, Schedule, View,
 };
 use hplan_world::{Bounds, Point, Track};
 use r2r::builtin_interfaces::msg::Time;
@@ -122,20 +121,21 @@ impl Decode for msg::Box {
     }
 }
 
-impl Encode for (RobotId, Trip) {
-    type Message = msg::Trip;
-    fn encode(&self) -> msg::Trip {
-        let (robot, Trip { start, start_step, goal, ref route, is_settled }) = *self;
-        msg::Trip { robot, start, start_step, goal: goal.encode(), route: route.clone(), is_settled }
+impl Encode for Option<Track> {
+    type Message = msg::Track;
+    fn encode(&self) -> msg::Track {
+        self.as_ref().map(Track::encode).unwrap_or_default()
     }
 }
 
-impl Decode for msg::Trip {
-    type Value = (RobotId, Trip);
-    fn decode(&self) -> Result<Self::Value, Malformed> {
-        let Self { robot, start, start_step, ref goal, ref route, is_settled } = *self;
-        Ok((robot, Trip { start, start_step, goal: goal.decode()?, route: route.clone(), is_settled }))
-    }
+/// A track with no points stands for none.
+fn optional(track: &msg::Track) -> Result<Option<Track>, Malformed> {
+    Ok(Some(track.decode()?).filter(|track| !track.points.is_empty()))
+}
+
+fn trip(journey: &msg::Journey) -> Result<Trip, Malformed> {
+    let msg::Journey { start, start_step, ref goal, ref route, is_settled, .. } = *journey;
+    Ok(Trip { start, start_step, goal: goal.decode()?, route: route.clone(), is_settled })
 }
 
 fn question(flight: u64, round: u64) -> msg::Question {
@@ -179,8 +179,15 @@ both_ways!(Track, track, copy [first_step], convert [],
     decode { points: points(track)? }
 );
 both_ways!(Charge, charge, copy [robot, ticket, free_from, anchor, stays, route, waited], convert [track],
-    encode { has_goal: charge.goal.is_some(), goal: charge.goal.unwrap_or_default().encode() },
-    decode { goal: charge.has_goal.then(|| charge.goal.decode()).transpose()? }
+    encode {
+        has_goal: charge.goal.is_some(),
+        goal: charge.goal.unwrap_or_default().encode(),
+        schedule: charge.schedule.encode()
+    },
+    decode {
+        goal: charge.has_goal.then(|| charge.goal.decode()).transpose()?,
+        schedule: optional(&charge.schedule)?
+    }
 );
 both_ways!(View, view, copy [cell, joined, from_step], convert [robots, reserved, passing, keep_clear, no_fly, avoid],
     encode { question: question(view.flight, view.round) },
@@ -188,14 +195,14 @@ both_ways!(View, view, copy [cell, joined, from_step], convert [robots, reserved
 );
 both_ways!(Plan, plan, copy [robot, ticket], convert [],
     encode {
-        track: plan.track.as_ref().map(Track::encode).unwrap_or_default(),
+        track: plan.track.encode(),
         ending: ending_code(plan.ending),
         gate: if let Ending::Gate(head) = plan.ending { head } else { 0 },
         has_way: plan.to_go.is_some(),
         to_go: plan.to_go.unwrap_or(0)
     },
     decode {
-        track: Some(plan.track.decode()?).filter(|track| !track.points.is_empty()),
+        track: optional(&plan.track)?,
         ending: ending(plan)?,
         to_go: plan.has_way.then_some(plan.to_go)
     }
@@ -204,12 +211,23 @@ both_ways!(Proposal, proposal, copy [cell, first_plan_ms], convert [plans],
     encode { reply: reply(proposal.flight, proposal.round) },
     decode { flight: proposal.reply.question.flight, round: proposal.reply.question.round }
 );
-both_ways!(FleetState, fleet, copy [time_s, limits], convert [trips, no_fly],
+both_ways!(Journey, journey, copy [robot, is_on_time], convert [ahead],
+    encode {
+        start: journey.trip.start,
+        start_step: journey.trip.start_step,
+        goal: journey.trip.goal.encode(),
+        route: journey.trip.route.clone(),
+        is_settled: journey.trip.is_settled
+    },
+    decode { trip: trip(journey)? }
+);
+both_ways!(FleetState, fleet, copy [since_round, time_s, from_step, gone, limits], convert [journeys, no_fly],
     encode { question: question(fleet.flight, fleet.round) },
     decode { flight: fleet.question.flight, round: fleet.question.round }
 );
 both_ways!(Route, route, copy [robot, vertices], convert [goal], encode {}, decode {});
-both_ways!(Routes, routes, copy [excess, route_ms], convert [routes],
+both_ways!(Schedule, schedule, copy [robot], convert [goal, track], encode {}, decode {});
+both_ways!(Routes, routes, copy [wants_whole_fleet, excess, route_ms], convert [routes, schedules],
     encode { reply: reply(routes.flight, routes.round) },
     decode { flight: routes.reply.question.flight, round: routes.reply.question.round }
 );

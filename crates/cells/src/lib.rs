@@ -26,11 +26,15 @@ mod partition;
 mod routing;
 mod way;
 
-pub use assignment::{QueueCosts, assign_local_goals};
-pub use navigator::Navigator;
-pub use no_fly::NoFly;
+pub use partition::{Cell, Gate, Partition};
+
+// For hplan's own planners, nodes and viewers. These may change.
 #[doc(hidden)]
-pub use partition::split_weighted;
-pub use partition::{Cell, CellMap, Gate, Layout, LocalGoal, Outline, Partition, Piece};
-pub use routing::{Method, Routed, Traffic, Trip};
-pub use way::shortest_way;
+pub use {
+    assignment::{QueueCosts, assign_local_goals},
+    navigator::Navigator,
+    no_fly::NoFly,
+    partition::{CellMap, Layout, LocalGoal, Outline, Piece, split_weighted},
+    routing::{Method, Routed, Traffic, Trip},
+    way::shortest_way,
+};

@@ -37,3 +37,11 @@ fn the_assignment_is_the_cheapest_of_all() {
         assert_eq!(objective(&chosen, weights), least(&[], &options, weights), "{options:?} {weights:?}");
     }
 }
+
+#[test]
+fn thousands_of_robots_are_spread_over_their_goals() {
+    let options = vec![vec![(0, 5), (1, 5), (2, 6), (3, 40)]; 3000];
+    let picks = assign_local_goals(&options, QueueCosts { each: 4, longest: 2 });
+    let takers = [0, 1, 2, 3].map(|option| picks.iter().filter(|&&pick| pick == option).count());
+    assert_eq!(takers, [1000, 1000, 1000, 0]);
+}

@@ -24,6 +24,17 @@ enum Distances {
     Own { to_go: Vec<Steps>, finish: Vec<Steps> },
     /// To one goal, shared with those near it, and apart from that for vertices off the page.
     Shared { goal: Vertex, page: Arc<Page>, lane: u8, private: Vec<Link> },
+    /// Worked out when asked for, on a graph too large for a table.
+    Estimated(Estimate),
+}
+
+#[derive(Clone)]
+struct Estimate(Arc<dyn Fn(Vertex) -> Steps + Send + Sync>);
+
+impl std::fmt::Debug for Estimate {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        formatter.write_str("Estimate")
+    }
 }
 
 #[cold]
@@ -45,6 +56,13 @@ impl Target {
         Self { distances: Distances::Own { to_go, finish }, ends, exits: Vec::new() }
     }
 
+    /// The same without a table, for a few `ends`. `least` gives no more than the cost from a vertex,
+    /// and `UNREACHABLE` for one that paths may not use.
+    #[doc(hidden)]
+    pub fn estimated(ends: Vec<Link>, least: impl Fn(Vertex) -> Steps + Send + Sync + 'static) -> Self {
+        Self { distances: Distances::Estimated(Estimate(Arc::new(least))), ends, exits: Vec::new() }
+    }
+
     pub(crate) fn on_page(goal: Link, page: Arc<Page>, lane: u8, private: Vec<Link>) -> Self {
         let distances = Distances::Shared { goal: goal.vertex, page, lane, private };
         Self { distances, ends: vec![goal], exits: Vec::new() }
@@ -52,6 +70,7 @@ impl Target {
 
     /// This target, with ends at which a robot leaves the graph instead of resting. Only
     /// [`Sipp`](crate::Sipp) and [`improve`](crate::improve) make use of that.
+    #[doc(hidden)]
     pub fn with_exits(self, exits: Vec<Vertex>) -> Self {
         Self { exits, ..self }
     }
@@ -69,6 +88,7 @@ impl Target {
                 Some(steps) => steps,
                 None => off_page(private, vertex),
             },
+            Distances::Estimated(least) => least.0(vertex),
         }
     }
 
@@ -80,6 +100,7 @@ impl Target {
                 Some(finish[vertex as usize]).filter(|&steps| steps != UNREACHABLE)
             }
             Distances::Shared { goal, .. } => (vertex == *goal).then_some(0),
+            Distances::Estimated(_) => self.ends.iter().find(|end| end.vertex == vertex).map(|end| end.steps),
         }
     }
 
@@ -89,7 +110,9 @@ impl Target {
         self.finish(vertex).is_some_and(|steps| steps == 0 || steps == self.to_go(vertex))
     }
 
-    pub(crate) fn ends(&self) -> &[Link] {
+    /// Where paths may end.
+    #[doc(hidden)]
+    pub fn ends(&self) -> &[Link] {
         &self.ends
     }
 }

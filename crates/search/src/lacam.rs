@@ -64,12 +64,20 @@ pub fn lacam(
 }
 
 /// The first `rounds` of PIBT, as [`lacam`] would begin. Agents need not reach their targets.
-pub fn pibt(graph: &Graph, fixed: &Timetable, agents: &[Agent], rounds: usize, rng: &mut Rng) -> Vec<Path> {
+pub fn pibt(
+    graph: &Graph,
+    fixed: &Timetable,
+    agents: &[Agent],
+    rounds: usize,
+    mut guide: Option<&mut dyn Guide>,
+    rng: &mut Rng,
+) -> Vec<Path> {
     let mut pibt = Pibt::new(graph, agents, closed_places(graph, fixed), rng);
     let (mut tree, mut order) = (Tree::new(agents), (0..agents.len() as u32).collect::<Vec<u32>>());
     for _ in 0..rounds {
         order.sort_by_key(|&agent| agents[agent as usize].target.is_met(tree.positions[agent as usize]));
-        let Some(moves) = pibt.round(&tree.positions, &[], (&order, order.len()), &[]) else { break };
+        let wishes = guide.as_mut().map_or(&[][..], |guide| guide.wishes(&tree.positions));
+        let Some(moves) = pibt.round(&tree.positions, &[], (&order, order.len()), wishes) else { break };
         tree.add_child(moves);
     }
     schedule(graph, agents, tree)

@@ -17,6 +17,7 @@
 //! ```
 
 mod agent;
+mod bookings;
 mod buckets;
 mod budget;
 mod conflict;
@@ -25,6 +26,7 @@ mod ecbs;
 mod focal;
 mod lacam;
 mod lns;
+mod lookahead;
 mod mc_cbs;
 mod occupancy;
 mod page;
@@ -33,18 +35,27 @@ mod sipp;
 mod timetable;
 
 pub use agent::{Agent, Path, Target};
-pub use buckets::Buckets;
 pub use budget::{Budget, Failure};
-pub use distances::{Goals, direction};
-pub use ecbs::{Leg, ecbs, ecbs_legs};
+pub use ecbs::ecbs;
 pub use focal::Bound;
-pub use lacam::{Guide, lacam, lacam_guided, pibt};
-pub use lns::{Change, Lns, Objective, improve};
+pub use lacam::lacam;
+pub use lns::{Objective, improve};
 pub use mc_cbs::{Branching, McCbs, Proof};
-pub use page::Scratch;
-pub use pibt::pibt_step;
 pub use sipp::Sipp;
 pub use timetable::Timetable;
+
+// For hplan's own planners. These may change.
+#[doc(hidden)]
+pub use {
+    bookings::Bookings,
+    distances::{Goals, direction},
+    ecbs::{Leg, ecbs_legs},
+    lacam::{Guide, lacam_guided, pibt},
+    lns::{Change, Lns},
+    lookahead::Lookahead,
+    page::Scratch,
+    pibt::pibt_step,
+};
 
 /// The generator behind every seeded choice. Its output is the same on every platform.
 pub type Rng = rand_pcg::Pcg64Mcg;

@@ -40,7 +40,7 @@ impl Taken for Timetable {
     }
 }
 
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub(crate) struct Occupancy {
     places: usize,
     first_word: u32,
@@ -62,6 +62,15 @@ impl Occupancy {
             graph.places().for_each(|place| row[place.index()] = fixed.word(place, word));
         }
         Self { places, first_word, last_word, taken, surplus: Vec::new() }
+    }
+
+    /// Frees everything from step 0 on, for use on `graph`.
+    pub(crate) fn reset(&mut self, graph: &Graph) {
+        (self.places, self.first_word, self.last_word) = (graph.place_limit(), 0, 1);
+        for plane in self.surplus.iter_mut().chain([&mut self.taken]) {
+            plane.clear();
+            plane.resize(2 * self.places, 0);
+        }
     }
 
     /// Reserves `path` from `first_step` and, if it `rests`, its end for ever.

@@ -45,6 +45,7 @@ impl Timetable {
     }
 
     /// The same, for a robot of `kind`.
+    #[doc(hidden)]
     pub fn reserve_for(
         &mut self,
         graph: &Graph,

@@ -17,14 +17,17 @@
 //! let problem = Problem::new(Scenario::parse(text, "example.yaml")?)?;
 //! let mut simulation = Simulation::new(&problem, &Options::default());
 //! simulation.run(|_| {})?;
-//! check(problem.scenario(), &simulation.executor().record())?;
+//! let verdict = check(problem.scenario(), &simulation.executor().record())?;
+//! assert!((18..=22).contains(&verdict.makespan));
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
 mod aim;
 mod cell;
 mod executor;
+mod joiner;
 mod palette;
+mod region;
 mod router;
 mod simulation;
 
@@ -37,5 +40,6 @@ pub use cell::CellPlanner;
 pub use executor::{Blockage, Event, Executor, Health, Order, Refusal, RobotId, RobotState, Stuck};
 #[doc(hidden)]
 pub use palette::load_colour;
+#[doc(hidden)]
 pub use router::Router;
 pub use simulation::{Faults, Options, Simulation};

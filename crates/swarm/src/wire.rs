@@ -1,5 +1,5 @@
-//! Messages between the executor and the planners. Each stands alone, so a planner that restarts
-//! needs only the next one, and any may be lost, late or repeated.
+//! Messages between the executor and the planners. Any may be lost, late or repeated. A view stands
+//! alone; a fleet state holds what has changed since the router last answered.
 
 use hplan_cells::{Cell, Partition, Trip};
 use hplan_world::{Bounds, Point, Steps, Track, Vertex};
@@ -8,8 +8,12 @@ use crate::RobotId;
 
 /// The longest plan, in steps, and the furthest ahead that one may begin.
 pub const MAX_STEPS: usize = 20_000;
+/// The longest schedule, in steps.
+pub(crate) const MAX_SCHEDULE: usize = 256;
 /// The most boxes that may be closed at once.
-pub const MAX_BOXES: usize = 1000;
+pub(crate) const MAX_BOXES: usize = 1000;
+/// A new schedule keeps this many of a robot's next moves, as hand-overs for them may be under way.
+pub(crate) const KEPT_MOVES: usize = 3;
 
 /// What the executor sends out in one round.
 #[derive(Clone, Debug)]
@@ -66,6 +70,8 @@ pub struct Charge {
     pub stays: bool,
     /// Its route from about `anchor`; empty if it has none.
     pub route: Vec<Vertex>,
+    /// Its schedule from `free_from` to the first vertex of another cell, if it is on time.
+    pub schedule: Option<Track>,
     /// The rounds since it last got closer to its goal.
     pub waited: u32,
 }
@@ -122,25 +128,48 @@ pub struct FleetState {
     pub flight: u64,
     /// The round's number.
     pub round: u64,
+    /// The round whose fleet state this one builds on; 0 if it is whole.
+    pub since_round: u64,
     /// Seconds since the flight began.
     pub time_s: f64,
-    /// Each robot that has somewhere to go.
-    pub trips: Vec<(RobotId, Trip)>,
+    /// The step from which an answer can be flown: the next round's first.
+    pub from_step: Steps,
+    /// In order, the robots that have not simply stayed parked or on schedule since then.
+    pub journeys: Vec<Journey>,
+    /// In order, those that have left or halted since then.
+    pub gone: Vec<RobotId>,
     /// θ for each cell.
     pub limits: Vec<u32>,
     /// Boxes to route around.
     pub no_fly: Vec<Bounds>,
 }
 
-/// Router to executor: the routes that changed.
+/// Where one robot is going, and when.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Journey {
+    /// The robot.
+    pub robot: RobotId,
+    /// Its goal and route.
+    pub trip: Trip,
+    /// From the fleet state's `from_step` on: its schedule, or else the next moves of its track.
+    pub ahead: Track,
+    /// Whether that is its schedule.
+    pub is_on_time: bool,
+}
+
+/// Router to executor: the routes and schedules that changed.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Routes {
     /// The fleet state's.
     pub flight: u64,
     /// The fleet state's.
     pub round: u64,
+    /// Whether the router has not had the round that the fleet state builds on.
+    pub wants_whole_fleet: bool,
     /// The routes.
     pub routes: Vec<Route>,
+    /// The schedules, each along its robot's newest route.
+    pub schedules: Vec<Schedule>,
     /// The robots over a limit, added up over cells and time windows.
     pub excess: u32,
     /// Wall time to this answer.
@@ -156,6 +185,17 @@ pub struct Route {
     pub goal: Point,
     /// Its vertices, in order, up to an approach to the goal.
     pub vertices: Vec<Vertex>,
+}
+
+/// A robot's route for some steps ahead, with times at which it meets no other schedule.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Schedule {
+    /// The robot.
+    pub robot: RobotId,
+    /// The goal that it leads to.
+    pub goal: Point,
+    /// It ends at the goal, or at a vertex of the route.
+    pub track: Track,
 }
 
 /// Why a message was not acted on.
@@ -180,6 +220,11 @@ impl Ranges<'_> {
         require((1..=MAX_STEPS).contains(&track.points.len()), "a track is empty or too long")?;
         self.step(track.first_step, from_step)?;
         track.points.iter().try_for_each(|point| self.point(point))
+    }
+
+    pub(crate) fn schedule(&self, track: &Track) -> Result<(), Malformed> {
+        require(track.points.len() <= MAX_SCHEDULE, "a schedule is too long")?;
+        self.track(track, track.first_step)
     }
 
     fn step(&self, step: Steps, from_step: Steps) -> Result<(), Malformed> {
@@ -214,6 +259,7 @@ impl Ranges<'_> {
             self.step(charge.free_from, charge.track.first_step)?;
             self.vertex(charge.anchor)?;
             self.route(&charge.route)?;
+            charge.schedule.iter().try_for_each(|schedule| self.schedule(schedule))?;
             charge.goal.iter().try_for_each(|goal| self.point(goal))?;
         }
         view.reserved.iter().chain(&view.passing).try_for_each(|track| self.track(track, view.from_step))?;
@@ -224,7 +270,12 @@ impl Ranges<'_> {
     pub(crate) fn fleet(&self, fleet: &FleetState) -> Result<(), Malformed> {
         require(fleet.time_s.is_finite(), "the time is not finite")?;
         require(fleet.limits.len() == self.0.cell_count() as usize, "there is not one limit for each cell")?;
-        for (_, trip) in &fleet.trips {
+        let robots = fleet.journeys.iter().map(|journey| journey.robot);
+        require(robots.is_sorted_by(|a, b| a < b) && fleet.gone.is_sorted(), "robots are out of order")?;
+        self.step(fleet.from_step, fleet.from_step)?;
+        for Journey { trip, ahead, .. } in &fleet.journeys {
+            self.schedule(ahead)?;
+            self.step(ahead.first_step, fleet.from_step)?;
             self.vertex(trip.start)?;
             self.step(trip.start_step, trip.start_step)?;
             self.point(&trip.goal)?;

@@ -160,7 +160,8 @@ fn random_walks_with_failing_moves_never_collide() {
 fn planners_refuse_malformed_messages() {
     let problem = drawn(DRONE, 2, &["a......B", "........", "b......A"]);
     let (mut executor, partition) = start(&problem);
-    let round = executor.tick(0.0, |_| false).unwrap();
+    executor.tick(0.0, |_| false).unwrap();
+    let round = executor.tick(0.9, |_| false).unwrap();
     let damages: [fn(&mut View); 8] = [
         |view| view.robots[0].track.points.clear(),
         |view| view.robots[0].track.points[0].x = f64::NAN,
@@ -183,7 +184,7 @@ fn planners_refuse_malformed_messages() {
         "a repeat needs no answer"
     );
     let (mut router, mut fleet) = (Router::new(partition, problem.settings().clone()), round.fleet.clone());
-    fleet.trips[0].1.start = u32::MAX;
+    fleet.journeys[0].trip.start = u32::MAX;
     assert!(router.handle(&fleet, None).is_err());
     assert_eq!(router.handle(&round.fleet, None).unwrap().unwrap().routes.len(), 2);
 }

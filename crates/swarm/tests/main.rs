@@ -5,5 +5,6 @@ mod commands;
 mod executor;
 mod mixed;
 mod progress;
+mod schedules;
 mod support;
 mod worlds;

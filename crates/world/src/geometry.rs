@@ -92,6 +92,12 @@ impl Bounds {
         (0..3).all(|axis| self.min[axis] <= point[axis] && point[axis] <= self.max[axis])
     }
 
+    /// Whether the two boxes share a point.
+    #[doc(hidden)]
+    pub fn meets(&self, other: &Self) -> bool {
+        self.min <= other.max && other.min <= self.max
+    }
+
     /// Why this is not a usable box, if it is not.
     #[doc(hidden)]
     pub fn flaw(&self) -> Option<String> {

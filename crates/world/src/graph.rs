@@ -92,6 +92,7 @@ impl Graph {
 
     /// Annotates an undirected graph for robots of several kinds. The first of `spacings` must
     /// contain the others.
+    #[doc(hidden)]
     pub fn mixed(spacings: &[Spacing], whole: &Additions) -> Self {
         let empty = Self {
             spacing: spacings[0],
@@ -109,6 +110,7 @@ impl Graph {
 
     /// A copy with `additions`, of which only the new places need annotating. It keeps the
     /// directions of edges, old and new, for which `is_open(from, to)` holds.
+    #[doc(hidden)]
     pub fn extended(&self, additions: &Additions, is_open: impl Fn(Vertex, Vertex) -> bool) -> Self {
         let points = [self.points.as_slice(), &additions.points].concat();
         let edges = [self.edges.as_slice(), &additions.edges].concat();
@@ -173,6 +175,7 @@ impl Graph {
     }
 
     /// Visits every place that is close enough to `motion` to conflict with it, and some more.
+    #[doc(hidden)]
     pub fn for_each_near(&self, motion: &Segment, mut visit: impl FnMut(Place, &Segment)) {
         let query = motion.bounds().grown(self.spacing.reach());
         for layer in &self.layers {
@@ -186,17 +189,20 @@ impl Graph {
 
     /// The kind of robot that may use `place`.
     #[inline]
+    #[doc(hidden)]
     pub fn kind(&self, place: Place) -> Kind {
         if self.spacings.len() == 1 { 0 } else { self.kinds[self.ends(place)[0] as usize] }
     }
 
     /// The rule for each kind of robot.
+    #[doc(hidden)]
     pub fn spacings(&self) -> &[Spacing] {
         &self.spacings
     }
 
     /// The rule for the robots that may use `place`.
     #[inline]
+    #[doc(hidden)]
     pub fn spacing_at(&self, place: Place) -> &Spacing {
         &self.spacings[usize::from(self.kind(place))]
     }

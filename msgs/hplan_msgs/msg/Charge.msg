@@ -8,4 +8,6 @@ bool has_goal
 geometry_msgs/Point goal
 bool stays
 uint32[] route
+# With no points if it has none.
+Track schedule
 uint32 waited

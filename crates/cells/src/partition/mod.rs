@@ -123,6 +123,7 @@ impl Partition {
     }
 
     /// What has to be saved or sent to make this partition again.
+    #[doc(hidden)]
     pub fn layout(&self) -> &Layout {
         &self.layout
     }
@@ -148,12 +149,14 @@ impl Partition {
     }
 
     /// The vertex of `kind` exactly at `point`. Only kind 0 has sampled local goals.
+    #[doc(hidden)]
     pub fn vertex_for(&self, kind: Kind, point: &Point) -> Option<Vertex> {
         let sampled = || self.local_goal_at.get(&point.into()).copied().filter(|_| kind == 0);
         self.world.roadmap().vertex_for(kind, point).or_else(sampled)
     }
 
     /// The kind of robot that `vertex` is for.
+    #[doc(hidden)]
     pub fn kind_of(&self, vertex: Vertex) -> Kind {
         self.world.roadmap().kind_of(vertex)
     }
@@ -174,6 +177,7 @@ impl Partition {
     }
 
     /// Whether a robot at `vertex`, or on an edge of it, can conflict with one in another cell.
+    #[doc(hidden)]
     pub fn in_buffer(&self, vertex: Vertex) -> bool {
         self.in_buffer[vertex as usize]
     }
@@ -184,16 +188,19 @@ impl Partition {
     }
 
     /// The piece that holds `vertex`.
+    #[doc(hidden)]
     pub fn piece_of(&self, vertex: Vertex) -> Piece {
         self.piece_of[vertex as usize]
     }
 
     /// The number of pieces.
+    #[doc(hidden)]
     pub fn piece_count(&self) -> u32 {
         self.pieces.len() as u32
     }
 
     /// The cell that `piece` is part of.
+    #[doc(hidden)]
     pub fn cell_of_piece(&self, piece: Piece) -> Cell {
         self.pieces[piece as usize].0
     }
@@ -205,6 +212,7 @@ impl Partition {
     }
 
     /// The cells that a gate joins to `cell`, with repeats.
+    #[doc(hidden)]
     pub fn cell_neighbours(&self, cell: Cell) -> impl Iterator<Item = Cell> {
         let beside = self.vertices_of(cell).iter().flat_map(|&vertex| self.neighbours(vertex));
         beside.map(|&vertex| self.cell_of(vertex)).filter(move |&other| other != cell)

@@ -233,7 +233,8 @@ impl<'a> Lanes<'a> {
             (0..travellers.len()).filter(|&index| travellers[index].shortest.is_some()).collect();
         // Those with time to spare go first, and get out of the others' way.
         order.sort_by_key(|&index| travellers[index].way.len());
-        let passes = (SEARCHES / order.len().max(1)).clamp(1, MAX_PASSES);
+        let passes =
+            (SEARCHES / order.len().max(1)).clamp(1, if self.traffic.is_rough { 1 } else { MAX_PASSES });
         let is_hurried = travellers.len() > HURRY_ABOVE;
         let batches = order.chunks(order.len() / BATCHES + 1);
         for (number, batch) in

@@ -88,6 +88,8 @@ pub struct Traffic<'a> {
     pub w_mcf: f64,
     /// The method.
     pub routing: Routing,
+    /// Whether the routes will be scheduled, and so need not avoid each other with much care.
+    pub is_rough: bool,
 }
 
 impl Traffic<'_> {

@@ -2,12 +2,11 @@
 
 use std::time::{Duration, Instant};
 
-use hplan_search::{Agent, Failure, Path, Rng, lacam_guided};
+use hplan_search::{Agent, Failure, Lookahead, Path, Rng, lacam_guided};
 
 use super::furthest_first;
-use super::lookahead::Lookahead;
+use super::pace::Paced;
 use super::traffic::{Tolls, Traffic};
-use super::window::{Board, Streets};
 use crate::run::Run;
 
 /// Which tolls suit a map shows only by trying, so each run takes the next.
@@ -54,8 +53,9 @@ pub(super) fn replan(
         // A search's work grows about with the square of its depth.
         let spare = allotted.div_duration_f64(unguided) * rayon::current_num_threads() as f64;
         let length = (SHORTEST_WINDOW + 1.6 * spare.sqrt()).min(LONGEST_WINDOW as f64) as usize;
-        let streets = Streets { graph, weights: &traffic.weights, board: Board::new(graph) };
-        let guide = &mut Lookahead::new(streets, &traffic.agents, &run.instance.goals, length, allotted, rng);
+        let (streets, threads) = ((graph, Some(&traffic.weights[..])), rayon::current_num_threads());
+        let lookahead = Lookahead::new(streets, &traffic.agents, &run.instance.goals, length, threads, rng);
+        let guide = &mut Paced::new(lookahead, &traffic.agents, allotted);
         let found = lacam_guided(
             graph,
             &traffic.agents,

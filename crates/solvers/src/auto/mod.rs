@@ -3,10 +3,9 @@
 
 mod dense;
 mod guided;
-mod lookahead;
+mod pace;
 mod polish;
 mod traffic;
-mod window;
 
 use std::cmp::Reverse;
 use std::time::Instant;

@@ -11,7 +11,7 @@ use rand::seq::SliceRandom;
 use rayon::prelude::*;
 
 /// The weight of a move where there is no traffic.
-pub(super) const STEP: u32 = 8;
+const STEP: u32 = hplan_search::Lookahead::STEP;
 
 /// How much traffic adds to a move, in steps, when a robot passes at every step of an average trip.
 #[derive(Clone, Copy, Debug)]

@@ -5,7 +5,8 @@ use std::sync::Arc;
 use hplan_search::{Agent, Path, Target};
 use hplan_world::{Link, Steps, UNREACHABLE, Vertex};
 
-use super::scene::{Robot, Scene};
+use super::robot::Robot;
+use super::scene::Scene;
 use super::selection::Role;
 
 /// What it costs to end a path short of every end, and on top of that to do so in a doorway.

@@ -5,9 +5,9 @@ use hplan_cells::{Cell, Navigator, NoFly, Partition, Piece, shortest_way};
 use hplan_world::{Link, Point, Steps, Vertex};
 use rustc_hash::FxHashMap;
 
-use super::region::Region;
 use crate::RobotId;
 use crate::aim::aim;
+use crate::region::Region;
 use crate::wire::{Charge, View};
 
 /// Gates from which the goal is this much further than from the robot are of no interest.

@@ -23,14 +23,29 @@ const PRECEDENCE_AFTER: u32 = 2;
 const CLEAR_AFTER: u32 = 16;
 const SHUT_IN_AFTER: u32 = 64;
 
+/// A valid plan.
+pub(super) struct FirstPlan {
+    pub(super) paths: Vec<Path>,
+    /// Whether robots leave a passage for another's sake. An improvement would let them stay, and
+    /// be shut in.
+    pub(super) clears_way: bool,
+}
+
+impl From<Vec<Path>> for FirstPlan {
+    fn from(paths: Vec<Path>) -> Self {
+        Self { paths, clears_way: false }
+    }
+}
+
 pub(super) fn find(
     scene: &Scene,
     roles: &[Role],
     w_ecbs: f64,
     rng: &mut Rng,
     budget: &mut Budget,
-) -> Vec<Path> {
-    let incumbents = || scene.robots.iter().map(|robot| robot.incumbent.clone()).collect();
+) -> FirstPlan {
+    let incumbents =
+        || FirstPlan::from(scene.robots.iter().map(|robot| robot.incumbent.clone()).collect::<Vec<Path>>());
     let everyone: Vec<usize> = (0..roles.len()).collect();
     let unsettled: Vec<usize> =
         everyone.iter().copied().filter(|&i| !matches!(roles[i], Role::Settled(_))).collect();
@@ -57,6 +72,7 @@ pub(super) fn find(
         .or_else(|failure| {
             if unsettled == everyone { Err(failure) } else { repair(scene, &ends, &everyone, bound, budget) }
         })
+        .map(FirstPlan::from)
         .or_else(|_| untangle(scene, &ends, neediest, work, rng, budget))
         .unwrap_or_else(|_| incumbents())
 }
@@ -91,17 +107,17 @@ fn untangle(
     work: u64,
     rng: &mut Rng,
     budget: &mut Budget,
-) -> Result<Vec<Path>, Failure> {
+) -> Result<FirstPlan, Failure> {
     let all = budget.share(work, |budget| Shuffle::begin(scene)?.reach(ends, rng, budget));
-    let done = all.or_else(|failure| {
+    all.map(|shuffle| shuffle.into_paths().into()).or_else(|failure| {
         let (index, end) = neediest.and_then(|index| Some((index, ends[index]?))).ok_or(failure)?;
         let only: Vec<Option<Vertex>> =
             (0..ends.len()).map(|other| (other == index).then_some(end)).collect();
-        let mut attempt = |clears: bool| {
+        let mut attempt = |clears_way: bool| {
             budget.share(work, |budget| {
                 let shuffle = Shuffle::begin(scene)?;
-                if clears { shuffle.clear_way(index, end, rng, budget)? } else { shuffle }
-                    .reach(&only, rng, budget)
+                let shuffle = if clears_way { shuffle.clear_way(index, end, rng, budget)? } else { shuffle };
+                Ok(FirstPlan { paths: shuffle.reach(&only, rng, budget)?.into_paths(), clears_way })
             })
         };
         // One that stays would shut in whomever it pushed past its goal. It had better be blocked,
@@ -111,6 +127,5 @@ fn untangle(
             return attempt(true);
         }
         attempt(waited >= CLEAR_AFTER).or_else(|_| attempt(waited < CLEAR_AFTER))
-    });
-    done.map(Shuffle::into_paths)
+    })
 }

@@ -9,6 +9,7 @@ use hplan_search::{Agent, Budget, Objective, Path, Rng, Timetable};
 use hplan_world::{Place, Steps};
 
 use super::aims;
+use super::first_plan::FirstPlan;
 use super::scene::Scene;
 use super::selection::Role;
 
@@ -28,13 +29,13 @@ pub(super) struct Safe {
 pub(super) fn improve(
     scene: &Scene,
     roles: &[Role],
-    first: Vec<Path>,
+    FirstPlan { paths: first, clears_way }: FirstPlan,
     cells: u32,
     rng: &mut Rng,
     budget: &mut Budget,
 ) -> Vec<Safe> {
     let whole = |paths: Vec<Path>| paths.into_iter().map(|path| Safe { path, is_cut: false }).collect();
-    if scene.robots.iter().zip(&first).all(|(robot, path)| robot.could_do_no_better(path)) {
+    if clears_way || scene.robots.iter().zip(&first).all(|(robot, path)| robot.could_do_no_better(path)) {
         return whole(first);
     }
     let work = (WORK_OVER_CELLS / u64::from(cells)).clamp(*WORK_PER_ROBOT.start(), *WORK_PER_ROBOT.end());

@@ -4,10 +4,10 @@ mod aims;
 mod crowd;
 mod exits;
 mod first_plan;
+mod following;
 mod improvement;
-mod joiner;
 mod outsiders;
-mod region;
+mod robot;
 mod scene;
 mod selection;
 mod shuffle;
@@ -20,10 +20,10 @@ use hplan_search::{Budget, Path, Rng};
 use hplan_world::{Settings, Track};
 use rand::SeedableRng;
 
+use crate::region::Region;
 use crate::wire::{Ending, Malformed, Plan, Proposal, Ranges, View, require};
 use exits::ExitSurveys;
 use improvement::Safe;
-use region::Region;
 use scene::Scene;
 use selection::Role;
 
@@ -58,6 +58,19 @@ impl CellPlanner {
             return Ok(None);
         }
         self.newest = Some((view.flight, view.round));
+        let (mut plans, rest) = following::follow(&self.partition, view);
+        let mut first_plan = began.elapsed();
+        if let Some(rest) = rest {
+            let (searched, found) = self.search(&rest, budget);
+            plans.extend(searched);
+            first_plan = found - began;
+        }
+        let first_plan_ms = first_plan.as_secs_f64() * 1e3;
+        Ok(Some(Proposal { flight: view.flight, round: view.round, cell: self.cell, plans, first_plan_ms }))
+    }
+
+    /// Plans for the view's robots, and when the first valid ones were found.
+    fn search(&mut self, view: &View, budget: &mut Budget) -> (Vec<Plan>, Instant) {
         if self.joint.as_ref().map_or(&[][..], Region::cells) != view.joined {
             self.joint = (!view.joined.is_empty()).then(|| Region::joining(&self.partition, &view.joined));
         }
@@ -66,26 +79,15 @@ impl CellPlanner {
         let scene = Scene::new(&self.partition, region, view, &self.surveys);
         let mut rng = Rng::seed_from_u64(self.seed ^ view.round.rotate_left(24) ^ u64::from(self.cell));
         let roles = selection::cast(&scene);
-        let crowd = crowd::advance(&scene, &roles, &mut rng);
-        let is_crowd = crowd.is_some();
-        let paths = crowd.unwrap_or_else(|| first_plan::find(&scene, &roles, self.w_ecbs, &mut rng, budget));
-        let first_plan_ms = began.elapsed().as_secs_f64() * 1e3;
-        let is_short = |(robot, path): (&scene::Robot, &Path)| {
-            robot.end_at(path[path.len() - 1]).is_none() && robot.charge.goal.is_some()
-        };
-        let safe = match is_crowd {
-            true => scene
-                .robots
-                .iter()
-                .zip(paths)
-                .map(|(robot, path)| Safe { is_cut: is_short((robot, &path)), path })
-                .collect(),
-            false => {
-                improvement::improve(&scene, &roles, paths, self.partition.cell_count(), &mut rng, budget)
+        let (safe, found) = match crowd::advance(&scene, &roles, &mut rng) {
+            Some(safe) => (safe, Instant::now()),
+            None => {
+                let first = first_plan::find(&scene, &roles, self.w_ecbs, &mut rng, budget);
+                let (cells, found) = (self.partition.cell_count(), Instant::now());
+                (improvement::improve(&scene, &roles, first, cells, &mut rng, budget), found)
             }
         };
-        let plans = (0..).zip(safe).map(|(robot, path)| plan(&scene, &roles, robot, &path)).collect();
-        Ok(Some(Proposal { flight: view.flight, round: view.round, cell: self.cell, plans, first_plan_ms }))
+        ((0..).zip(safe).map(|(robot, path)| plan(&scene, &roles, robot, &path)).collect(), found)
     }
 }
 

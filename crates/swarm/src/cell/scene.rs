@@ -1,14 +1,17 @@
 //! A view as a search problem: its graph, the reservations on it, and where each robot may end.
 
+use std::borrow::Cow;
+
 use hplan_cells::Partition;
-use hplan_search::{Path, Timetable};
+use hplan_search::Timetable;
 use hplan_world::{Graph, Link, Place, Point, Segment, Steps, UNREACHABLE, Vertex, spread};
 use rustc_hash::FxHashMap;
 
 use super::exits::{Exit, ExitSurveys};
-use super::joiner::Joiner;
 use super::outsiders::possible_kinds;
-use super::region::Region;
+use super::robot::{End, Robot};
+use crate::joiner::Joiner;
+use crate::region::Region;
 use crate::wire::{Charge, View};
 
 /// An end that costs this much more than a robot's best is not considered.
@@ -21,80 +24,18 @@ const ONCOMING_GATE: Steps = 6;
 /// What it costs extra if the robot is at it already, and so must stop for the hand-over.
 const SUDDEN_GATE: Steps = 2;
 
-/// A vertex at which a robot's task in this region is done.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct End {
-    pub(super) vertex: Vertex,
-    /// The steps still to fly from there, and a charge for likely waits.
-    pub(super) beyond: Steps,
-    /// The steps to there from the robot's start.
-    pub(super) distance: Steps,
-    /// The partition's vertex across the gate, unless this is the goal itself.
-    pub(super) head: Option<Vertex>,
-    /// Whether it is open even if no robot at a gate goes on.
-    pub(super) is_firm: bool,
-}
-
-pub(super) struct Robot<'a> {
-    pub(super) charge: &'a Charge,
-    pub(super) start: Vertex,
-    /// Counted from the view's `from_step`, as all steps here are.
-    pub(super) start_step: Steps,
-    /// Whether it starts at another cell's vertex, to cross in.
-    pub(super) is_arriving: bool,
-    /// Its admitted path.
-    pub(super) incumbent: Path,
-    /// The joined vertices that it may use.
-    pub(super) private: Vec<Vertex>,
-    pub(super) goal: Option<Vertex>,
-    /// Its ends that are open and near enough, cheapest first.
-    pub(super) ends: Vec<End>,
-    /// Whether it can get to any vertex of the region.
-    pub(super) can_enter: bool,
-    pub(super) to_go: Option<Steps>,
-}
-
-impl Robot<'_> {
-    pub(super) fn end_at(&self, vertex: Vertex) -> Option<&End> {
-        self.ends.iter().find(|end| end.vertex == vertex)
-    }
-
-    pub(super) fn firm_ends(&self) -> impl Iterator<Item = &End> + Clone {
-        self.ends.iter().filter(|end| end.is_firm)
-    }
-
-    /// The vertex at which its route will begin, if it is off the roadmap and that route is still
-    /// on its way. Any other move might have to be undone.
-    fn first_move(&self, region: &Region) -> Option<Vertex> {
-        let Charge { route, waited, anchor, goal, .. } = self.charge;
-        let is_setting_out =
-            route.is_empty() && *waited == 0 && goal.is_some() && self.goal != Some(self.start);
-        region.local(*anchor).filter(|_| {
-            is_setting_out && !region.doors.is_empty() && self.start >= region.size() && !self.is_arriving
-        })
-    }
-
-    pub(super) fn could_do_no_better(&self, path: &Path) -> bool {
-        let cost = self.end_at(path[path.len() - 1]).map(|end| path.len() as Steps - 1 + end.beyond);
-        cost.is_some() && cost == self.to_go
-    }
-
-    pub(super) fn rests_at(&self) -> Vertex {
-        self.incumbent[self.incumbent.len() - 1]
-    }
-}
-
 /// Reservations, and the places that they take for ever.
 pub(super) struct Outlook {
     pub(super) table: Timetable,
     closed: Vec<bool>,
+    has_closed: bool,
 }
 
 impl Outlook {
     fn new(graph: &Graph, table: Timetable) -> Self {
         let mut closed = vec![false; graph.place_limit()];
         graph.places().for_each(|place| closed[place.index()] = table.free_from(place).is_none());
-        Self { table, closed }
+        Self { table, has_closed: closed.contains(&true), closed }
     }
 
     fn is_closed(&self, place: Place) -> bool {
@@ -104,11 +45,13 @@ impl Outlook {
 
 pub(super) struct Scene<'a> {
     pub(super) region: &'a Region,
-    pub(super) graph: Graph,
+    pub(super) graph: Cow<'a, Graph>,
     /// Other cells' robots, and this cell's until they are free.
     pub(super) fixed: Outlook,
     /// The same, if those that are at a gate go on through it.
     pub(super) hopeful: Outlook,
+    /// Whether the two take the same places for ever.
+    is_hope_firm: bool,
     pub(super) robots: Vec<Robot<'a>>,
     /// By vertex: not to be rested at.
     barred: Vec<bool>,
@@ -116,14 +59,17 @@ pub(super) struct Scene<'a> {
 
 impl<'a> Scene<'a> {
     pub(super) fn new(
-        partition: &Partition,
+        partition: &'a Partition,
         region: &'a Region,
         view: &'a View,
         surveys: &ExitSurveys,
     ) -> Self {
         let mut joiner = Joiner::new(partition, region);
-        let robots: Vec<Robot> =
-            view.robots.iter().map(|charge| joiner.join(view, charge, surveys)).collect();
+        let robots: Vec<Robot> = view
+            .robots
+            .iter()
+            .map(|charge| Robot::join((partition, region), &mut joiner, view, charge, surveys))
+            .collect();
         let graph = joiner.finish(&surveys.no_fly);
         let mut fixed = Timetable::new(&graph);
         let with_kinds =
@@ -147,7 +93,8 @@ impl<'a> Scene<'a> {
         };
         let barred = graph.points().iter().map(is_barred).collect();
         let (fixed, hopeful) = (Outlook::new(&graph, fixed), Outlook::new(&graph, hopeful));
-        let mut scene = Self { region, graph, fixed, hopeful, robots: Vec::new(), barred };
+        let is_hope_firm = fixed.closed == hopeful.closed;
+        let mut scene = Self { region, graph, fixed, hopeful, is_hope_firm, robots: Vec::new(), barred };
         let mut gate_charges = FxHashMap::default();
         for mut robot in robots {
             if let Some(anchor) = robot.first_move(region) {
@@ -184,8 +131,8 @@ impl<'a> Scene<'a> {
         self.graph.conflicts(Place::vertex(vertex)).iter().filter_map(|place| place.as_vertex())
     }
 
-    /// Distances from the robot's start, around what is taken for ever or else through it.
-    fn distances(&self, robot: &Robot, around: Option<&Outlook>) -> Vec<Steps> {
+    /// Distances from the robot's start, around what is taken for ever or else through it, as far as `last`.
+    fn distances(&self, robot: &Robot, around: Option<&Outlook>, last: Option<Vertex>) -> Vec<Steps> {
         let is_closed = |place: Place| around.is_some_and(|outlook| outlook.is_closed(place));
         let onward = |vertex| {
             let arcs = self.graph.outgoing(vertex).iter();
@@ -195,7 +142,7 @@ impl<'a> Scene<'a> {
         let mut distance = vec![UNREACHABLE; self.graph.points().len()];
         // The admitted path may get past a place before it is taken.
         let flown = (0..).zip(&robot.incumbent).map(|(steps, &vertex)| Link { vertex, steps });
-        spread(&mut distance, flown, onward, |_, _| true);
+        spread(&mut distance, flown, onward, |vertex, _| Some(vertex) != last);
         distance
     }
 
@@ -206,12 +153,17 @@ impl<'a> Scene<'a> {
             (robot.to_go, robot.can_enter) = (Some(0), true);
             return;
         }
-        let [through, around] = [None, Some(&self.hopeful)].map(|around| self.distances(robot, around));
-        let firm = if self.fixed.closed == self.hopeful.closed {
-            around.clone()
+        // With no gate to find and nothing in the way, only the goal is of interest.
+        let is_plain = exits.is_empty() && !self.fixed.has_closed && start < self.region.size();
+        let last = robot.goal.filter(|_| is_plain && !self.barred[start as usize]);
+        let through = self.distances(robot, None, last);
+        let around = if self.hopeful.has_closed {
+            self.distances(robot, Some(&self.hopeful), last)
         } else {
-            self.distances(robot, Some(&self.fixed))
+            through.clone()
         };
+        let firm =
+            if self.is_hope_firm { around.clone() } else { self.distances(robot, Some(&self.fixed), last) };
         let goal = robot.goal.map(|vertex| (vertex, 0, None));
         let all = goal.into_iter().chain(exits.iter().map(|exit| (exit.tail, exit.steps, Some(exit))));
         robot.to_go =

@@ -3,7 +3,8 @@
 use hplan_cells::{QueueCosts, assign_local_goals};
 use hplan_world::{Steps, Vertex};
 
-use super::scene::{End, Robot, Scene};
+use super::robot::{End, Robot};
+use super::scene::Scene;
 
 const QUEUE_COSTS: QueueCosts = QueueCosts { each: 4, longest: 2 };
 /// What a gate costs extra if a robot that is at its goal must leave it for a while.

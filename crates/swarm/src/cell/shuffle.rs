@@ -1,7 +1,7 @@
 //! Plans by LaCAM, for tangles that ECBS cannot undo. They may be long, and LNS shortens them.
 
-use hplan_search::{Agent, Budget, Failure, Path, Rng, Timetable, lacam, pibt};
-use hplan_world::{Graph, Link, Place, Steps, UNREACHABLE, Vertex, spread};
+use hplan_search::{Agent, Budget, Failure, Guide, Lookahead, Path, Rng, Timetable, lacam, pibt};
+use hplan_world::{Graph, Link, Place, Spacing, Steps, UNREACHABLE, Vertex, spread};
 use rand::Rng as _;
 
 use super::aims;
@@ -9,6 +9,10 @@ use super::scene::Scene;
 
 /// How far behind a robot its way is cleared too, at most, so that it can let others out.
 const ROOM_BEHIND: Steps = 8;
+
+/// The steps that each point robot in a crowd plans ahead, and how often it answers the others' plans.
+const LOOKAHEAD: usize = 14;
+const SETTLING_PASSES: usize = 4;
 
 /// Every robot's path so far.
 pub(super) struct Shuffle<'a> {
@@ -62,7 +66,22 @@ impl<'a> Shuffle<'a> {
 
     /// Moves everyone towards their targets for a few `rounds`.
     pub(super) fn advance(self, agents: &[Agent], rounds: usize, rng: &mut Rng) -> Result<Self, Failure> {
-        self.go_on(agents, |_| true, |graph, fixed, agents| Ok(pibt(graph, fixed, agents, rounds, rng)))
+        self.go_on(
+            agents,
+            |_| true,
+            |graph, fixed, agents| {
+                let mut lookahead =
+                    (graph.spacing() == Spacing::Point).then(|| look_ahead(graph, agents, rng));
+                Ok(pibt(
+                    graph,
+                    fixed,
+                    agents,
+                    rounds,
+                    lookahead.as_mut().map(|guide| guide as &mut dyn Guide),
+                    rng,
+                ))
+            },
+        )
     }
 
     /// Brings each robot that has one of `ends` there, and the others out of their way.
@@ -128,4 +147,15 @@ impl<'a> Shuffle<'a> {
         self.paths.iter_mut().for_each(super::drop_final_waits);
         self.paths
     }
+}
+
+fn look_ahead<'a>(graph: &'a Graph, agents: &'a [Agent], rng: &mut Rng) -> Lookahead<'a> {
+    let goal = |agent: &Agent| match agent.target.ends() {
+        [only] => only.vertex,
+        _ => agent.start,
+    };
+    let goals: Vec<Vertex> = agents.iter().map(goal).collect();
+    let mut lookahead = Lookahead::new((graph, None), agents, &goals, LOOKAHEAD, 1, rng);
+    lookahead.settle(SETTLING_PASSES);
+    lookahead
 }

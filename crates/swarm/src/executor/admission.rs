@@ -1,9 +1,11 @@
 //! Verifying what planners propose.
 
 use hplan_cells::Cell;
-use hplan_world::{Blocked, Kind, Segment, Steps, Track};
+use hplan_world::{Blocked, Kind, Point, Segment, Steps, Track};
 use rustc_hash::FxHashSet;
 
+use super::itinerary::keeps_to;
+use super::robot::Robot;
 use super::{Executor, RobotId};
 use crate::wire::{Ending, MAX_STEPS, Malformed, Plan, Proposal, Ranges, Routes, require};
 
@@ -60,12 +62,13 @@ impl Executor {
             refused.iter().map(|&(_, other)| other).filter(|other| !seen.contains(other)),
         );
         let refused: FxHashSet<RobotId> = refused.into_iter().map(|(robot, _)| robot).collect();
+        let any_gains = sound.iter().any(|plan| self.is_gain(plan));
         for plan in sound {
             let is_admitted = !refused.contains(&plan.robot);
             if is_admitted {
                 self.accept(plan);
             }
-            self.note_headway(plan, is_admitted);
+            self.note_headway(plan, is_admitted, any_gains);
         }
         verdict
     }
@@ -127,8 +130,11 @@ impl Executor {
         let ticket = self.next_serial();
         let Some(robot) = self.robot_mut(plan.robot) else { return };
         robot.ending = Some(plan.ending);
+        if let Some(track) = &plan.track {
+            robot.itinerary.schedule.take_if(|schedule| !keeps_to(track, schedule, track.first_step));
+        }
         if plan.ending == Ending::Refused {
-            robot.crossing = None;
+            (robot.crossing, robot.itinerary.schedule) = (None, None);
         }
         // Plans made from an older view must not undo this one.
         if plan.track.is_some() || plan.ending == Ending::Refused {
@@ -147,7 +153,7 @@ impl Executor {
         }
     }
 
-    /// Takes the routes that still lead to where their robots are going.
+    /// Takes the routes and schedules that still lead to where their robots are going.
     #[doc(hidden)]
     pub fn handle_routes(&mut self, routes: &Routes) -> Result<(), Malformed> {
         if routes.flight != self.flight || routes.round > self.pacing.rounds_begun() {
@@ -155,6 +161,9 @@ impl Executor {
         }
         require(routes.route_ms.is_finite(), "the routing time is not finite")?;
         routes.routes.iter().try_for_each(|route| Ranges(&self.partition).route(&route.vertices))?;
+        routes.schedules.iter().try_for_each(|schedule| Ranges(&self.partition).schedule(&schedule.track))?;
+        self.briefing.heard =
+            if routes.wants_whole_fleet { 0 } else { self.briefing.heard.max(routes.round) };
         if routes.excess > 0 && self.influx_excess == 0 {
             tracing::info!(
                 "no routing keeps the influx limits; the best exceeds them by {} robots",
@@ -163,15 +172,28 @@ impl Executor {
         }
         self.influx_excess = routes.excess;
         self.log.stats.max_influx_excess = self.log.stats.max_influx_excess.max(routes.excess.into());
-        self.log.time_routing(self.step(), routes.route_ms);
+        if !(routes.routes.is_empty() && routes.schedules.is_empty()) {
+            self.log.time_routing(self.step(), routes.route_ms);
+        }
         for route in &routes.routes {
-            let Some(Some(robot)) = self.robots.get_mut(route.robot as usize) else { continue };
-            let fits = robot.standing.is_some_and(|standing| standing.goal == Some(route.goal));
-            if fits && routes.round > robot.route.1 {
+            let Some(robot) = self.bound_for(route.robot, route.goal) else { continue };
+            if routes.round > robot.itinerary.routed_in {
                 (robot.is_rerouted, robot.confirmed) = (true, None);
-                robot.route = (route.vertices.clone(), routes.round);
+                (robot.itinerary.route, robot.itinerary.routed_in) = (route.vertices.clone(), routes.round);
+                robot.itinerary.schedule = None;
+            }
+        }
+        for schedule in &routes.schedules {
+            let Some(robot) = self.bound_for(schedule.robot, schedule.goal) else { continue };
+            if routes.round >= robot.itinerary.routed_in {
+                (robot.itinerary.offer, robot.itinerary.routed_in) =
+                    (Some(schedule.track.clone()), routes.round);
             }
         }
         Ok(())
+    }
+
+    fn bound_for(&mut self, id: RobotId, goal: Point) -> Option<&mut Robot> {
+        self.robot_mut(id).filter(|robot| robot.standing.is_some_and(|standing| standing.goal == Some(goal)))
     }
 }

@@ -142,6 +142,7 @@ impl Executor {
     }
 
     /// Adds a robot that is at `point` already, unless another's track comes too near.
+    #[doc(hidden)]
     pub fn place_robot(&mut self, name: &str, point: &Point) -> Result<(), Refusal> {
         let (point, step) = (self.require_open(0, point)?, self.step());
         self.add_robot(name, &point)?;
@@ -192,6 +193,7 @@ impl Executor {
 
     /// As [`Executor::close_box`], but it takes back even the moves of the step under way. That is
     /// for a fleet that flies a step behind its tracks.
+    #[doc(hidden)]
     pub fn close_box_at_once(&mut self, name: &str, bounds: Bounds) -> Result<(), Refusal> {
         self.close_box_from(name, bounds, self.step())
     }
@@ -221,6 +223,11 @@ impl Executor {
             }
         }
         Ok(())
+    }
+
+    /// The boxes that are closed.
+    pub fn closed_boxes(&self) -> &[Bounds] {
+        self.zones.no_fly.boxes()
     }
 
     /// Opens a closed box again.

@@ -4,7 +4,9 @@
 
 mod admission;
 mod airspace;
+mod briefing;
 mod commands;
+mod itinerary;
 mod log;
 mod pacing;
 mod progress;
@@ -21,13 +23,15 @@ use hplan_cells::{Cell, Partition};
 use hplan_world::{Kind, Point, Problem, Record, Stats, Steps, Task, Track, Vector};
 use rustc_hash::FxHashMap;
 
-use airspace::{Airspace, Bucket};
+use airspace::Airspace;
+use briefing::Briefing;
 pub use commands::Refusal;
 use log::Log;
 use pacing::Pacing;
 pub use progress::{Blockage, Health, Stuck};
 use regions::Regions;
 use robot::Robot;
+use rounds::Surroundings;
 use zones::Zones;
 
 use crate::wire::Round;
@@ -86,12 +90,13 @@ pub struct Executor {
     robots: Vec<Option<Robot>>,
     by_name: FxHashMap<String, RobotId>,
     airspace: Airspace,
-    /// The buckets in which each cell's robots can meet others.
-    surroundings: Vec<Vec<Bucket>>,
+    /// By cell.
+    surroundings: Vec<Surroundings>,
     /// Robots that a cell's last plan ran into, which its next views show wherever they are.
     overlooked: FxHashMap<Cell, Vec<RobotId>>,
     /// Points where a robot waits to appear, each with the robot that rests there.
     contested: Vec<(Point, RobotId)>,
+    briefing: Briefing,
     pacing: Pacing,
     regions: Regions,
     zones: Zones,
@@ -109,15 +114,13 @@ pub struct Executor {
 impl Executor {
     /// An executor before step 0. `flight` must differ from that of any earlier run whose planners
     /// may still answer. Paths are kept for [`Executor::record`] only if `keeps_paths`.
+    #[doc(hidden)]
     pub fn new(problem: &Problem, partition: Arc<Partition>, flight: u64, keeps_paths: bool) -> Self {
         let airspace = Airspace::new(problem.world());
         let points = |cell: Cell| partition.vertices_of(cell).iter().map(|&vertex| partition.point(vertex));
         let cells = 0..partition.cell_count();
         let mut executor = Self {
-            surroundings: cells
-                .clone()
-                .map(|cell| rounds::surroundings(&airspace, &partition, cell))
-                .collect(),
+            surroundings: cells.clone().map(|cell| Surroundings::new(&airspace, &partition, cell)).collect(),
             limits: cells.map(|cell| problem.settings().influx_limit.of_cell(cell, points(cell))).collect(),
             pacing: Pacing::new(problem.settings()),
             regions: Regions::new(partition.cell_count()),
@@ -130,6 +133,7 @@ impl Executor {
             airspace,
             overlooked: FxHashMap::default(),
             contested: Vec::new(),
+            briefing: Briefing::default(),
             zones: Zones::default(),
             is_held: false,
             serial: 0,

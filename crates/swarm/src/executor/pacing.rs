@@ -102,8 +102,7 @@ impl Pacing {
     pub(super) fn begin_round(&mut self, now_s: f64) -> (u64, Steps) {
         // A timer fires a little late: that must not cost a whole step.
         let due_s = (self.next_round_s - self.delta_l_s).max(now_s - self.delta_l_s / 4.0);
-        let lead_s = (self.delta_l_s + self.latency_s).max(LAG_MARGIN * self.lag_s);
-        self.committed = self.committed().max(((due_s + lead_s) / self.step_s - ROUNDING).ceil() as Steps);
+        self.committed = self.first_step_of_round_at(due_s);
         self.lag_s *= LAG_DECAY;
         self.rounds_begun += 1;
         let (number, from_step) = (self.rounds_begun, self.committed);
@@ -117,6 +116,16 @@ impl Pacing {
             self.rounds.pop_front();
         }
         (number, from_step)
+    }
+
+    fn first_step_of_round_at(&self, due_s: f64) -> Steps {
+        let lead_s = (self.delta_l_s + self.latency_s).max(LAG_MARGIN * self.lag_s);
+        self.committed().max(((due_s + lead_s) / self.step_s - ROUNDING).ceil() as Steps)
+    }
+
+    /// The step from which the next round will most likely plan.
+    pub(super) fn next_from_step(&self) -> Steps {
+        self.first_step_of_round_at(self.next_round_s)
     }
 
     pub(super) fn expect_answers(&mut self, cells: impl Iterator<Item = Cell>) {

@@ -15,7 +15,10 @@ const SETBACKS_TO_JOIN: u32 = 3;
 const VAIN_ROUNDS_TO_JOIN: u32 = 12;
 /// Rounds in a queue that count as much.
 const QUEUED_ROUNDS_TO_JOIN: u32 = 30;
-/// Joined cells take in their neighbours only while they hold fewer robots than this.
+/// Cells part when the robot that they were joined for has left them, or got this much closer.
+const GAIN_TO_PART: Steps = 6;
+/// Cells are joined only as far as they then hold no more robots than this. One round's search for
+/// more would take too long.
 const MAX_JOINT_ROBOTS: u32 = 300;
 /// Rounds without any gain by any robot after which the fleet is stuck.
 const PATIENCE: Steps = 150;
@@ -95,7 +98,15 @@ pub struct Health {
 }
 
 impl Executor {
-    pub(super) fn note_headway(&mut self, plan: &Plan, is_admitted: bool) {
+    /// Whether `plan` finds its robot closer to its goal than ever.
+    pub(super) fn is_gain(&self, plan: &Plan) -> bool {
+        let best = self.robot(plan.robot).and_then(|robot| robot.headway.best);
+        plan.to_go.is_some_and(|to_go| best.is_none_or(|best| to_go < best))
+    }
+
+    /// `others_gain` says whether any robot of the same cell does.
+    pub(super) fn note_headway(&mut self, plan: &Plan, is_admitted: bool, others_gain: bool) {
+        let is_gain = self.is_gain(plan);
         let step = self.step();
         let (Some(Some(robot)), Some(track)) =
             (self.robots.get_mut(plan.robot as usize), self.airspace.track(plan.robot))
@@ -106,7 +117,11 @@ impl Executor {
             robot.headway.best = Some(0);
             return;
         }
-        if plan.to_go.is_some_and(|to_go| robot.headway.best.is_none_or(|best| to_go < best)) {
+        // One that has left its goal to let traffic by is not stuck for as long as that traffic flows.
+        if robot.headway.best == Some(0) && robot.goals.is_empty() && others_gain {
+            return;
+        }
+        if is_gain {
             robot.headway = Headway { best: plan.to_go, ..Headway::default() };
             self.last_progress = step;
         }
@@ -136,8 +151,10 @@ impl Executor {
             let Some((robot, track)) = robots[id as usize].as_ref().zip(airspace.track(id)) else {
                 return false;
             };
-            let is_through =
-                robot.is_idle(track) || robot.standing.is_none_or(|standing| standing.owner != lead);
+            let has_gained = robot.headway.best.is_some_and(|best| best + GAIN_TO_PART <= robot.rescued_from);
+            let is_through = has_gained
+                || robot.is_idle(track)
+                || robot.standing.is_none_or(|standing| standing.owner != lead);
             robot.headway.rescues > 0 || (!is_through && robot.since <= robot.rescued_at)
         });
         let settings = self.problem.settings();
@@ -173,22 +190,37 @@ impl Executor {
         let on_way = near.iter().map(|point| self.partition.cell_at(point));
         let mut cells: Vec<Cell> =
             anchors.map(|anchor| self.partition.cell_of(anchor)).chain(on_way).filter(is_new).collect();
-        let own = Some(self.regions.joined(lead))
-            .filter(|cells| !cells.is_empty())
-            .unwrap_or(std::slice::from_ref(&lead));
-        let has_room = own.iter().map(|&cell| self.log.loads[cell as usize]).sum::<u32>() < MAX_JOINT_ROBOTS;
         let was_tried = self.robot(id).is_some_and(|robot| robot.headway.rescues > 0);
-        if has_room && (cells.is_empty() || was_tried) {
-            cells.extend(own.iter().flat_map(|&cell| self.partition.cell_neighbours(cell)).filter(is_new));
+        if cells.is_empty() || was_tried {
+            cells.extend(
+                self.regions
+                    .cells_of(lead)
+                    .flat_map(|cell| self.partition.cell_neighbours(cell))
+                    .filter(is_new),
+            );
         }
+        let mut cells = self.those_that_fit(lead, &cells);
         self.log.stats.cells_joined += u64::from(!cells.is_empty());
         cells.push(lead);
         self.regions.join(&cells, id);
         let step = self.step();
         if let Some(robot) = self.robot_mut(id) {
             robot.headway.rescues += 1;
-            robot.rescued_at = step;
+            (robot.rescued_at, robot.rescued_from) = (step, robot.headway.best.unwrap_or(0));
         }
+    }
+
+    /// The leads of the first of `cells` for whose robots there is room beside those of `lead`.
+    fn those_that_fit(&self, lead: Cell, cells: &[Cell]) -> Vec<Cell> {
+        let load = |lead| self.regions.cells_of(lead).map(|cell| self.log.loads[cell as usize]).sum::<u32>();
+        let (mut leads, mut robots) = (Vec::new(), load(lead));
+        for other in cells.iter().map(|&cell| self.regions.lead_of(cell)) {
+            if !leads.contains(&other) && robots + load(other) <= MAX_JOINT_ROBOTS {
+                robots += load(other);
+                leads.push(other);
+            }
+        }
+        leads
     }
 
     /// The points of a shortest way from where the robot stands to its goal; none if there is none.

@@ -34,6 +34,12 @@ impl Regions {
         self.joints.get(&lead).map_or(&[], |joint| &joint.cells)
     }
 
+    /// The same, or else `lead` alone.
+    pub(super) fn cells_of(&self, lead: Cell) -> impl Iterator<Item = Cell> + Clone {
+        let joined = self.joined(lead);
+        joined.iter().copied().chain(joined.is_empty().then_some(lead))
+    }
+
     /// Joins `cells`, with all that they are joined to already.
     pub(super) fn join(&mut self, cells: &[Cell], witness: RobotId) {
         let mut all = Joint { cells: cells.to_vec(), witnesses: vec![witness] };

@@ -1,23 +1,21 @@
 //! What the executor knows of one robot, apart from its track.
 
-use std::cmp::Reverse;
 use std::collections::VecDeque;
 
-use hplan_cells::{Cell, NoFly, Partition, shortest_way};
-use hplan_world::{Kind, Link, Point, Steps, Task, Track, Vertex};
-
+use hplan_cells::{Cell, Partition};
+use hplan_world::{Kind, Point, Steps, Task, Track, Vertex};
 use rustc_hash::FxHashSet;
 
 use super::Order;
+use super::itinerary::{Itinerary, keeps_to};
 use super::log::Diary;
-use crate::aim::aim;
 use crate::wire::Ending;
 
-/// A robot gets less than this far along its route in a round.
-const ROUTE_LOOKAHEAD: usize = 16;
+/// A robot that has got no closer for this many rounds is left to its cell, whatever its schedule.
+const SCHEDULE_PATIENCE: u32 = 16;
 
 /// A hand-over under way: the robot's track is fixed up to the gate, and the next cell owns it.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Crossing {
     pub(super) tail: Point,
     pub(super) head: Vertex,
@@ -75,8 +73,8 @@ pub(super) struct Robot {
     pub(super) ending: Option<Ending>,
     pub(super) crossing: Option<Crossing>,
     pub(super) standing: Option<Standing>,
-    /// The route to the goal of its standing, and the round that it answers.
-    pub(super) route: (Vec<Vertex>, u64),
+    /// To the goal of its standing.
+    pub(super) itinerary: Itinerary,
     /// Whether its route is newer than its last view.
     pub(super) is_rerouted: bool,
     /// Whether it has been given other goals since then.
@@ -86,6 +84,8 @@ pub(super) struct Robot {
     pub(super) since: Steps,
     /// When cells were last joined for it.
     pub(super) rescued_at: Steps,
+    /// The closest that it had then been to its goal.
+    pub(super) rescued_from: Steps,
     /// Moves that failed in a row, and the step until which it counts as an obstacle.
     pub(super) failures: u32,
     pub(super) halted_until: Steps,
@@ -107,12 +107,13 @@ impl Robot {
             ending: None,
             crossing: None,
             standing: None,
-            route: (Vec::new(), 0),
+            itinerary: Itinerary::default(),
             is_rerouted: false,
             is_redirected: false,
             headway: Headway::default(),
             since: 0,
             rescued_at: 0,
+            rescued_from: 0,
             failures: 0,
             halted_until: 0,
             diary,
@@ -125,8 +126,12 @@ impl Robot {
         self.goals.is_empty() && track.points.len() == 1 && self.entry.is_none() && is_content
     }
 
-    /// Whether it is flying straight to the gate or goal of a plan that its cell has confirmed.
+    /// Whether it is flying to its gate or goal on schedule, or straight on a plan that its cell
+    /// has confirmed.
     pub(super) fn is_cruising(&self, track: &Track) -> bool {
+        if self.itinerary.schedule.is_some() {
+            return matches!(self.ending, Some(Ending::Goal | Ending::Gate(_)));
+        }
         let flown: f64 = track.points.windows(2).map(|pair| (pair[1] - pair[0]).abs().sum()).sum();
         let is_straight = flown <= (track.end() - track.points[0]).abs().sum() + 1e-6
             && track.points.windows(2).all(|pair| pair[0] != pair[1]);
@@ -143,11 +148,51 @@ impl Robot {
         is_at_gate && self.headway.setbacks == 0
     }
 
+    /// Whether it is in a tangle that its cell must be left to undo.
+    pub(super) fn is_tangled(&self) -> bool {
+        self.headway.rescues > 0 || self.headway.waited >= SCHEDULE_PATIENCE
+    }
+
+    /// Decides whether it flies by schedule in this round, which it does only if that `is_allowed`.
+    pub(super) fn review_schedule(
+        &mut self,
+        partition: &Partition,
+        track: &Track,
+        from_step: Steps,
+        is_allowed: bool,
+    ) {
+        if !is_allowed || self.is_redirected || self.is_tangled() || track.first_step > from_step {
+            (self.itinerary.schedule, self.itinerary.offer) = (None, None);
+        }
+        let goal = self.standing.and_then(|standing| standing.goal);
+        if self.itinerary.review((partition, self.kind), goal, track, from_step) {
+            let schedule = self.itinerary.schedule.as_ref();
+            let is_as_before = matches!(self.ending, Some(Ending::Gate(head)) if schedule.is_some_and(|schedule| {
+                keeps_to(track, schedule, from_step) && schedule.at(track.last_step() + 1) == partition.point(head)
+            }));
+            self.ending.take_if(|_| !is_as_before);
+        }
+    }
+
     /// Starts or ends a hand-over. One starts once the robot will be at its gate by `horizon`.
-    pub(super) fn update_crossing(&mut self, track: &Track, from_step: Steps, horizon: Steps) {
+    pub(super) fn update_crossing(
+        &mut self,
+        partition: &Partition,
+        track: &Track,
+        from_step: Steps,
+        horizon: Steps,
+    ) {
         // A new goal may lie the other way, and must not wait for a crossing that is not committed.
         if std::mem::take(&mut self.is_redirected) {
             (self.ending, self.crossing) = (None, None);
+        }
+        if self.itinerary.schedule.is_some() {
+            // Its gate is known, so it is handed over a step sooner still. That lets a train of
+            // robots through, each of which waits for word that the one before has gone on.
+            let crossing = self.itinerary.crossing((partition, self.kind), track, from_step, horizon + 1);
+            self.ending.take_if(|_| crossing.is_some() && crossing != self.crossing);
+            (self.crossing, self.is_rerouted) = (crossing, false);
+            return;
         }
         // The gate was chosen for the old route, so its cell has another look if there is time.
         let horizon = if std::mem::take(&mut self.is_rerouted) { horizon - 1 } else { horizon };
@@ -169,53 +214,18 @@ impl Robot {
         (self.goals.get(next).copied().or(self.home), next + 1 >= self.goals.len() && !self.leaves)
     }
 
-    /// Drops the part of its route that it has passed: all before the nearest of the next vertices.
-    pub(super) fn follow_route(&mut self, partition: &Partition, anchor: Vertex) {
-        let (route, here) = (&mut self.route.0, partition.point(anchor));
-        let unit = partition.world().roadmap().spacing();
-        let gap = |(_, vertex): &(usize, &Vertex)| {
-            Reverse(((partition.point(**vertex) - here).abs().sum() / unit).round() as u32)
-        };
-        let inside = route
-            .iter()
-            .enumerate()
-            .take(ROUTE_LOOKAHEAD)
-            .filter(|(_, vertex)| partition.piece_of(**vertex) == partition.piece_of(anchor));
-        route.drain(..inside.max_by_key(gap).map_or(0, |(index, _)| index));
-    }
-
-    /// Makes its route begin at `head`, by the way that the cell it leaves reckoned with. If the
-    /// next cell steered it back to the old route instead, the two could pass it to and fro.
-    pub(super) fn rejoin_route(
-        &mut self,
-        (partition, no_fly): (&Partition, &NoFly),
-        head: Vertex,
-        was_inside: impl Fn(Vertex) -> bool,
-    ) {
-        let route = &mut self.route.0;
-        let Some(aim) = aim(route, was_inside).or(route.len().checked_sub(1)) else { return };
-        let on_route =
-            route[..=aim].iter().rposition(|&vertex| vertex == head).map(|index| route[index..=aim].to_vec());
-        match on_route
-            .or_else(|| shortest_way(partition, no_fly, head, &[Link { vertex: route[aim], steps: 0 }]))
-        {
-            Some(way) => drop(route.splice(..=aim, way)),
-            None => route.clear(),
-        }
-    }
-
     /// The vertex by which a robot at `position` belongs to a cell: for one off the roadmap, that
     /// of the link which leads most nearly towards its goal, of those not `taken` by others.
     pub(super) fn anchor(
         &self,
         partition: &Partition,
-        position: &Point,
+        (position, step): (&Point, Steps),
         goal: Option<Point>,
         taken: &mut FxHashSet<Vertex>,
     ) -> Option<Vertex> {
-        if let Some(vertex) =
-            self.crossing.map(|crossing| crossing.head).or_else(|| partition.vertex_for(self.kind, position))
-        {
+        let head = self.crossing.map(|crossing| crossing.head);
+        let scheduled = || self.itinerary.next_vertex((partition, self.kind), step);
+        if let Some(vertex) = head.or_else(|| partition.vertex_for(self.kind, position)).or_else(scheduled) {
             return Some(vertex);
         }
         if let Some(known) = self.standing.filter(|known| (known.position, known.goal) == (*position, goal)) {

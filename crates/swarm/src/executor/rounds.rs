@@ -2,14 +2,15 @@
 
 use std::collections::BTreeMap;
 
-use hplan_cells::{Cell, Partition, Trip};
-use hplan_world::{Bounds, Segment, Steps, Vector, Vertex};
+use hplan_cells::{Cell, Partition};
+use hplan_world::{Bounds, Segment, Steps, Track, Vector, Vertex};
 use rustc_hash::FxHashSet;
 
 use super::airspace::{Airspace, Bucket};
-use super::robot::{Headway, Robot, Standing};
+use super::robot::{Headway, Standing};
 use super::{Executor, RobotId};
-use crate::wire::{Charge, Ending, FleetState, MAX_BOXES, Round, View};
+use crate::router::are_scheduled;
+use crate::wire::{Charge, Ending, MAX_BOXES, Round, View};
 
 /// A robot is handed over this many steps sooner than it must be to cross without stopping, which
 /// lets the next cell make room, and survives one lost message. This is the paper's buffer d_e.
@@ -17,14 +18,31 @@ const EARLY_HANDOVER: Steps = 1;
 /// A cell whose robots are all on their way is asked only in one of this many rounds.
 const CHECK_ROUNDS: u64 = 4;
 
-/// The buckets in which a robot of `cell` can meet others, on its links and gates too.
-pub(super) fn surroundings(airspace: &Airspace, partition: &Partition, cell: Cell) -> Vec<Bucket> {
-    let reach = Vector::repeat(partition.world().link_reach_m());
-    let around = |&vertex| airspace.buckets_of(&Segment::at(partition.point(vertex)).bounds().grown(reach));
-    let mut buckets: Vec<Bucket> = partition.vertices_of(cell).iter().flat_map(around).collect();
-    buckets.sort_unstable();
-    buckets.dedup();
-    buckets
+/// Where the robots of a cell can meet others, on its links and gates too.
+#[derive(Debug)]
+pub(super) struct Surroundings {
+    buckets: Vec<Bucket>,
+    bounds: Option<Bounds>,
+}
+
+impl Surroundings {
+    pub(super) fn new(airspace: &Airspace, partition: &Partition, cell: Cell) -> Self {
+        let (world, vertices) = (partition.world(), partition.vertices_of(cell));
+        let points = vertices.iter().map(|&vertex| &partition.points()[vertex as usize]);
+        let reach = Vector::repeat(world.link_reach_m());
+        let around = |&point| airspace.buckets_of(&Segment::at(point).bounds().grown(reach));
+        let mut buckets: Vec<Bucket> = points.clone().flat_map(around).collect();
+        buckets.sort_unstable();
+        buckets.dedup();
+        Self {
+            buckets,
+            bounds: Bounds::around(points).map(|bounds| bounds.grown(reach + world.spacing().reach())),
+        }
+    }
+
+    fn are_entered_by(&self, track: &Track) -> bool {
+        self.bounds.zip(Bounds::around(&track.points)).is_some_and(|(own, theirs)| own.meets(&theirs))
+    }
 }
 
 impl Executor {
@@ -39,30 +57,15 @@ impl Executor {
             }
         }
         let avoid = self.around_halted_robots();
+        // Moves made before the first schedules have come would cost more steps than the one they save.
+        if round == 1 && are_scheduled(&self.partition, self.problem.settings(), self.robots.len()) {
+            owned.clear();
+        }
         let views: Vec<View> =
             owned.into_iter().filter_map(|(cell, ids)| self.view(round, cell, ids, &avoid)).collect();
         self.pacing.expect_answers(views.iter().map(|view| view.cell));
-        let trip = |(id, robot)| Some((id, self.trip(id, robot)?));
-        let fleet = FleetState {
-            flight: self.flight,
-            round,
-            time_s: now_s,
-            trips: self.fleet().filter_map(trip).collect(),
-            limits: self.limits.clone(),
-            no_fly: [self.zones.no_fly.boxes(), &avoid].concat(),
-        };
+        let fleet = self.brief(round, now_s, [self.zones.no_fly.boxes(), &avoid].concat());
         Round { views, fleet }
-    }
-
-    fn trip(&self, id: RobotId, robot: &Robot) -> Option<Trip> {
-        let Standing { anchor, free_from, position, goal, .. } = robot.standing?;
-        let start_step = free_from + Steps::from(position != self.partition.point(anchor));
-        // An idle robot is only in the way. One in a tangle must not be turned round while it is undone.
-        let (route, is_settled) = match self.is_idle(id, robot) {
-            true => (vec![anchor], true),
-            false => (robot.route.0.clone(), robot.headway.rescues > 0),
-        };
-        Some(Trip { start: anchor, start_step, goal: goal?, route, is_settled })
     }
 
     /// Whether the robot's gate leads to one that is already being handed over the other way. Then
@@ -91,18 +94,23 @@ impl Executor {
         anchors: &mut FxHashSet<Vertex>,
     ) -> Option<Standing> {
         let horizon = from_step + self.pacing.steps_between_answers() - 1 + EARLY_HANDOVER;
-        let faces_another = self.faces_another(id);
+        let faces_another = self.robot(id)?.itinerary.schedule.is_none() && self.faces_another(id);
         let robot = self.robots[id as usize].as_mut()?;
         robot.ending.take_if(|_| faces_another);
         let Some(track) = self.airspace.track(id).filter(|_| robot.halted_until <= self.pacing.step()) else {
-            robot.standing = None;
+            (robot.standing, robot.itinerary.schedule) = (None, None);
             return None;
         };
-        robot.update_crossing(track, from_step, horizon);
+        // Joined cells have no gates between them, and plan for themselves.
+        let is_alone = robot.standing.is_some_and(|standing| self.regions.joined(standing.owner).is_empty());
+        robot.review_schedule(&self.partition, track, from_step, is_alone);
+        robot.update_crossing(&self.partition, track, from_step, horizon);
+        // The router can schedule a robot only if it knows where that one will be in the next round.
+        let fixed = from_step + Steps::from(robot.itinerary.missed_offer);
         let free_from =
-            from_step.max(track.first_step).max(robot.crossing.map_or(0, |crossing| crossing.step));
+            robot.crossing.map_or(fixed, |crossing| crossing.step).max(from_step).max(track.first_step);
         let (position, (goal, stays)) = (track.at(free_from), robot.goal_after(track, free_from));
-        let Some(anchor) = robot.anchor(&self.partition, &position, goal, anchors) else {
+        let Some(anchor) = robot.anchor(&self.partition, (&position, free_from), goal, anchors) else {
             robot.standing = None;
             return None;
         };
@@ -111,17 +119,18 @@ impl Executor {
         let before = robot.standing.replace(standing);
         if before.is_some_and(|before| before.goal != goal) {
             (robot.headway, robot.ending) = (Headway::default(), None);
-            robot.route.0.clear();
+            robot.itinerary.clear();
         }
         if before.is_none_or(|before| (before.owner, before.goal) != (owner, goal)) {
             self.serial += 1;
             robot.ticket = self.serial;
         }
-        if let Some(before) = before.filter(|before| before.owner != owner && before.anchor != anchor) {
+        let has_crossed = |before: &Standing| before.owner != owner && before.anchor != anchor;
+        if let Some(before) = before.filter(has_crossed).filter(|_| robot.itinerary.schedule.is_none()) {
             let was_inside = |vertex| self.regions.lead_of(self.partition.cell_of(vertex)) == before.owner;
-            robot.rejoin_route((&self.partition, &self.zones.no_fly), anchor, was_inside);
+            robot.itinerary.rejoin_route((&self.partition, &self.zones.no_fly), anchor, was_inside);
         }
-        robot.follow_route(&self.partition, anchor);
+        robot.itinerary.follow_route(&self.partition, anchor);
         Some(standing)
     }
 
@@ -148,10 +157,13 @@ impl Executor {
             return None;
         }
         let (from_step, joined) = (self.pacing.committed(), self.regions.joined(cell));
-        let cells = if joined.is_empty() { &[cell] } else { joined };
-        let mut near = self
-            .airspace
-            .robots_in(cells.iter().flat_map(|&cell| &self.surroundings[cell as usize]).copied());
+        let around = self.regions.cells_of(cell).map(|cell| &self.surroundings[cell as usize]);
+        let mut near = self.airspace.robots_in(around.clone().flat_map(|around| &around.buckets).copied());
+        near.retain(|&id| {
+            self.airspace
+                .track(id)
+                .is_some_and(|track| around.clone().any(|around| around.are_entered_by(track)))
+        });
         near.extend(self.overlooked.get(&cell).into_iter().flatten());
         near.sort_unstable();
         near.dedup();
@@ -179,7 +191,7 @@ impl Executor {
     fn charge(&self, id: RobotId, from_step: Steps) -> Option<Charge> {
         let robot = self.robot(id)?;
         let Standing { anchor, free_from, goal, stays, .. } = robot.standing?;
-        let (track, route) = (self.airspace.track(id)?.since(from_step), robot.route.0.clone());
+        let (track, route) = (self.airspace.track(id)?.since(from_step), robot.itinerary.route.clone());
         Some(Charge {
             robot: id,
             ticket: robot.ticket,
@@ -189,6 +201,7 @@ impl Executor {
             goal,
             stays,
             route,
+            schedule: robot.itinerary.stretch(&self.partition, anchor, free_from),
             waited: if self.is_idle(id, robot) { 0 } else { robot.headway.waited },
         })
     }

@@ -222,11 +222,8 @@ impl Simulation {
             }
         }
         let (partition, settings, seed) = (&self.partition, self.problem.settings(), self.options.seed);
-        let routes = self.router.work(
-            now_s,
-            || Router::new(partition.clone(), settings.clone()),
-            |router, fleet| router.handle(fleet, None),
-        );
+        let start_router = || Router::new(partition.clone(), settings.clone());
+        let route = || self.router.work(now_s, start_router, |router, fleet| router.handle(fleet, None));
         let busy: Vec<_> = (0..).zip(&mut self.cells).filter(|(_, node)| !node.inbox.is_empty()).collect();
         let plan = |(cell, node): (Cell, &mut Node<CellPlanner, View>)| {
             node.work(
@@ -240,7 +237,8 @@ impl Simulation {
                 },
             )
         };
-        let proposals: Vec<_> = busy.into_par_iter().flat_map_iter(plan).collect();
+        let (routes, proposals): (_, Vec<_>) =
+            rayon::join(route, || busy.into_par_iter().flat_map_iter(plan).collect());
         let answers =
             routes.into_iter().map(Message::Routes).chain(proposals.into_iter().map(Message::Proposal));
         answers.for_each(|answer| self.network.send(now_s + THINKING * settings.delta_l_s, answer));

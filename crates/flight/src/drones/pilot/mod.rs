@@ -270,7 +270,7 @@ impl Pilot {
             let own: Vec<Bounds> = around_drones
                 .chain(self.bystanders.iter().map(|(_, pad)| self.box_around_pad(*pad)))
                 .collect();
-            self.closed = executor.health().no_fly;
+            self.closed = executor.closed_boxes().to_vec();
             self.closed.retain(|bounds| !own.contains(bounds));
         }
     }

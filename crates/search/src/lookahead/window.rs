@@ -2,11 +2,14 @@
 
 use std::sync::atomic::{AtomicU16, Ordering::Relaxed};
 
-use hplan_search::{Buckets, Target, direction};
-use hplan_world::{Graph, Vertex};
+use hplan_world::{Graph, UNREACHABLE, Vertex};
 
-use super::traffic::STEP;
+use crate::agent::Target;
+use crate::buckets::Buckets;
+use crate::distances::direction;
 
+/// What a plain move weighs.
+pub(super) const STEP: u32 = 8;
 /// Steps are kept in a ring of this many slots.
 pub(super) const SLOTS: usize = 32;
 /// What a search is credited for each step of depth, which trades a little quality for much time.
@@ -67,7 +70,7 @@ impl Board {
 /// What all robots' searches share.
 pub(super) struct Streets<'a> {
     pub(super) graph: &'a Graph,
-    pub(super) weights: &'a [u8],
+    pub(super) weights: Option<&'a [u8]>,
     pub(super) board: Board,
 }
 
@@ -111,7 +114,12 @@ impl Streets<'_> {
         moves.push((from, price(from) + if to_go == 0 { 0 } else { STEP }, 0));
         for arc in self.graph.outgoing(from) {
             let beyond = target.to_go(arc.vertex);
-            let total = beyond + u32::from(self.weights[direction(from, arc.vertex, arc.place)]);
+            if beyond == UNREACHABLE {
+                continue;
+            }
+            let weighted =
+                |weights: &[u8]| beyond + u32::from(weights[direction(from, arc.vertex, arc.place)]);
+            let total = self.weights.map_or((beyond + 1) * STEP, weighted);
             // Weights have changed since the distances were taken. A move that gets no closer must
             // still lose a step, or robots could circle.
             let least = if beyond < to_go { 0 } else { STEP };

@@ -1,27 +1,21 @@
 //! Local guidance for LaCAM (after Arita and Okumura 2026): every robot keeps a plan for its next few
 //! steps that avoids the others' plans, and PIBT tries its first move first.
 
-use std::time::{Duration, Instant};
+mod window;
 
-use hplan_search::{Agent, Guide, Rng, Target};
-use hplan_world::Vertex;
+use hplan_world::{Graph, Vertex};
 use rand::{Rng as _, SeedableRng};
 use rayon::prelude::*;
 
-use super::traffic::STEP;
-use super::window::{MOVING, RESTING, SLOTS, Streets, Walker, Window};
+use crate::Rng;
+use crate::agent::{Agent, Target};
+use crate::lacam::Guide;
+use window::{Board, MOVING, RESTING, SLOTS, STEP, Streets, Walker, Window};
 
 /// The price of meeting a robot on its way, and the steps without progress after which it fades.
 const MEETING: (u32, u32) = (4 * STEP + STEP / 2, 32);
 /// The same for a robot at rest, which waiting will not clear away.
 const DISTURBING: (u32, u32) = (7 * STEP, 4);
-/// Rounds between looks at the clock and at the distance still to go.
-const REVIEW_ROUNDS: usize = 4;
-/// Reviews without progress after which guidance pauses, since it may be the cause.
-const STALLED_REVIEWS: u32 = 8;
-const LEAST_EFFORT: f32 = 0.01;
-/// The share of the running means that each review keeps.
-const MEMORY: f64 = 0.8;
 /// Fewer robots than this are not worth a thread.
 const ROBOTS_PER_THREAD: usize = 128;
 
@@ -38,48 +32,39 @@ struct Plan {
     closest_at: usize,
 }
 
-pub(super) struct Lookahead<'a> {
+/// A [`Guide`] for point robots.
+pub struct Lookahead<'a> {
     shared: Shared<'a>,
     agents: &'a [Agent],
     plans: Vec<Plan>,
     wishes: Vec<Vertex>,
     workers: Vec<(Window, Rng)>,
-    pace: Pace,
+    /// The chance that a robot reconsiders its plan in a round.
+    pub effort: f32,
 }
 
 struct Shared<'a> {
     streets: Streets<'a>,
     length: usize,
     now: usize,
-    /// The chance that a robot reconsiders its plan in a round.
-    effort: f32,
-}
-
-/// Keeps a run to the time allotted.
-struct Pace {
-    deadline: Instant,
-    reviewed: Instant,
-    least_to_go: u64,
-    rounds: usize,
-    stalled: u32,
-    /// Whether even the least effort would end too late.
-    is_late: bool,
-    /// Running means over reviews.
-    seconds: f64,
-    progress: f64,
 }
 
 impl<'a> Lookahead<'a> {
-    /// Looks `length` steps ahead, as often as it can while still ending in about `allotted`.
-    pub(super) fn new(
-        streets: Streets<'a>,
+    /// What a plain move weighs.
+    pub const STEP: u32 = STEP;
+
+    /// Looks `length` steps ahead, which is fewer than 32, for point robots that rest at `goals`. With
+    /// `weights`, by [`direction`](crate::direction), the agents' distances are weighted too. On more
+    /// than one of `threads`, its advice differs from run to run.
+    pub fn new(
+        (graph, weights): (&'a Graph, Option<&'a [u8]>),
         agents: &'a [Agent],
         goals: &[Vertex],
         length: usize,
-        allotted: Duration,
+        threads: usize,
         rng: &mut Rng,
     ) -> Self {
-        let threads = rayon::current_num_threads().min(agents.len() / ROBOTS_PER_THREAD).max(1);
+        let threads = threads.min(agents.len() / ROBOTS_PER_THREAD).max(1);
         let plan = |&goal| Plan {
             ring: [goal; SLOTS],
             goal,
@@ -88,58 +73,42 @@ impl<'a> Lookahead<'a> {
             closest: u32::MAX,
             closest_at: 0,
         };
-        let now = Instant::now();
+        let streets = Streets { graph, weights, board: Board::new(graph) };
         Self {
             agents,
             plans: goals.iter().map(plan).collect(),
             wishes: Vec::new(),
-            workers: (0..threads).map(|_| (Window::new(streets.graph), Rng::from_rng(rng))).collect(),
-            shared: Shared { streets, length, now: 0, effort: 1.0 },
-            pace: Pace {
-                deadline: now + allotted,
-                reviewed: now,
-                least_to_go: u64::MAX,
-                rounds: 0,
-                stalled: 0,
-                is_late: false,
-                seconds: 0.0,
-                progress: 0.0,
-            },
+            workers: (0..threads).map(|_| (Window::new(graph), Rng::from_rng(rng))).collect(),
+            shared: Shared { streets, length, now: 0 },
+            effort: 1.0,
         }
     }
 
-    fn review(&mut self, positions: &[Vertex]) {
-        let to_go =
-            self.agents.iter().zip(positions).map(|(agent, &at)| u64::from(agent.target.to_go(at))).sum();
-        let (pace, now) = (&mut self.pace, Instant::now());
-        let progress = pace.least_to_go.saturating_sub(to_go);
-        pace.stalled = if progress == 0 { pace.stalled + 1 } else { 0 };
-        // A stall says nothing of the pace.
-        if pace.least_to_go != u64::MAX && progress > 0 {
-            pace.seconds = MEMORY * pace.seconds + (now - pace.reviewed).as_secs_f64();
-            pace.progress = MEMORY * pace.progress + progress as f64;
-            let needed = pace.seconds * to_go as f64 / pace.progress.max(1.0);
-            let spare = pace.deadline.saturating_duration_since(now).as_secs_f64() / needed.max(1e-9);
-            let effort = (self.shared.effort * spare.clamp(0.5, 1.3) as f32).clamp(LEAST_EFFORT, 1.0);
-            // Guidance is dear to take up again, so it waits for plenty of time.
-            pace.is_late = if pace.is_late { spare < 2.5 } else { effort == LEAST_EFFORT && spare < 0.75 };
-            self.shared.effort = effort;
+    /// Before the first round, lets each robot in turn answer the others' plans, `passes` times over.
+    pub fn settle(&mut self, passes: usize) {
+        let (shared, window) = (&self.shared, &mut self.workers[0].0);
+        // The first round moves these plans on, so they begin one step later and end one sooner.
+        let (first, length) = (shared.now + 1, shared.length - 1);
+        for _ in 0..passes {
+            for (plan, agent) in self.plans.iter_mut().zip(self.agents) {
+                if std::mem::replace(&mut plan.is_marked, true) {
+                    shared.mark(plan, first + 1..=first + length, false);
+                }
+                let walker = Walker { target: &agent.target, meeting: MEETING.0, disturbing: DISTURBING.0 };
+                plan.ring[first % SLOTS] = agent.start;
+                plan.has_loss =
+                    window.plan(&shared.streets, walker, &mut plan.ring, first, length as u32) > 0;
+                shared.mark(plan, first + 1..=first + length, true);
+            }
         }
-        (pace.least_to_go, pace.reviewed) = (pace.least_to_go.min(to_go), now);
     }
 }
 
 impl Guide for Lookahead<'_> {
     fn wishes(&mut self, positions: &[Vertex]) -> &[Vertex] {
-        if self.pace.rounds.is_multiple_of(REVIEW_ROUNDS) {
-            self.review(positions);
-        }
-        self.pace.rounds += 1;
-        if self.pace.is_late {
-            return &[];
-        }
         self.shared.now += 1;
-        let (shared, share) = (&self.shared, self.plans.len().div_ceil(self.workers.len()));
+        let (shared, effort) = (&self.shared, self.effort);
+        let share = self.plans.len().div_ceil(self.workers.len()).max(1);
         let shares = self
             .plans
             .par_chunks_mut(share)
@@ -147,13 +116,11 @@ impl Guide for Lookahead<'_> {
             .zip(positions.par_chunks(share));
         shares.zip(&mut self.workers).for_each(|(((plans, agents), positions), (window, rng))| {
             for ((plan, agent), &position) in plans.iter_mut().zip(agents).zip(positions) {
-                shared.advance(plan, &agent.target, position, window, rng);
+                shared.advance(plan, &agent.target, position, window, || rng.random::<f32>() < effort);
             }
         });
         self.wishes.clear();
-        if self.pace.stalled < STALLED_REVIEWS {
-            self.wishes.extend(self.plans.iter().map(|plan| plan.at(shared.now + 1)));
-        }
+        self.wishes.extend(self.plans.iter().map(|plan| plan.at(shared.now + 1)));
         &self.wishes
     }
 }
@@ -187,7 +154,7 @@ impl Shared<'_> {
         target: &Target,
         position: Vertex,
         window: &mut Window,
-        rng: &mut Rng,
+        reconsiders: impl FnOnce() -> bool,
     ) {
         let (now, last, board) = (self.now, self.now + self.length, &self.streets.board);
         board.clear(plan.at(now), now);
@@ -204,7 +171,7 @@ impl Shared<'_> {
         let walker = Walker { target, meeting: fading(MEETING), disturbing: fading(DISTURBING) };
         let meets = |step| board.meetings(plan.move_to(step), step) > self.count(plan, step).into();
         let could_do_better = || plan.has_loss || (now + 2..last).any(meets);
-        let mut is_due = || meets(now + 1) || (rng.random::<f32>() < self.effort && could_do_better());
+        let is_due = || meets(now + 1) || (reconsiders() && could_do_better());
         let is_kept = plan.is_marked && plan.at(now) == position && (is_resting || !is_due());
         if is_kept {
             let from = plan.at(last - 1);

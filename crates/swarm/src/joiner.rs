@@ -1,22 +1,21 @@
 //! Joins a round's starts, goals and gates to a region's graph. They are gone again in the next.
 
+use std::borrow::Cow;
+
 use hplan_cells::{NoFly, Partition};
 use hplan_search::Path;
 use hplan_world::{Additions, Graph, Kind, Link, Point, PointKey, Segment, Vertex};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::exits::ExitSurveys;
-use super::region::Region;
-use super::scene::Robot;
-use crate::wire::{Charge, View};
+use crate::region::Region;
 
 /// Collects the vertices and edges that a round adds to a region.
-pub(super) struct Joiner<'a> {
+pub(crate) struct Joiner<'a> {
     partition: &'a Partition,
     region: &'a Region,
     additions: Additions,
     /// The kind of the robot that is being joined.
-    kind: Kind,
+    pub(crate) kind: Kind,
     vertex_at: FxHashMap<(Kind, PointKey), Vertex>,
     /// The added moves, and those of admitted paths, which stay open whatever is closed.
     moves: FxHashMap<(Vertex, Vertex), bool>,
@@ -24,12 +23,12 @@ pub(super) struct Joiner<'a> {
 }
 
 impl<'a> Joiner<'a> {
-    pub(super) fn new(partition: &'a Partition, region: &'a Region) -> Self {
+    pub(crate) fn new(partition: &'a Partition, region: &'a Region) -> Self {
         let (vertex_at, moves, edges) = Default::default();
         Self { partition, region, additions: Additions::default(), kind: 0, vertex_at, moves, edges }
     }
 
-    fn vertex(&mut self, point: Point) -> Vertex {
+    pub(crate) fn vertex(&mut self, point: Point) -> Vertex {
         self.partition
             .vertex_for(self.kind, &point)
             .and_then(|vertex| self.region.local(vertex))
@@ -42,15 +41,17 @@ impl<'a> Joiner<'a> {
             })
     }
 
-    fn chain(&mut self, points: impl IntoIterator<Item = Point>) -> Path {
+    pub(crate) fn chain(&mut self, points: impl IntoIterator<Item = Point>) -> Path {
         points.into_iter().map(|point| self.vertex(point)).collect()
     }
 
-    fn open(&mut self, chain: impl Iterator<Item = Vertex> + Clone, is_admitted: bool) {
+    pub(crate) fn open(&mut self, chain: impl Iterator<Item = Vertex> + Clone, is_admitted: bool) {
         for (from, to) in chain.clone().zip(chain.skip(1)).filter(|(from, to)| from != to) {
-            *self.moves.entry((from, to)).or_default() |= is_admitted;
             let is_known =
                 from.max(to) < self.region.size() && self.region.graph.place_between(from, to).is_some();
+            if is_admitted || !is_known {
+                *self.moves.entry((from, to)).or_default() |= is_admitted;
+            }
             if !is_known && self.edges.insert([from.min(to), from.max(to)]) {
                 self.additions.edges.push([from, to]);
             }
@@ -58,7 +59,7 @@ impl<'a> Joiner<'a> {
     }
 
     /// Joins `point` by those of `links` that end in the region, and returns the vertices on them.
-    fn link(&mut self, point: Point, links: &[Link], both_ways: bool) -> Vec<Vertex> {
+    pub(crate) fn link(&mut self, point: Point, links: &[Link], both_ways: bool) -> Vec<Vertex> {
         let mut used = Vec::new();
         for link in links.iter().filter(|link| self.region.local(link.vertex).is_some()) {
             let chain = match link.steps {
@@ -74,53 +75,25 @@ impl<'a> Joiner<'a> {
         used
     }
 
-    pub(super) fn join<'v>(&mut self, view: &View, charge: &'v Charge, surveys: &ExitSurveys) -> Robot<'v> {
-        self.kind = self.partition.kind_of(charge.anchor);
-        let track = charge.track.since(charge.free_from);
-        let incumbent = self.chain(track.points.iter().copied());
-        self.open(incumbent.iter().copied(), true);
-        let (start, from) = (incumbent[0], track.points[0]);
-        let mut private = incumbent.clone();
-        let foreign = self.partition.vertex_for(self.kind, &from).filter(|_| start >= self.region.size());
-        if let Some(tail) = foreign {
-            let heads = self.partition.neighbours(tail).iter().map(|&vertex| Link { vertex, steps: 1 });
-            private.extend(self.link(from, &heads.collect::<Vec<Link>>(), false));
-        } else if start >= self.region.size() {
-            private.extend(self.link(from, &self.partition.world().links_for(self.kind, &from), true));
-        }
-        let goal = charge.goal.zip(surveys.of(charge.robot)).and_then(|(goal, survey)| {
-            let approach = self.link(goal, &survey.approaches, true);
-            let vertex = approach.first().copied().or((goal == from && foreign.is_none()).then_some(start));
-            private.extend(approach);
-            vertex
-        });
-        private.retain(|&vertex| vertex >= self.region.size());
-        let (start_step, is_arriving) = (charge.free_from - view.from_step, foreign.is_some());
-        Robot {
-            charge,
-            start,
-            start_step,
-            is_arriving,
-            incumbent,
-            private,
-            goal,
-            ends: vec![],
-            can_enter: false,
-            to_go: None,
-        }
+    /// Joins a robot that is off the roadmap to it, and returns the vertices on its links.
+    pub(crate) fn link_start(&mut self, point: Point) -> Vec<Vertex> {
+        self.link(point, &self.partition.world().links_for(self.kind, &point), true)
     }
 
-    pub(super) fn finish(self, no_fly: &NoFly) -> Graph {
+    pub(crate) fn finish(self, no_fly: &NoFly) -> Cow<'a, Graph> {
         let (base, size) = (&self.region.graph, self.region.size());
+        if self.additions.points.is_empty() && self.additions.edges.is_empty() && no_fly.boxes().is_empty() {
+            return Cow::Borrowed(base);
+        }
         let point = |vertex: Vertex| match vertex.checked_sub(size) {
             Some(added) => self.additions.points[added as usize],
             None => base.points()[vertex as usize],
         };
         let is_legal =
             |from, to| !no_fly.forbids(self.partition.world(), &Segment::new(point(from), point(to)));
-        base.extended(&self.additions, |from, to| {
+        Cow::Owned(base.extended(&self.additions, |from, to| {
             let added = || self.moves.get(&(from, to)).copied();
             ((from.max(to) < size || added().is_some()) && is_legal(from, to)) || added() == Some(true)
-        })
+        }))
     }
 }

@@ -4,22 +4,26 @@ use hplan_cells::{Cell, Partition};
 use hplan_world::{Additions, Graph, Vertex};
 
 #[derive(Debug)]
-pub(super) struct Region {
+pub(crate) struct Region {
     cells: Vec<Cell>,
     /// The partition's vertex behind each of the graph's, in order.
     vertices: Vec<Vertex>,
-    pub(super) graph: Graph,
+    pub(crate) graph: Graph,
     /// Each way out: the graph's vertex, and the partition's vertex beyond it.
-    pub(super) doors: Vec<(Vertex, Vertex)>,
+    pub(crate) doors: Vec<(Vertex, Vertex)>,
 }
 
 impl Region {
-    pub(super) fn of_cell(partition: &Partition, cell: Cell) -> Self {
+    pub(crate) fn of_cell(partition: &Partition, cell: Cell) -> Self {
         Self::new(partition, &[cell], false)
     }
 
+    pub(crate) fn whole(partition: &Partition) -> Self {
+        Self::new(partition, &(0..partition.cell_count()).collect::<Vec<Cell>>(), false)
+    }
+
     /// Cells that are joined get back the edges that their buffers dropped.
-    pub(super) fn joining(partition: &Partition, cells: &[Cell]) -> Self {
+    pub(crate) fn joining(partition: &Partition, cells: &[Cell]) -> Self {
         Self::new(partition, cells, true)
     }
 
@@ -37,9 +41,9 @@ impl Region {
                 &[]
             };
             for &next in kept.iter().chain(all.iter().filter(|next| !kept.contains(next))) {
-                match vertices.binary_search(&next) {
-                    Ok(other) => edges.extend((next > vertex).then_some([own, other as Vertex])),
-                    Err(_) => doors.push((own, next)),
+                match place_in(&vertices, next) {
+                    Some(other) => edges.extend((next > vertex).then_some([own, other])),
+                    None => doors.push((own, next)),
                 }
             }
         }
@@ -49,21 +53,26 @@ impl Region {
         Self { cells: cells.to_vec(), vertices, graph, doors }
     }
 
-    pub(super) fn cells(&self) -> &[Cell] {
+    pub(crate) fn cells(&self) -> &[Cell] {
         &self.cells
     }
 
-    pub(super) fn size(&self) -> Vertex {
+    pub(crate) fn size(&self) -> Vertex {
         self.vertices.len() as Vertex
     }
 
     /// The graph's number for a vertex of the partition.
-    pub(super) fn local(&self, vertex: Vertex) -> Option<Vertex> {
-        self.vertices.binary_search(&vertex).ok().map(|index| index as Vertex)
+    pub(crate) fn local(&self, vertex: Vertex) -> Option<Vertex> {
+        place_in(&self.vertices, vertex)
     }
 
     /// The partition's number for a vertex of the graph.
-    pub(super) fn global(&self, vertex: Vertex) -> Vertex {
+    pub(crate) fn global(&self, vertex: Vertex) -> Vertex {
         self.vertices[vertex as usize]
     }
+}
+
+fn place_in(sorted: &[Vertex], vertex: Vertex) -> Option<Vertex> {
+    let is_in_place = sorted.get(vertex as usize) == Some(&vertex);
+    if is_in_place { Some(vertex) } else { sorted.binary_search(&vertex).ok().map(|index| index as Vertex) }
 }

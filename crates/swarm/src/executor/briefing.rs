@@ -1,0 +1,93 @@
+//! What the router is told: only of robots that are not where it expects them.
+
+use hplan_cells::Trip;
+use hplan_world::{Bounds, Point, Steps, Track};
+
+use super::robot::{Robot, Standing};
+use super::{Executor, RobotId};
+use crate::wire::{FleetState, Journey, KEPT_MOVES};
+
+/// All that the router needs to tell for itself where a robot is.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+enum Outlook {
+    #[default]
+    Absent,
+    Parked(Point),
+    /// It is on the schedule that it took up in this round.
+    OnTime(u64),
+    /// Only its cell knows, as of this round.
+    Unscheduled(u64),
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Briefing {
+    /// By robot: its outlook, and the round in which that last changed.
+    told: Vec<(Outlook, u64)>,
+    /// The newest round that the router is known to have heard of; 0 if it has heard of none.
+    pub(super) heard: u64,
+}
+
+impl Executor {
+    /// The fleet's changes since the router last answered.
+    pub(super) fn brief(&mut self, round: u64, time_s: f64, no_fly: Vec<Bounds>) -> FleetState {
+        let (from_step, since_round) = (self.pacing.next_from_step(), self.briefing.heard);
+        let (mut journeys, mut gone) = (Vec::new(), Vec::new());
+        self.briefing.told.resize(self.robots.len(), Default::default());
+        for id in 0..self.robots.len() as RobotId {
+            let outlook = self.outlook(id, round).unwrap_or_default();
+            let (known, changed_in) = &mut self.briefing.told[id as usize];
+            if outlook != *known {
+                (*known, *changed_in) = (outlook, round);
+            }
+            if *changed_in > since_round {
+                match self.journey(id, from_step) {
+                    Some(journey) => journeys.push(journey),
+                    None => gone.push(id),
+                }
+            }
+        }
+        let (flight, limits) = (self.flight, self.limits.clone());
+        FleetState { flight, round, since_round, time_s, from_step, journeys, gone, limits, no_fly }
+    }
+
+    fn outlook(&self, id: RobotId, round: u64) -> Option<Outlook> {
+        let (robot, track) =
+            self.robot(id).filter(|robot| robot.standing.is_some()).zip(self.airspace.track(id))?;
+        let schedule = robot.itinerary.schedule.as_ref();
+        Some(match schedule.filter(|schedule| schedule.last_step() > self.step()) {
+            Some(_) => Outlook::OnTime(robot.itinerary.routed_in),
+            None if robot.is_idle(track) => Outlook::Parked(track.end()),
+            None => Outlook::Unscheduled(round),
+        })
+    }
+
+    fn journey(&self, id: RobotId, from_step: Steps) -> Option<Journey> {
+        let (robot, track) = self.robot(id).zip(self.airspace.track(id))?;
+        let Standing { anchor, free_from, position, goal, .. } = robot.standing?;
+        let start_step = free_from + Steps::from(position != self.partition.point(anchor));
+        // An idle robot is only in the way. One in a tangle must not be turned round while it is undone.
+        let (route, is_settled) = match robot.is_idle(track) || goal.is_none() {
+            true => (vec![anchor], true),
+            false => (robot.itinerary.route.clone(), robot.headway.rescues > 0),
+        };
+        let trip = Trip { start: anchor, start_step, goal: goal.unwrap_or(track.end()), route, is_settled };
+        let schedule = robot.itinerary.schedule.as_ref();
+        let ahead = match schedule {
+            Some(schedule) => schedule.since(from_step),
+            None => self.next_moves(robot, track, from_step),
+        };
+        Some(Journey { robot: id, trip, ahead, is_on_time: schedule.is_some() })
+    }
+
+    /// The first moves from `from_step` on of a robot with no schedule, a crossing under way included.
+    fn next_moves(&self, robot: &Robot, track: &Track, from_step: Steps) -> Track {
+        let mut expected = track.clone();
+        if let Some(crossing) = robot.crossing.filter(|crossing| crossing.tail == track.end()) {
+            expected = track.until(crossing.step.max(self.pacing.committed()));
+            expected.points.push(self.partition.point(crossing.head));
+        }
+        let mut ahead = expected.since(from_step);
+        ahead.points.truncate(KEPT_MOVES + 1);
+        ahead
+    }
+}

@@ -1,0 +1,89 @@
+//! How many scheduled robots pass through each cell in each time window.
+
+use hplan_cells::{Cell, Partition, Piece};
+use hplan_world::{Steps, Vertex};
+
+/// Influx is counted this many steps ahead.
+const HORIZON: Steps = u128::BITS;
+
+/// The limits that a search keeps.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Limits {
+    All,
+    /// Only those of 0. A robot with no schedule would pass through a full cell all the same.
+    Closures,
+}
+
+/// Steps are counted from the fleet state's first.
+pub(super) struct Influx<'a> {
+    partition: &'a Partition,
+    limits: &'a [u32],
+    window: Steps,
+    /// How far into its window step 0 is.
+    phase: Steps,
+    windows: usize,
+    /// By cell, then window.
+    loads: Vec<u32>,
+    /// By cell: the steps at which it is at its limit.
+    full: Vec<u128>,
+    /// The robots over a limit, added up over cells and windows.
+    pub(super) excess: u32,
+}
+
+impl<'a> Influx<'a> {
+    pub(super) fn new(partition: &'a Partition, limits: &'a [u32], window: Steps, from_step: Steps) -> Self {
+        let windows = (HORIZON / window + 2) as usize;
+        let full = limits.iter().map(|&limit| if limit == 0 { u128::MAX } else { 0 }).collect();
+        let loads = vec![0; limits.len() * windows];
+        Self { partition, limits, window, phase: from_step % window, windows, loads, full, excess: 0 }
+    }
+
+    /// Counts a robot on `path`, except in the piece of its goal, or with a `change` of -1 takes that back.
+    pub(super) fn count(&mut self, path: &[Vertex], home: Piece, change: i32) {
+        let partition = self.partition;
+        let passing = (0..HORIZON).zip(path).filter(|&(_, &vertex)| {
+            (vertex as usize) < partition.points().len() && partition.piece_of(vertex) != home
+        });
+        let mut visits: Vec<(Steps, Cell)> = passing
+            .map(|(step, &vertex)| ((step + self.phase) / self.window, partition.cell_of(vertex)))
+            .collect();
+        visits.sort_unstable();
+        visits.dedup();
+        for (window, cell) in visits {
+            let (limit, full) = (self.limits[cell as usize], &mut self.full[cell as usize]);
+            let load = &mut self.loads[cell as usize * self.windows + window as usize];
+            self.excess -= load.saturating_sub(limit);
+            *load = load.saturating_add_signed(change);
+            self.excess += load.saturating_sub(limit);
+            let before = |window: Steps| {
+                let step = window.saturating_mul(self.window).saturating_sub(self.phase);
+                !u128::MAX.checked_shl(step).unwrap_or(0)
+            };
+            let steps = before(window + 1) ^ before(window);
+            *full = if *load >= limit { *full | steps } else { *full & !steps };
+        }
+    }
+
+    /// Of the 64 steps in `word`, those at which `vertex` is closed to a robot that is in the cell
+    /// `here` and bound for `home`.
+    #[inline]
+    pub(super) fn closed(
+        &self,
+        vertex: Vertex,
+        word: u32,
+        (here, home): (Cell, Piece),
+        limits: Limits,
+    ) -> u64 {
+        if vertex as usize >= self.partition.points().len() {
+            return 0;
+        }
+        let cell = self.partition.cell_of(vertex);
+        let steps = (self.full[cell as usize] >> (64 * word.min(1))) as u64;
+        let is_kept = || limits == Limits::All || self.limits[cell as usize] == 0;
+        if steps == 0 || cell == here || !is_kept() || self.partition.piece_of(vertex) == home {
+            0
+        } else {
+            steps
+        }
+    }
+}

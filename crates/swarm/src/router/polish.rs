@@ -1,0 +1,83 @@
+//! Improves a small fleet's schedules by LNS, the latest arrivals first. This is what trades one
+//! robot's way against another's across gates.
+
+use hplan_search::{Agent, Budget, Change, Lns, Objective, Path, Rng, Timetable};
+use hplan_world::{Place, Point, Steps};
+use rand::SeedableRng;
+
+use super::scheduler::Sheet;
+use super::slot::{Slot, Status};
+
+/// The work in a round for each robot, and more for each that has just been scheduled.
+const WORK: u64 = 500;
+const WORK_WHEN_NEW: u64 = 2500;
+/// The fruitless tries for each delayed robot after which the schedules are good enough.
+const PATIENCE: usize = 20;
+
+pub(super) fn polish(sheet: &mut Sheet, seed: u64, budget: &mut Budget) {
+    let graph = sheet.graph;
+    let (mut members, mut agents, mut paths) = (Vec::new(), Vec::<Agent>::new(), Vec::<Path>::new());
+    let mut fixed = Timetable::new(graph);
+    for (index, slot) in sheet.slots.iter().enumerate() {
+        let rest = &slot.path[slot.free_from..];
+        let is_member = slot.is_free() && slot.is_scheduled() && rest.len() > 1;
+        let agent = is_member.then(|| slot.surveyed((sheet.partition, graph), sheet.horizon, |_| true));
+        let agent = agent.filter(|agent| agent.target.finish(rest[rest.len() - 1]).is_some());
+        let kept = if agent.is_some() { &slot.path[..=slot.free_from] } else { &slot.path[..] };
+        let points: Vec<Point> = kept.iter().map(|&vertex| graph.points()[vertex as usize]).collect();
+        // The next moves of a robot with no schedule are a guess, which others have been free to ignore.
+        let length = if slot.status == Status::Unscheduled { slot.free_from + 1 } else { points.len() };
+        let kind = graph.kind(Place::vertex(slot.path[0]));
+        fixed.reserve_for(graph, kind, 0, &points[..length], agent.is_none() && slot.rests());
+        if let Some(agent) = agent {
+            members.push(index);
+            agents.push(agent);
+            paths.push(rest.to_vec());
+        }
+    }
+    let new = sheet.slots.iter().filter(|slot| slot.status == Status::Changed).count();
+    budget.share(WORK * agents.len() as u64 + WORK_WHEN_NEW * new as u64, |budget| {
+        let Ok(mut search) = Lns::new(graph, &fixed, &agents, paths, Objective::Makespan, budget) else {
+            return;
+        };
+        let (mut rng, mut fruitless) = (Rng::seed_from_u64(seed), 0);
+        while fruitless < PATIENCE * search.delayed() {
+            let Ok(undo) = search.attempt(None, &mut rng, budget) else { break };
+            fruitless += 1;
+            let Some(undo) = undo else { continue };
+            if adopt(sheet, &members, &agents, &undo, search.paths()) {
+                fruitless = 0;
+            } else {
+                search.apply(undo);
+            }
+        }
+    });
+}
+
+/// Takes the new `paths` of those in `undo`, unless one is too long or they add to the excess influx.
+fn adopt(sheet: &mut Sheet, members: &[usize], agents: &[Agent], undo: &Change, paths: &[Path]) -> bool {
+    let is_direct = |&(member, _): &(usize, Path)| {
+        let shortest: Steps = agents[member].target.to_go(agents[member].start);
+        sheet.is_direct(&paths[member], shortest)
+    };
+    if !undo.iter().all(is_direct) {
+        return false;
+    }
+    let excess = sheet.influx.excess;
+    let mut recount = |change: i32| {
+        for &(member, _) in undo {
+            let slot: &Slot = &sheet.slots[members[member]];
+            let (new, home) =
+                ([&slot.path[..slot.free_from], &paths[member]].concat(), slot.home(sheet.partition));
+            sheet.influx.count(&slot.path, home, -change);
+            sheet.influx.count(&new, home, change);
+        }
+        sheet.influx.excess
+    };
+    if recount(1) > excess {
+        recount(-1);
+        return false;
+    }
+    undo.iter().for_each(|&(member, _)| sheet.slots[members[member]].go_on(&paths[member]));
+    true
+}

@@ -1,0 +1,158 @@
+//! The router's schedules, and what it is told.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::num::NonZeroU32;
+use std::sync::Arc;
+
+use hplan_cells::Partition;
+use hplan_search::{Budget, Rng};
+use hplan_swarm::wire::{FleetState, Routes};
+use hplan_swarm::{CellPlanner, Executor, Options, Router};
+use hplan_world::{Problem, Record, Track, check};
+use rand::SeedableRng;
+use rand::seq::{IndexedRandom, SliceRandom};
+
+use crate::support::{DRONE, fly, problem};
+
+/// Robots between random points of a square with a pillar at every fourth point.
+fn field(robot: &str, side: i32, robots: usize, planner: &str, seed: u64) -> Problem {
+    let (pillars, free): (Vec<[i32; 2]>, Vec<[i32; 2]>) = (0..side * side)
+        .map(|index| [index % side, index / side])
+        .partition(|[x, y]| x % 4 == 2 && y % 4 == 2);
+    let rng = &mut Rng::seed_from_u64(seed);
+    let [starts, goals] = [(); 2].map(|()| free.choose_multiple(rng, robots).copied().collect::<Vec<_>>());
+    let pillar = |[x, y]: &[i32; 2]| format!("{{box: {{min: [{x}, {y}, 0], max: [{x}.1, {y}.1, 2]}}}}");
+    let task = |k: usize| {
+        let ([x, y], [u, v]) = (starts[k], goals[k]);
+        format!("{{name: r{k}, start: [{x}, {y}, 1], goals: [[{u}, {v}, 1]]}}")
+    };
+    problem(&format!(
+        "{{version: 1, workspace: {{min: [0, 0, 1], max: [{0}, {0}, 1]}}, robot: {robot}, roadmap: {{grid: 1}},
+          planner: {{step: 1, {planner}}}, obstacles: [{1}], robots: [{2}]}}",
+        side - 1,
+        pillars.iter().map(pillar).collect::<Vec<_>>().join(", "),
+        (0..robots).map(task).collect::<Vec<_>>().join(", ")
+    ))
+}
+
+/// Flies a problem with `route` in the router's place.
+fn fly_with(problem: &Problem, mut route: impl FnMut(&mut Router, &FleetState) -> Option<Routes>) -> Record {
+    let (partition, settings) = (Arc::new(Partition::compute(problem, 0)), problem.settings());
+    let mut executor = Executor::new(problem, partition.clone(), 1, true);
+    let mut router = Router::new(partition.clone(), settings.clone());
+    let mut cells: Vec<CellPlanner> = (0..partition.cell_count())
+        .map(|cell| CellPlanner::new(partition.clone(), settings, cell, 0))
+        .collect();
+    while !executor.is_done() {
+        assert!(executor.step() < 400, "the flight does not end");
+        let now_s = executor.next_tick_s();
+        let Some(round) = executor.tick(now_s, |_| false) else { continue };
+        route(&mut router, &round.fleet)
+            .into_iter()
+            .for_each(|routes| executor.handle_routes(&routes).unwrap());
+        for view in &round.views {
+            let proposal =
+                cells[view.cell as usize].handle(view, &mut Budget::work(1_000_000)).unwrap().unwrap();
+            // A wrong schedule makes a wrong plan, which is refused.
+            let _ = executor.handle_proposal(now_s, &proposal);
+        }
+    }
+    let record = executor.record();
+    check(problem.scenario(), &record).unwrap();
+    record
+}
+
+fn cost_ratio(record: &Record) -> f64 {
+    record.stats.sum_of_costs as f64 / record.stats.cost_bound as f64
+}
+
+#[test]
+fn cells_do_nearly_as_well_as_one_planner() {
+    for (robot, seed) in [(DRONE, 1), (DRONE, 2), ("point", 3)] {
+        let divided = field(robot, 25, 50, "cells: 9", seed);
+        let mut whole = divided.scenario().clone();
+        whole.set_cells(NonZeroU32::MIN);
+        let [divided, whole] =
+            [divided, Problem::new(whole).unwrap()].map(|p| fly(&p, &Options::default()).stats);
+        assert!(divided.makespan <= whole.makespan + 2, "seed {seed}: {divided} against {whole}");
+        assert!(
+            10 * divided.sum_of_costs <= 12 * whole.sum_of_costs,
+            "seed {seed}: {divided} against {whole}"
+        );
+        assert_eq!(divided.plans_refused, 0, "seed {seed}");
+    }
+}
+
+#[test]
+fn a_large_fleet_flies_on_schedules_that_are_extended_as_it_goes() {
+    let (mut longest, mut unscheduled) = (0, 0);
+    let record = fly_with(&field(DRONE, 85, 250, "", 4), |router, fleet| {
+        let routes = router.handle(fleet, None).unwrap()?;
+        longest =
+            routes.schedules.iter().map(|schedule| schedule.track.points.len()).fold(longest, usize::max);
+        let moving = fleet.journeys.iter().filter(|journey| !journey.trip.is_settled);
+        unscheduled += moving.filter(|journey| fleet.round > 1 && !journey.is_on_time).count() as u64;
+        Some(routes)
+    });
+    assert!(longest < 50 && record.stats.makespan > 100, "{longest}");
+    assert!(100 * unscheduled < record.stats.sum_of_costs, "{unscheduled} robot-steps had no schedule");
+    assert!(cost_ratio(&record) < 1.15, "{}", record.stats);
+}
+
+#[test]
+fn the_router_hears_only_of_changes_and_of_everyone_after_a_restart() {
+    let problem = field(DRONE, 85, 250, "", 5);
+    let partition = Arc::new(Partition::compute(&problem, 0));
+    let mut told = BTreeMap::new();
+    let record = fly_with(&problem, |router, fleet| {
+        if fleet.round == 30 {
+            *router = Router::new(partition.clone(), problem.settings().clone());
+        }
+        told.insert(fleet.round, fleet.journeys.len());
+        router.handle(fleet, None).unwrap().filter(|_| fleet.round % 7 != 0)
+    });
+    assert_eq!((told[&1], told[&31]), (250, 250));
+    let mean = told.values().sum::<usize>() / told.len();
+    assert!(mean < 250 / 5, "{told:?}");
+    assert!(cost_ratio(&record) < 1.15, "{}", record.stats);
+}
+
+#[test]
+fn schedules_keep_the_influx_limits() {
+    let busiest = |limit: u32| {
+        let problem = field(DRONE, 25, 60, &format!("cells: 9, influx_limit: {limit}"), 6);
+        let (record, partition) = (fly(&problem, &Options::default()), Partition::compute(&problem, 0));
+        let mut passing: BTreeMap<(u32, u32), BTreeSet<&str>> = BTreeMap::new();
+        for (name, track) in record.tracks() {
+            let ends = [track.at(0), track.end()].map(|end| partition.cell_at(&end));
+            for step in 0..=track.last_step() {
+                let cell = partition.cell_at(&track.at(step));
+                if !ends.contains(&cell) {
+                    passing.entry((cell, step / 2)).or_default().insert(name);
+                }
+            }
+        }
+        passing.values().map(BTreeSet::len).max().unwrap()
+    };
+    assert!(busiest(100) > 7, "the limit must bind");
+    assert!(busiest(7) <= 7);
+}
+
+#[test]
+fn wrong_schedules_cost_only_time() {
+    let (problem, rng) = (field(DRONE, 17, 20, "cells: 4", 7), &mut Rng::seed_from_u64(0));
+    let record = fly_with(&problem, |router, fleet| {
+        let mut routes = router.handle(fleet, None).unwrap()?;
+        for (number, schedule) in routes.schedules.iter_mut().enumerate() {
+            let Track { points, .. } = &mut schedule.track;
+            let last = points.len() - 1;
+            match number % 3 {
+                0 => points.dedup(),
+                1 => points[last.min(2)..last].shuffle(rng),
+                _ => drop(points.splice(..0, [points[0]; 3])),
+            }
+        }
+        Some(routes)
+    });
+    assert_eq!(record.stats.goals_reached, 20);
+}
