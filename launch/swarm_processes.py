@@ -180,6 +180,14 @@ def _check_files(settings: Settings, chosen: list[str]) -> None:
             raise BadArgumentError(f"record: {record} is a folder")
         if not (record.parent.is_dir() and os.access(record.parent, os.W_OK)):
             raise BadArgumentError(f"record: {record.parent} is not a writable folder")
+        inputs = (
+            settings.scenario,
+            settings.params_file,
+            settings.partition_file,
+            settings.crazyflies,
+        )
+        if any(path and path.resolve() == record.resolve() for path in inputs):
+            raise BadArgumentError(f"record: {record} is an input, and would be overwritten")
 
 
 def _arguments(settings: Settings, parameters: Mapping[str, Value | None]) -> tuple[str, ...]:

@@ -92,6 +92,7 @@ def test_extra_parameters_reach_only_the_chosen_processes():
         ("params_file", Path("absent.yaml")),
         ("record", Path("absent/record.json")),
         ("record", Path()),
+        ("record", Settings.scenario),
         ("parameters", {"rooter": {}}),
     ],
 )

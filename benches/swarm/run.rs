@@ -11,6 +11,8 @@ pub struct Run {
     pub record: Record,
     /// Wall time from the scenario to the record, roadmap and partition included.
     pub seconds: f64,
+    /// The longest that all planners and the executor together took over one step.
+    pub slowest_step_s: f64,
     pub peak_mb: f64,
 }
 
@@ -22,11 +24,15 @@ pub fn fly(scenario: &Scenario, seed: u64, stall: f64) -> Result<Run, Box<dyn Er
     let mut options = Options::default();
     (options.seed, options.faults.stall) = (seed, stall);
     let mut simulation = Simulation::new(&problem, &options);
-    simulation.run(|_| {})?;
+    let (mut last, mut slowest_step_s) = (Instant::now(), 0.0_f64);
+    simulation.run(|_| {
+        slowest_step_s = slowest_step_s.max(last.elapsed().as_secs_f64());
+        last = Instant::now();
+    })?;
     let record = simulation.executor().record();
     let (seconds, peak_mb) = (began.elapsed().as_secs_f64(), memory_mb("VmHWM"));
     check(scenario, &record)?;
-    Ok(Run { problem, record, seconds, peak_mb })
+    Ok(Run { problem, record, seconds, slowest_step_s, peak_mb })
 }
 
 /// One of Linux's memory figures for this process; not a number elsewhere.

@@ -24,13 +24,14 @@ impl Scale {
             "µs a robot-step",
             "Slowest first plan, ms",
             "Slowest routing, ms",
+            "Slowest whole step, ms",
             "Peak MB",
         ]);
         for path in &self.scenarios {
             let run = fly(&Scenario::load(path)?, 0, 0.0)?;
             let (stats, settings) = (&run.record.stats, run.problem.settings());
             println!(
-                "| {} | {} | {:.3} | {:.0} | {:.1} | {:.0} | {:.0} | {:.0} | {:.0} |",
+                "| {} | {} | {:.3} | {:.0} | {:.1} | {:.0} | {:.0} | {:.0} | {:.0} | {:.0} |",
                 run.problem.tasks().len(),
                 settings.cells,
                 stats.sum_of_costs as f64 / stats.cost_bound as f64,
@@ -39,6 +40,7 @@ impl Scale {
                 1e6 * run.seconds / stats.sum_of_costs as f64,
                 stats.cell_plan_ms.max,
                 stats.route_ms.max,
+                1e3 * run.slowest_step_s,
                 run.peak_mb,
             );
         }

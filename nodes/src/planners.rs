@@ -169,7 +169,7 @@ pub async fn run_router(mut stop: Stop) -> Result<(), Failure> {
             None => kept
                 .insert(spinner.change(|host| Desk::open(host, topics::FLEET_STATE, topics::ROUTES)).await?),
         };
-        let start = |stage: &Stage| Router::new(stage.partition.clone(), stage.problem.settings().clone());
+        let start = |stage: &Stage| Router::new(stage.partition.clone(), &stage.problem);
         let allowed = Duration::from_secs_f64(share * stage.problem.settings().delta_h_s);
         desk.serve(&stage, start(&stage), start, allowed).await
     };

@@ -18,7 +18,6 @@
 
 mod agent;
 mod bookings;
-mod buckets;
 mod budget;
 mod conflict;
 mod distances;

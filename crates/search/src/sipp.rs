@@ -4,10 +4,9 @@
 //! Intervals are runs of bits. A node is a vertex and a word of 64 steps, so one expansion moves on
 //! from all its intervals at once: a move is a shift, and waiting is the carry of an addition.
 
-use hplan_world::{Graph, Link, Place, Spacing, Steps, Vertex};
+use hplan_world::{Buckets, Graph, Link, Place, Spacing, Steps, Vertex};
 
 use crate::agent::{Agent, Path, Target};
-use crate::buckets::Buckets;
 use crate::budget::{Budget, Failure};
 use crate::occupancy::Taken;
 use crate::timetable::{FOREVER, Timetable};

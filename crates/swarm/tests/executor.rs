@@ -183,7 +183,7 @@ fn planners_refuse_malformed_messages() {
         planner.handle(&round.views[0], &mut Budget::work(10_000)).unwrap().is_none(),
         "a repeat needs no answer"
     );
-    let (mut router, mut fleet) = (Router::new(partition, problem.settings().clone()), round.fleet.clone());
+    let (mut router, mut fleet) = (Router::new(partition, &problem), round.fleet.clone());
     fleet.journeys[0].trip.start = u32::MAX;
     assert!(router.handle(&fleet, None).is_err());
     assert_eq!(router.handle(&round.fleet, None).unwrap().unwrap().routes.len(), 2);

@@ -8,11 +8,11 @@ use hplan_cells::Partition;
 use hplan_search::{Budget, Rng};
 use hplan_swarm::wire::{FleetState, Routes};
 use hplan_swarm::{CellPlanner, Executor, Options, Router};
-use hplan_world::{Problem, Record, Track, check};
+use hplan_world::{Point, Problem, Record, Track, check};
 use rand::SeedableRng;
 use rand::seq::{IndexedRandom, SliceRandom};
 
-use crate::support::{DRONE, fly, problem};
+use crate::support::{DRONE, at, fly, problem};
 
 /// Robots between random points of a square with a pillar at every fourth point.
 fn field(robot: &str, side: i32, robots: usize, planner: &str, seed: u64) -> Problem {
@@ -39,7 +39,7 @@ fn field(robot: &str, side: i32, robots: usize, planner: &str, seed: u64) -> Pro
 fn fly_with(problem: &Problem, mut route: impl FnMut(&mut Router, &FleetState) -> Option<Routes>) -> Record {
     let (partition, settings) = (Arc::new(Partition::compute(problem, 0)), problem.settings());
     let mut executor = Executor::new(problem, partition.clone(), 1, true);
-    let mut router = Router::new(partition.clone(), settings.clone());
+    let mut router = Router::new(partition.clone(), problem);
     let mut cells: Vec<CellPlanner> = (0..partition.cell_count())
         .map(|cell| CellPlanner::new(partition.clone(), settings, cell, 0))
         .collect();
@@ -106,7 +106,7 @@ fn the_router_hears_only_of_changes_and_of_everyone_after_a_restart() {
     let mut told = BTreeMap::new();
     let record = fly_with(&problem, |router, fleet| {
         if fleet.round == 30 {
-            *router = Router::new(partition.clone(), problem.settings().clone());
+            *router = Router::new(partition.clone(), &problem);
         }
         told.insert(fleet.round, fleet.journeys.len());
         router.handle(fleet, None).unwrap().filter(|_| fleet.round % 7 != 0)
@@ -136,6 +136,21 @@ fn schedules_keep_the_influx_limits() {
     };
     assert!(busiest(100) > 7, "the limit must bind");
     assert!(busiest(7) <= 7);
+}
+
+#[test]
+fn a_large_fleet_keeps_out_of_a_closed_region() {
+    let region = "{box: {min: [36, 36, 0], max: [48, 48, 2]}, limit: 0}";
+    let trespassers = |planner: &str| {
+        let problem = field(DRONE, 85, 450, planner, 8);
+        let (record, partition) = (fly(&problem, &Options::default()), Partition::compute(&problem, 0));
+        let middle = partition.cell_at(&at(42.5, 42.5));
+        let is_far = |end: Point| (end - at(42, 42)).amax() > 25.0;
+        let far = record.tracks().filter(|(_, track)| is_far(track.at(0)) && is_far(track.end()));
+        far.filter(|(_, track)| track.points.iter().any(|point| partition.cell_at(point) == middle)).count()
+    };
+    assert!(trespassers("") > 10);
+    assert_eq!(trespassers(&format!("influx_limit: {{regions: [{region}]}}")), 0);
 }
 
 #[test]

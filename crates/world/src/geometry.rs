@@ -40,11 +40,13 @@ pub struct Segment {
 
 impl Segment {
     /// The motion between two points.
+    #[inline]
     pub fn new(from: Point, to: Point) -> Self {
         Self { from, to }
     }
 
     /// A wait at `point`.
+    #[inline]
     pub fn at(point: Point) -> Self {
         Self::new(point, point)
     }
@@ -88,12 +90,14 @@ impl Bounds {
     }
 
     /// Whether `point` is inside or on a face.
+    #[inline]
     pub fn contains(&self, point: &Point) -> bool {
         (0..3).all(|axis| self.min[axis] <= point[axis] && point[axis] <= self.max[axis])
     }
 
     /// Whether the two boxes share a point.
     #[doc(hidden)]
+    #[inline]
     pub fn meets(&self, other: &Self) -> bool {
         self.min <= other.max && other.min <= self.max
     }

@@ -16,6 +16,7 @@
 //! ```
 
 mod breadth_first;
+mod buckets;
 mod check;
 mod convex;
 mod error;
@@ -61,6 +62,7 @@ pub use world::{Blocked, World};
 #[doc(hidden)]
 pub use {
     breadth_first::{label_components, spread},
+    buckets::Buckets,
     check::check_clearance,
     files::{check_writable, read_json, read_yaml, write_json, write_text},
     geometry::{PointKey, show},

@@ -1,5 +1,6 @@
 //! A* for one robot alone on the roadmap.
 
+use crate::buckets::Buckets;
 use crate::geometry::Point;
 use crate::roadmap::{Link, Steps, UNREACHABLE, Vertex};
 use crate::scenario::Kind;
@@ -12,13 +13,13 @@ pub(crate) struct Search<'a> {
     touched: Vec<Vertex>,
     /// Open vertices by the least length of a way through them. The newest is taken first, which
     /// runs straight through the many ties of open space.
-    open: Vec<Vec<Link>>,
+    open: Buckets<Link>,
 }
 
 impl<'a> Search<'a> {
     pub(crate) fn new(world: &'a World) -> Self {
         let steps_to = vec![UNREACHABLE; world.roadmap().points().len()];
-        Self { world, steps_to, touched: Vec::new(), open: Vec::new() }
+        Self { world, steps_to, touched: Vec::new(), open: Buckets::default() }
     }
 
     /// The fewest steps from one admitted point to another.
@@ -27,24 +28,19 @@ impl<'a> Search<'a> {
             return 0;
         }
         self.touched.drain(..).for_each(|vertex| self.steps_to[vertex as usize] = UNREACHABLE);
-        self.open.iter_mut().for_each(Vec::clear);
+        self.open.clear();
         let (roadmap, ends) = (self.world.roadmap(), self.world.links_for(kind, to));
         self.world.links_for(kind, from).into_iter().for_each(|link| self.reach(link, &ends, 0));
-        let mut level = 0;
-        while let Some(open) = self.open.get_mut(level) {
-            let Some(Link { vertex, steps }) = open.pop() else {
-                level += 1;
-                continue;
-            };
+        while let Some((level, Link { vertex, steps })) = self.open.pop() {
             if steps > self.steps_to[vertex as usize] {
                 continue;
             }
             // The estimate here may be that of another end: then this one waits for its level.
             if let Some(end) = ends.iter().find(|end| end.vertex == vertex) {
-                if (steps + end.steps) as usize <= level {
+                if steps + end.steps <= level {
                     return steps + end.steps;
                 }
-                self.push(Link { vertex, steps }, level + 1);
+                self.open.push(level + 1, Link { vertex, steps });
             }
             for &vertex in roadmap.neighbours(vertex) {
                 self.reach(Link { vertex, steps: steps + 1 }, &ends, level);
@@ -53,7 +49,7 @@ impl<'a> Search<'a> {
         UNREACHABLE
     }
 
-    fn reach(&mut self, link: Link, ends: &[Link], level: usize) {
+    fn reach(&mut self, link: Link, ends: &[Link], level: Steps) {
         let known = &mut self.steps_to[link.vertex as usize];
         if link.steps >= *known {
             return;
@@ -64,13 +60,6 @@ impl<'a> Search<'a> {
         let here = roadmap.point(link.vertex);
         let left =
             ends.iter().map(|end| roadmap.fewest_steps(&(roadmap.point(end.vertex) - here)) + end.steps);
-        self.push(link, level.max((link.steps + left.min().unwrap_or(0)) as usize));
-    }
-
-    fn push(&mut self, link: Link, level: usize) {
-        if self.open.len() <= level {
-            self.open.resize_with(level + 1, Vec::new);
-        }
-        self.open[level].push(link);
+        self.open.push(level.max(link.steps + left.min().unwrap_or(0)), link);
     }
 }

@@ -24,6 +24,7 @@ pub(crate) struct Grid {
 
 impl Grid {
     /// The vertex at the nearest grid point, if that grid point is free.
+    #[inline]
     pub(crate) fn nearest(&self, point: &Point) -> Option<Vertex> {
         let index = ((point - self.origin) / self.spacing).map(f64::round);
         let is_natural = index.iter().all(|&k| k >= 0.0);

@@ -1,6 +1,6 @@
 //! A robot's positions at whole steps.
 
-use crate::geometry::{Point, Segment};
+use crate::geometry::{Bounds, Point, Segment};
 use crate::roadmap::Steps;
 
 /// A robot is absent before `first_step`, visits one point a step, and rests at the last.
@@ -19,23 +19,33 @@ impl Track {
     }
 
     /// The step of the last point.
+    #[inline]
     pub fn last_step(&self) -> Steps {
         self.first_step + self.points.len() as Steps - 1
     }
 
     /// Where the robot comes to rest.
+    #[inline]
     pub fn end(&self) -> Point {
         self.points[self.points.len() - 1]
     }
 
     /// The position at `step`; before the first step, the first position.
+    #[inline]
     pub fn at(&self, step: Steps) -> Point {
         self.points[(step.saturating_sub(self.first_step) as usize).min(self.points.len() - 1)]
     }
 
     /// The motion from `step` to the next, if the robot is present.
+    #[inline]
     pub fn motion(&self, step: Steps) -> Option<Segment> {
         (step >= self.first_step).then(|| Segment::new(self.at(step), self.at(step + 1)))
+    }
+
+    /// The smallest box that holds it.
+    #[doc(hidden)]
+    pub fn bounds(&self) -> Bounds {
+        Bounds::around(&self.points).expect("a track is never empty")
     }
 
     /// The part from `step` on.

@@ -229,13 +229,17 @@ impl<'a> Lanes<'a> {
 
     /// Lets each traveller that may change its way look for a better one, several times over.
     pub(super) fn improve(&mut self, travellers: &mut [Traveller], mut has_time: impl FnMut() -> bool) {
-        let mut order: Vec<usize> =
-            (0..travellers.len()).filter(|&index| travellers[index].shortest.is_some()).collect();
+        let is_hurried = travellers.len() > HURRY_ABOVE;
+        // A hurried search changes no more of a new route than its first schedule is about to.
+        let is_left =
+            |traveller: &Traveller| is_hurried && self.traffic.is_rough && traveller.trip.route.is_empty();
+        let mut order: Vec<usize> = (0..travellers.len())
+            .filter(|&index| travellers[index].shortest.is_some() && !is_left(&travellers[index]))
+            .collect();
         // Those with time to spare go first, and get out of the others' way.
         order.sort_by_key(|&index| travellers[index].way.len());
         let passes =
             (SEARCHES / order.len().max(1)).clamp(1, if self.traffic.is_rough { 1 } else { MAX_PASSES });
-        let is_hurried = travellers.len() > HURRY_ABOVE;
         let batches = order.chunks(order.len() / BATCHES + 1);
         for (number, batch) in
             std::iter::repeat_n(batches.enumerate(), passes).flatten().take_while(|_| has_time())

@@ -14,7 +14,7 @@ use crate::flow::Tier;
 use crate::navigator::Navigator;
 use crate::no_fly::NoFly;
 use crate::partition::{Cell, Partition};
-use crate::way::shortest_way;
+use crate::way::{Quest, STEP, shortest_way};
 use lanes::{Lanes, Traveller};
 use market::Market;
 
@@ -25,6 +25,9 @@ const MAX_ROUNDED_ROBOTS: usize = 500;
 const ROBOTS_PER_EXCESS: usize = 8;
 /// A robot that has strayed rejoins its route this many vertices along it.
 const REJOIN: usize = 6;
+
+/// What a move in a cell whose limit is 0 costs, in steps.
+const CLOSED_CELL: u32 = 100;
 
 /// A cell during one time window.
 type Visit = (Cell, Steps);
@@ -128,7 +131,32 @@ impl Traffic<'_> {
         let longest = if self.routing == Routing::Greedy { 1.0 } else { self.w_mcf } * f64::from(steps);
         let way =
             self.rejoined(trip, &goal).filter(|way| (way.len() - 1) as f64 <= longest).unwrap_or(shortest);
+        let way = self.around_closed_cells(&way, &goal, longest).unwrap_or(way);
         Some(Traveller { trip, goal, way, shortest: Some(steps) })
+    }
+
+    /// Whether `way` passes through a cell whose limit is 0.
+    pub fn passes_closed_cell(&self, way: &[Vertex]) -> bool {
+        way.iter().any(|&vertex| self.is_closed_on(way, vertex))
+    }
+
+    /// Whether `vertex` is in a cell whose limit is 0, and in which `way` neither begins nor ends.
+    fn is_closed_on(&self, way: &[Vertex], vertex: Vertex) -> bool {
+        let cell = self.partition.cell_of(vertex);
+        self.limits[cell as usize] == 0
+            && [way[0], way[way.len() - 1]].iter().all(|&end| self.partition.cell_of(end) != cell)
+    }
+
+    /// If `way` passes through closed cells, the one of at most `longest` steps that does so least.
+    /// Lanes are laid only a little way ahead, and would find such a cell too late to go round it.
+    fn around_closed_cells(&self, way: &[Vertex], goal: &[Link], longest: f64) -> Option<Vec<Vertex>> {
+        if self.routing == Routing::Greedy || !self.passes_closed_cell(way) {
+            return None;
+        }
+        let quest =
+            Quest { partition: self.partition, no_fly: self.no_fly, goal, greed: 0, patience: usize::MAX };
+        let price = |steps: Steps| (f64::from(steps) <= longest).then(|| steps * STEP);
+        quest.run(way[0], price, |_, to, _| if self.is_closed_on(way, to) { CLOSED_CELL * STEP } else { 0 })
     }
 
     /// The trip's route so far, from exactly where the robot is, if it is still open.

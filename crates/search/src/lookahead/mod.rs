@@ -47,6 +47,7 @@ struct Shared<'a> {
     streets: Streets<'a>,
     length: usize,
     now: usize,
+    meeting: u32,
 }
 
 impl<'a> Lookahead<'a> {
@@ -79,9 +80,15 @@ impl<'a> Lookahead<'a> {
             plans: goals.iter().map(plan).collect(),
             wishes: Vec::new(),
             workers: (0..threads).map(|_| (Window::new(graph), Rng::from_rng(rng))).collect(),
-            shared: Shared { streets, length, now: 0 },
+            shared: Shared { streets, length, now: 0, meeting: MEETING.0 },
             effort: 1.0,
         }
+    }
+
+    /// This guide, with another price for meeting a robot on its way, in steps.
+    pub fn with_meeting_price(mut self, steps: u32) -> Self {
+        self.shared.meeting = steps * STEP;
+        self
     }
 
     /// Before the first round, lets each robot in turn answer the others' plans, `passes` times over.
@@ -94,7 +101,8 @@ impl<'a> Lookahead<'a> {
                 if std::mem::replace(&mut plan.is_marked, true) {
                     shared.mark(plan, first + 1..=first + length, false);
                 }
-                let walker = Walker { target: &agent.target, meeting: MEETING.0, disturbing: DISTURBING.0 };
+                let walker =
+                    Walker { target: &agent.target, meeting: shared.meeting, disturbing: DISTURBING.0 };
                 plan.ring[first % SLOTS] = agent.start;
                 plan.has_loss =
                     window.plan(&shared.streets, walker, &mut plan.ring, first, length as u32) > 0;
@@ -168,7 +176,8 @@ impl Shared<'_> {
         // minds meetings less and less.
         let fading =
             |(price, patience): (u32, u32)| price * patience / patience.max((now - plan.closest_at) as u32);
-        let walker = Walker { target, meeting: fading(MEETING), disturbing: fading(DISTURBING) };
+        let walker =
+            Walker { target, meeting: fading((self.meeting, MEETING.1)), disturbing: fading(DISTURBING) };
         let meets = |step| board.meetings(plan.move_to(step), step) > self.count(plan, step).into();
         let could_do_better = || plan.has_loss || (now + 2..last).any(meets);
         let is_due = || meets(now + 1) || (reconsiders() && could_do_better());

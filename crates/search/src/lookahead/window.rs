@@ -2,10 +2,9 @@
 
 use std::sync::atomic::{AtomicU16, Ordering::Relaxed};
 
-use hplan_world::{Graph, UNREACHABLE, Vertex};
+use hplan_world::{Buckets, Graph, UNREACHABLE, Vertex};
 
 use crate::agent::Target;
-use crate::buckets::Buckets;
 use crate::distances::direction;
 
 /// What a plain move weighs.

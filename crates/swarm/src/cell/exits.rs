@@ -90,6 +90,9 @@ impl ExitSurveys {
         charge: &Charge,
         goal: &[Link],
     ) -> Option<Vec<Exit>> {
+        if region.doors.is_empty() {
+            return None;
+        }
         let along =
             |no_fly: &NoFly, route: &[Vertex]| exits_along((partition, no_fly), region, charge, goal, route);
         let shortest = |no_fly: &NoFly| along(no_fly, &shortest_way(partition, no_fly, charge.anchor, goal)?);

@@ -27,10 +27,9 @@ pub(super) fn follow<'a>(partition: &Partition, view: &'a View) -> (Vec<Plan>, O
     let is_stalled = |charge: &Charge| {
         charge.schedule.is_none() && charge.waited >= PATIENCE && charge.track.points.len() == 1
     };
-    if !view.joined.is_empty()
-        || view.robots.iter().any(is_stalled)
-        || view.robots.iter().all(|charge| charge.schedule.is_none() && !is_parked(view, charge))
-    {
+    let is_search_alone = view.robots.iter().all(|charge| charge.schedule.is_none())
+        && !view.robots.iter().all(|charge| is_parked(view, charge));
+    if !view.joined.is_empty() || is_search_alone || view.robots.iter().any(is_stalled) {
         return (Vec::new(), Some(Cow::Borrowed(view)));
     }
     let mut follows: Vec<bool> = view.robots.iter().map(|charge| !is_parked(view, charge)).collect();
@@ -112,8 +111,7 @@ fn cut_to_safety(world: &World, courses: &mut [Course], from_step: Steps) -> Res
 
 impl<'a> Course<'a> {
     fn new(kind: Kind, track: Cow<'a, Track>, follower: Option<(&'a Charge, Ending)>) -> Self {
-        let space = Bounds::around(&track.points).expect("a track is never empty");
-        Self { kind, track, space, follower }
+        Self { kind, space: track.bounds(), track, follower }
     }
 
     fn fixed(kind: Kind, track: &'a Track) -> Self {

@@ -13,6 +13,8 @@ const ROOM_BEHIND: Steps = 8;
 /// The steps that each point robot in a crowd plans ahead, and how often it answers the others' plans.
 const LOOKAHEAD: usize = 14;
 const SETTLING_PASSES: usize = 4;
+/// In steps. It is low, as plans that are made afresh in each round say little about later meetings.
+const MEETING_PRICE: u32 = 2;
 
 /// Every robot's path so far.
 pub(super) struct Shuffle<'a> {
@@ -155,7 +157,8 @@ fn look_ahead<'a>(graph: &'a Graph, agents: &'a [Agent], rng: &mut Rng) -> Looka
         _ => agent.start,
     };
     let goals: Vec<Vertex> = agents.iter().map(goal).collect();
-    let mut lookahead = Lookahead::new((graph, None), agents, &goals, LOOKAHEAD, 1, rng);
+    let mut lookahead =
+        Lookahead::new((graph, None), agents, &goals, LOOKAHEAD, 1, rng).with_meeting_price(MEETING_PRICE);
     lookahead.settle(SETTLING_PASSES);
     lookahead
 }

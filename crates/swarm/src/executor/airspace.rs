@@ -5,6 +5,9 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::RobotId;
 
+/// Tracks are taken out of the buckets that they have passed at least this often.
+const TIDY_STEPS: Steps = 8;
+
 /// A cube of space, by which nearby tracks are found.
 pub(super) type Bucket = [i32; 3];
 
@@ -16,8 +19,16 @@ pub(super) struct Airspace {
     kinds: Vec<Kind>,
     origin: Point,
     bucket_m: f64,
-    tracks: Vec<Option<(Track, Vec<Bucket>)>>,
+    tracks: Vec<Option<Entry>>,
     buckets: FxHashMap<Bucket, Vec<RobotId>>,
+}
+
+/// A track and where it runs. That may still take in steps which are over.
+#[derive(Clone, Debug)]
+struct Entry {
+    track: Track,
+    buckets: Vec<Bucket>,
+    bounds: Bounds,
 }
 
 /// What happens to a robot that cannot go on as planned.
@@ -56,7 +67,12 @@ impl Airspace {
     }
 
     pub(super) fn track(&self, robot: RobotId) -> Option<&Track> {
-        self.tracks.get(robot as usize)?.as_ref().map(|(track, _)| track)
+        self.tracks.get(robot as usize)?.as_ref().map(|entry| &entry.track)
+    }
+
+    /// Whether the robot's track may pass through `bounds`.
+    pub(super) fn may_enter(&self, robot: RobotId, bounds: &Bounds) -> bool {
+        self.tracks[robot as usize].as_ref().is_some_and(|entry| entry.bounds.meets(bounds))
     }
 
     /// The buckets in which a robot anywhere in `bounds` could meet another.
@@ -89,7 +105,7 @@ impl Airspace {
     fn put(&mut self, robot: RobotId, track: Option<Track>) -> Option<Track> {
         self.tracks.resize(self.tracks.len().max(robot as usize + 1), None);
         let old = self.tracks[robot as usize].take();
-        for bucket in old.iter().flat_map(|(_, buckets)| buckets) {
+        for bucket in old.iter().flat_map(|entry| &entry.buckets) {
             let robots = self.buckets.entry(*bucket).or_default();
             robots.retain(|&other| other != robot);
             if robots.is_empty() {
@@ -99,9 +115,9 @@ impl Airspace {
         if let Some(track) = track {
             let buckets = self.buckets_along(&track);
             buckets.iter().for_each(|&bucket| self.buckets.entry(bucket).or_default().push(robot));
-            self.tracks[robot as usize] = Some((track, buckets));
+            self.tracks[robot as usize] = Some(Entry { bounds: track.bounds(), track, buckets });
         }
-        old.map(|(track, _)| track)
+        old.map(|entry| entry.track)
     }
 
     pub(super) fn remove(&mut self, robot: RobotId) {
@@ -111,14 +127,14 @@ impl Airspace {
     /// Drops what is over by `step`.
     pub(super) fn advance(&mut self, step: Steps) {
         for robot in 0..self.tracks.len() as RobotId {
-            match &mut self.tracks[robot as usize] {
-                Some((track, _)) if track.first_step >= step => {}
-                Some((track, _)) if track.points.len() == 1 => track.first_step = step,
-                Some((track, _)) => {
-                    let rest = track.since(step);
-                    self.put(robot, Some(rest));
-                }
-                None => {}
+            let Some(Entry { track, .. }) = &mut self.tracks[robot as usize] else { continue };
+            let flown = (step.saturating_sub(track.first_step) as usize).min(track.points.len() - 1);
+            track.points.drain(..flown);
+            track.first_step = track.first_step.max(step);
+            // A track that goes on will soon be replaced, and put in its buckets then.
+            if flown > 0 && (track.points.len() == 1 || step.is_multiple_of(TIDY_STEPS)) {
+                let rest = track.clone();
+                self.put(robot, Some(rest));
             }
         }
     }
@@ -139,9 +155,11 @@ impl Airspace {
         &'a self,
         robot: RobotId,
         track: &'a Track,
-    ) -> impl Iterator<Item = (RobotId, Steps)> + 'a {
-        let others =
-            self.robots_in(self.buckets_along(track)).into_iter().filter(move |&other| other != robot);
+        buckets: &[Bucket],
+    ) -> impl Iterator<Item = (RobotId, Steps)> + use<'a> {
+        let around = track.bounds().grown(self.spacings[0].reach());
+        let others = self.robots_in(buckets.iter().copied()).into_iter();
+        let others = others.filter(move |&other| other != robot && self.may_enter(other, &around));
         others.filter_map(move |other| {
             Some((other, self.last_conflict([robot, other], track, self.track(other)?, track.first_step)?))
         })
@@ -150,7 +168,8 @@ impl Airspace {
     /// Makes `robot` appear at `point`, at `earliest` or as soon after as the point stays clear.
     /// It fails with the robot that rests there.
     pub(super) fn enter(&mut self, robot: RobotId, point: Point, earliest: Steps) -> Result<(), RobotId> {
-        let last = self.conflicts(robot, &Track::resting(earliest, point)).max_by_key(|&(_, step)| step);
+        let rest = Track::resting(earliest, point);
+        let last = self.conflicts(robot, &rest, &self.buckets_along(&rest)).max_by_key(|&(_, step)| step);
         let step = last.map_or(Ok(earliest), |(other, step)| step.checked_add(1).ok_or(other))?;
         self.put(robot, Some(Track::resting(step, point)));
         Ok(())
@@ -166,7 +185,9 @@ impl Airspace {
         loop {
             let before = refused.len();
             on_trial.retain_mut(|(robot, old)| {
-                let conflict = self.track(*robot).and_then(|track| self.conflicts(*robot, track).next());
+                let conflict = self.tracks[*robot as usize]
+                    .as_ref()
+                    .and_then(|entry| self.conflicts(*robot, &entry.track, &entry.buckets).next());
                 if let Some((other, _)) = conflict {
                     self.put(*robot, old.take());
                     refused.push((*robot, other));

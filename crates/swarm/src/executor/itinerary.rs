@@ -49,7 +49,8 @@ impl Itinerary {
                 && schedule.at(from_step) == track.at(from_step)
                 && (schedule.last_step() > from_step || Some(schedule.end()) == goal)
         };
-        self.schedule.take_if(|schedule| !holds(schedule));
+        // One that has run its course is dropped too, once the robot rests.
+        self.schedule.take_if(|schedule| !holds(schedule) || schedule.last_step() < track.first_step);
         self.missed_offer = self.schedule.is_none() && self.offer.as_ref().is_some_and(|offer| !holds(offer));
         let Some(offer) = self.offer.take().filter(holds) else { return false };
         let mut route: Vec<Vertex> =
@@ -77,12 +78,13 @@ impl Itinerary {
     ) -> Option<Crossing> {
         let schedule = self.schedule.as_ref()?;
         let crossing_at = |step: Steps| {
-            let (tail, next) = (schedule.at(step), schedule.at(step + 1));
+            let (tail, next) =
+                Some((schedule.at(step), schedule.at(step + 1))).filter(|(tail, next)| tail != next)?;
             let (inside, head) = (partition.vertex_for(kind, &tail)?, partition.vertex_for(kind, &next)?);
             (partition.cell_of(inside) != partition.cell_of(head)).then_some(Crossing { tail, head, step })
         };
         let reached = (from_step..=horizon).take_while(|&step| track.at(step) == schedule.at(step));
-        reached.filter_map(crossing_at).last()
+        (from_step..=reached.last()?).rev().find_map(crossing_at)
     }
 
     /// The first vertex of the schedule from `step` on.
@@ -106,6 +108,11 @@ impl Itinerary {
     /// Drops the part of its route that it has passed: all before the nearest of the next vertices.
     pub(super) fn follow_route(&mut self, partition: &Partition, anchor: Vertex) {
         let (route, here) = (&mut self.route, partition.point(anchor));
+        if let Some(passed) =
+            route[..route.len().min(ROUTE_LOOKAHEAD)].iter().rposition(|&vertex| vertex == anchor)
+        {
+            return drop(route.drain(..passed));
+        }
         let unit = partition.world().roadmap().spacing();
         let gap = |(_, vertex): &(usize, &Vertex)| {
             Reverse(((partition.point(**vertex) - here).abs().sum() / unit).round() as u32)

@@ -224,8 +224,12 @@ impl Robot {
         taken: &mut FxHashSet<Vertex>,
     ) -> Option<Vertex> {
         let head = self.crossing.map(|crossing| crossing.head);
+        let unmoved =
+            || self.standing.map(|known| known.anchor).filter(|&known| partition.point(known) == *position);
         let scheduled = || self.itinerary.next_vertex((partition, self.kind), step);
-        if let Some(vertex) = head.or_else(|| partition.vertex_for(self.kind, position)).or_else(scheduled) {
+        if let Some(vertex) =
+            head.or_else(unmoved).or_else(|| partition.vertex_for(self.kind, position)).or_else(scheduled)
+        {
             return Some(vertex);
         }
         if let Some(known) = self.standing.filter(|known| (known.position, known.goal) == (*position, goal)) {

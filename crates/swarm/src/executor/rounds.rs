@@ -3,7 +3,8 @@
 use std::collections::BTreeMap;
 
 use hplan_cells::{Cell, Partition};
-use hplan_world::{Bounds, Segment, Steps, Track, Vector, Vertex};
+use hplan_world::{Bounds, Segment, Steps, Vector, Vertex};
+use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 
 use super::airspace::{Airspace, Bucket};
@@ -39,10 +40,6 @@ impl Surroundings {
             bounds: Bounds::around(points).map(|bounds| bounds.grown(reach + world.spacing().reach())),
         }
     }
-
-    fn are_entered_by(&self, track: &Track) -> bool {
-        self.bounds.zip(Bounds::around(&track.points)).is_some_and(|(own, theirs)| own.meets(&theirs))
-    }
 }
 
 impl Executor {
@@ -62,7 +59,7 @@ impl Executor {
             owned.clear();
         }
         let views: Vec<View> =
-            owned.into_iter().filter_map(|(cell, ids)| self.view(round, cell, ids, &avoid)).collect();
+            owned.into_par_iter().filter_map(|(cell, ids)| self.view(round, cell, ids, &avoid)).collect();
         self.pacing.expect_answers(views.iter().map(|view| view.cell));
         let fleet = self.brief(round, now_s, [self.zones.no_fly.boxes(), &avoid].concat());
         Round { views, fleet }
@@ -160,9 +157,10 @@ impl Executor {
         let around = self.regions.cells_of(cell).map(|cell| &self.surroundings[cell as usize]);
         let mut near = self.airspace.robots_in(around.clone().flat_map(|around| &around.buckets).copied());
         near.retain(|&id| {
-            self.airspace
-                .track(id)
-                .is_some_and(|track| around.clone().any(|around| around.are_entered_by(track)))
+            around
+                .clone()
+                .filter_map(|around| around.bounds)
+                .any(|bounds| self.airspace.may_enter(id, &bounds))
         });
         near.extend(self.overlooked.get(&cell).into_iter().flatten());
         near.sort_unstable();

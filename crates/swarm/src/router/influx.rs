@@ -1,10 +1,15 @@
 //! How many scheduled robots pass through each cell in each time window.
 
 use hplan_cells::{Cell, Partition, Piece};
-use hplan_world::{Steps, Vertex};
+use hplan_world::{Settings, Steps, Vertex};
 
 /// Influx is counted this many steps ahead.
 const HORIZON: Steps = u128::BITS;
+
+/// The steps over which influx is counted.
+pub(super) fn window_of(settings: &Settings) -> Steps {
+    ((settings.influx_window_s / settings.step_s).round() as Steps).max(1)
+}
 
 /// The limits that a search keeps.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -5,7 +5,7 @@ use hplan_search::{Agent, Budget, Change, Lns, Objective, Path, Rng, Timetable};
 use hplan_world::{Place, Point, Steps};
 use rand::SeedableRng;
 
-use super::scheduler::Sheet;
+use super::sheet::Sheet;
 use super::slot::{Slot, Status};
 
 /// The work in a round for each robot, and more for each that has just been scheduled.

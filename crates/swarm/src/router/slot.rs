@@ -41,6 +41,12 @@ impl Journey {
     pub(super) fn is_parked(&self) -> bool {
         self.ahead.points == [self.trip.goal]
     }
+
+    /// Whether it needs a schedule, or has one that runs out `within` so many steps.
+    pub(super) fn is_due(&self, within: usize) -> bool {
+        let is_short = self.ahead.end() != self.trip.goal && self.ahead.points.len() <= within;
+        !self.trip.is_settled && !self.is_parked() && (!self.is_on_time || is_short)
+    }
 }
 
 impl<'a> Slot<'a> {

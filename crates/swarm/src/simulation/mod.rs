@@ -68,8 +68,8 @@ struct Node<Machine, Mail> {
 }
 
 impl<Machine, Mail> Node<Machine, Mail> {
-    fn new() -> Self {
-        Self { machine: None, down_until_s: 0.0, inbox: Vec::new() }
+    fn new(machine: Option<Machine>) -> Self {
+        Self { machine, down_until_s: 0.0, inbox: Vec::new() }
     }
 
     fn kill(&mut self, until_s: f64) {
@@ -132,10 +132,22 @@ impl Simulation {
         let flight_s = f64::from(shortest_flight) * problem.settings().step_s;
         let mut kills_s: Vec<f64> = (0..restarts).map(|_| flight_s * rng.random::<f64>()).collect();
         kills_s.sort_by(|a, b| b.total_cmp(a));
+        // As on the nodes, planners annotate their roadmaps before step 0. Cells that hold no robot
+        // yet may never be asked.
+        let mut is_occupied = vec![false; partition.cell_count() as usize];
+        problem.tasks().iter().for_each(|task| is_occupied[partition.cell_at(&task.start) as usize] = true);
+        let cell = |cell: Cell| {
+            let start = || CellPlanner::new(partition.clone(), problem.settings(), cell, options.seed);
+            Node::new(is_occupied[cell as usize].then(start))
+        };
+        let (router, cells) = rayon::join(
+            || Node::new(Some(Router::new(partition.clone(), problem))),
+            || (0..partition.cell_count()).into_par_iter().map(cell).collect(),
+        );
         Self {
             executor: Executor::new(problem, partition.clone(), 1, options.keeps_paths),
-            router: Node::new(),
-            cells: (0..partition.cell_count()).map(|_| Node::new()).collect(),
+            router,
+            cells,
             network: Network::new(options.faults, Rng::from_rng(&mut rng)),
             problem: problem.clone(),
             options: options.clone(),
@@ -222,7 +234,7 @@ impl Simulation {
             }
         }
         let (partition, settings, seed) = (&self.partition, self.problem.settings(), self.options.seed);
-        let start_router = || Router::new(partition.clone(), settings.clone());
+        let start_router = || Router::new(partition.clone(), &self.problem);
         let route = || self.router.work(now_s, start_router, |router, fleet| router.handle(fleet, None));
         let busy: Vec<_> = (0..).zip(&mut self.cells).filter(|(_, node)| !node.inbox.is_empty()).collect();
         let plan = |(cell, node): (Cell, &mut Node<CellPlanner, View>)| {

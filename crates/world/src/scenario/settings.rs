@@ -14,17 +14,28 @@ const CROWDED_CELL: usize = 20_000;
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct PlannerSpec {
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) cells: Option<u32>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) router: Option<Routing>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) influx_limit: Option<Either<u32, InfluxLimit>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) influx_window: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) w_mcf: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) w_ecbs: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) delta_h: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) delta_l: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) latency: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) step: Option<f64>,
     /// How far a robot may stray from its smooth curve, in metres. Plans then leave room for curves.
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) tracking_margin: Option<f64>,
 }
 
