@@ -50,8 +50,11 @@ fn assert_sound(partition: &Partition) {
     assert!(roadmap.edges().all(|[a, b]| kept[a as usize] == kept[b as usize]), "a way was lost");
     for a in vertices(partition) {
         assert!(partition.vertices_of(partition.cell_of(a)).contains(&a));
-        assert_eq!(partition.cell_of_piece(partition.piece_of(a)), partition.cell_of(a));
         for &b in partition.neighbours(a) {
+            assert_eq!(
+                partition.piece_of(a) == partition.piece_of(b),
+                partition.cell_of(a) == partition.cell_of(b)
+            );
             assert_eq!(world.check_move(&Segment::new(partition.point(a), partition.point(b))), Ok(()));
             assert_ne!(partition.is_gate(a, b), partition.is_gate(b, a), "an edge has one direction");
         }

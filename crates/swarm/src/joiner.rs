@@ -89,8 +89,14 @@ impl<'a> Joiner<'a> {
             Some(added) => self.additions.points[added as usize],
             None => base.points()[vertex as usize],
         };
-        let is_legal =
-            |from, to| !no_fly.forbids(self.partition.world(), &Segment::new(point(from), point(to)));
+        // The partition's edges have been tested against the boxes already.
+        let is_legal = |from: Vertex, to: Vertex| {
+            let ends = (from.max(to) < size).then(|| [from, to].map(|vertex| self.region.global(vertex)));
+            match ends.filter(|[from, to]| self.partition.neighbours(*from).contains(to)) {
+                Some([from, to]) => no_fly.is_open(from, to),
+                None => !no_fly.forbids(self.partition.world(), &Segment::new(point(from), point(to))),
+            }
+        };
         Cow::Owned(base.extended(&self.additions, |from, to| {
             let added = || self.moves.get(&(from, to)).copied();
             ((from.max(to) < size || added().is_some()) && is_legal(from, to)) || added() == Some(true)

@@ -102,7 +102,7 @@ pub struct Plan {
     pub track: Option<Track>,
     /// Why the track ends where it does.
     pub ending: Ending,
-    /// The steps from `free_from` to its goal if it were alone, if there is a way.
+    /// About the steps from `free_from` to its goal if it were alone, if there is a way.
     pub to_go: Option<Steps>,
 }
 

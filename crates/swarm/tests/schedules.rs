@@ -119,13 +119,19 @@ fn the_router_hears_only_of_changes_and_of_everyone_after_a_restart() {
 
 #[test]
 fn schedules_keep_the_influx_limits() {
-    let busiest = |limit: u32| {
-        let problem = field(DRONE, 25, 60, &format!("cells: 9, influx_limit: {limit}"), 6);
-        let (record, partition) = (fly(&problem, &Options::default()), Partition::compute(&problem, 0));
+    // The limit comes in this round. In any but the first, the router's answer to it is lost.
+    let busiest = |limit: u32, round: u64| {
+        let problem = field(DRONE, 25, 60, "cells: 9, influx_limit: 100", 6);
+        let record = fly_with(&problem, |router, fleet| {
+            let mut fleet = fleet.clone();
+            fleet.limits.fill(if fleet.round >= round { limit } else { 100 });
+            router.handle(&fleet, None).unwrap().filter(|_| round == 1 || fleet.round != round)
+        });
+        let partition = Partition::compute(&problem, 0);
         let mut passing: BTreeMap<(u32, u32), BTreeSet<&str>> = BTreeMap::new();
         for (name, track) in record.tracks() {
             let ends = [track.at(0), track.end()].map(|end| partition.cell_at(&end));
-            for step in 0..=track.last_step() {
+            for step in if round == 1 { 0 } else { round as u32 + 6 }..=track.last_step() {
                 let cell = partition.cell_at(&track.at(step));
                 if !ends.contains(&cell) {
                     passing.entry((cell, step / 2)).or_default().insert(name);
@@ -134,8 +140,10 @@ fn schedules_keep_the_influx_limits() {
         }
         passing.values().map(BTreeSet::len).max().unwrap()
     };
-    assert!(busiest(100) > 7, "the limit must bind");
-    assert!(busiest(7) <= 7);
+    for round in [1, 2] {
+        assert!(busiest(100, round) > 7, "the limit must bind");
+        assert!(busiest(7, round) <= 7, "from round {round}");
+    }
 }
 
 #[test]

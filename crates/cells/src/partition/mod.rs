@@ -50,7 +50,8 @@ pub struct Partition {
     neighbours: Lists<Vertex>,
     vertices_of: Lists<Vertex>,
     piece_of: Vec<Piece>,
-    pieces: Vec<(Cell, Point)>,
+    /// The centre of each.
+    pieces: Vec<Point>,
     piece_neighbours: Lists<Piece>,
 }
 
@@ -92,7 +93,7 @@ impl Partition {
         let describe = |members: &[Vertex]| {
             let first = points[members[0] as usize];
             let sum: Vector = members.iter().map(|&vertex| points[vertex as usize] - first).sum();
-            (cell_of[members[0] as usize], first + sum / members.len() as f64)
+            first + sum / members.len() as f64
         };
         let mut touching: Vec<(Piece, Piece)> = (edges.iter())
             .map(|ends| ends.map(|vertex| piece_of[vertex as usize]))
@@ -199,15 +200,9 @@ impl Partition {
         self.pieces.len() as u32
     }
 
-    /// The cell that `piece` is part of.
-    #[doc(hidden)]
-    pub fn cell_of_piece(&self, piece: Piece) -> Cell {
-        self.pieces[piece as usize].0
-    }
-
     /// The pieces that a gate joins to `piece`, each with the distance between their centres.
     pub(crate) fn piece_neighbours(&self, piece: Piece) -> impl Iterator<Item = (Piece, f64)> {
-        let centre = |piece: Piece| self.pieces[piece as usize].1;
+        let centre = |piece: Piece| self.pieces[piece as usize];
         self.piece_neighbours[piece].iter().map(move |&other| (other, (centre(other) - centre(piece)).norm()))
     }
 

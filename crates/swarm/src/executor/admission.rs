@@ -1,13 +1,12 @@
 //! Verifying what planners propose.
 
 use hplan_cells::Cell;
-use hplan_world::{Blocked, Kind, Point, Segment, Steps, Track};
+use hplan_world::{Blocked, Kind, Segment, Steps, Track};
 use rustc_hash::FxHashSet;
 
 use super::itinerary::keeps_to;
-use super::robot::Robot;
 use super::{Executor, RobotId};
-use crate::wire::{Ending, MAX_STEPS, Malformed, Plan, Proposal, Ranges, Routes, require};
+use crate::wire::{Ending, MAX_STEPS, Malformed, Plan, Proposal, require};
 
 /// How many of the robots that a cell overlooked it goes on being shown.
 const MAX_OVERLOOKED: usize = 32;
@@ -151,49 +150,5 @@ impl Executor {
             known.insert(0, robot);
             known.truncate(MAX_OVERLOOKED);
         }
-    }
-
-    /// Takes the routes and schedules that still lead to where their robots are going.
-    #[doc(hidden)]
-    pub fn handle_routes(&mut self, routes: &Routes) -> Result<(), Malformed> {
-        if routes.flight != self.flight || routes.round > self.pacing.rounds_begun() {
-            return Ok(());
-        }
-        require(routes.route_ms.is_finite(), "the routing time is not finite")?;
-        routes.routes.iter().try_for_each(|route| Ranges(&self.partition).route(&route.vertices))?;
-        routes.schedules.iter().try_for_each(|schedule| Ranges(&self.partition).schedule(&schedule.track))?;
-        self.briefing.heard =
-            if routes.wants_whole_fleet { 0 } else { self.briefing.heard.max(routes.round) };
-        if routes.excess > 0 && self.influx_excess == 0 {
-            tracing::info!(
-                "no routing keeps the influx limits; the best exceeds them by {} robots",
-                routes.excess
-            );
-        }
-        self.influx_excess = routes.excess;
-        self.log.stats.max_influx_excess = self.log.stats.max_influx_excess.max(routes.excess.into());
-        if !(routes.routes.is_empty() && routes.schedules.is_empty()) {
-            self.log.time_routing(self.step(), routes.route_ms);
-        }
-        for route in &routes.routes {
-            let Some(robot) = self.bound_for(route.robot, route.goal) else { continue };
-            if routes.round > robot.itinerary.routed_in {
-                (robot.is_rerouted, robot.confirmed) = (true, None);
-                (robot.itinerary.route, robot.itinerary.routed_in) = (route.vertices.clone(), routes.round);
-                robot.itinerary.schedule = None;
-            }
-        }
-        for schedule in &routes.schedules {
-            let Some(robot) = self.bound_for(schedule.robot, schedule.goal) else { continue };
-            if routes.round >= robot.itinerary.routed_in {
-                (robot.itinerary.offer, robot.itinerary.routed_in) =
-                    (Some(schedule.track.clone()), routes.round);
-            }
-        }
-        Ok(())
-    }
-
-    fn bound_for(&mut self, id: RobotId, goal: Point) -> Option<&mut Robot> {
-        self.robot_mut(id).filter(|robot| robot.standing.is_some_and(|standing| standing.goal == Some(goal)))
     }
 }

@@ -1,15 +1,15 @@
-//! What the router is told: only of robots that are not where it expects them.
+//! The talk with the router. It is told only of robots that are not where it expects them.
 
 use hplan_cells::Trip;
 use hplan_world::{Bounds, Point, Steps, Track};
 
 use super::robot::{Robot, Standing};
 use super::{Executor, RobotId};
-use crate::wire::{FleetState, Journey, KEPT_MOVES};
+use crate::wire::{FleetState, Journey, KEPT_MOVES, Malformed, Ranges, Routes, require};
 
 /// All that the router needs to tell for itself where a robot is.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-enum Outlook {
+enum Prospect {
     #[default]
     Absent,
     Parked(Point),
@@ -21,8 +21,8 @@ enum Outlook {
 
 #[derive(Debug, Default)]
 pub(super) struct Briefing {
-    /// By robot: its outlook, and the round in which that last changed.
-    told: Vec<(Outlook, u64)>,
+    /// By robot: its prospect, and the round in which that last changed.
+    told: Vec<(Prospect, u64)>,
     /// The newest round that the router is known to have heard of; 0 if it has heard of none.
     pub(super) heard: u64,
 }
@@ -34,10 +34,10 @@ impl Executor {
         let (mut journeys, mut gone) = (Vec::new(), Vec::new());
         self.briefing.told.resize(self.robots.len(), Default::default());
         for id in 0..self.robots.len() as RobotId {
-            let outlook = self.outlook(id, round).unwrap_or_default();
+            let prospect = self.prospect(id, round).unwrap_or_default();
             let (known, changed_in) = &mut self.briefing.told[id as usize];
-            if outlook != *known {
-                (*known, *changed_in) = (outlook, round);
+            if prospect != *known {
+                (*known, *changed_in) = (prospect, round);
             }
             if *changed_in > since_round {
                 match self.journey(id, from_step) {
@@ -50,14 +50,14 @@ impl Executor {
         FleetState { flight, round, since_round, time_s, from_step, journeys, gone, limits, no_fly }
     }
 
-    fn outlook(&self, id: RobotId, round: u64) -> Option<Outlook> {
+    fn prospect(&self, id: RobotId, round: u64) -> Option<Prospect> {
         let (robot, track) =
             self.robot(id).filter(|robot| robot.standing.is_some()).zip(self.airspace.track(id))?;
         let schedule = robot.itinerary.schedule.as_ref();
         Some(match schedule.filter(|schedule| schedule.last_step() > self.step()) {
-            Some(_) => Outlook::OnTime(robot.itinerary.routed_in),
-            None if robot.is_idle(track) => Outlook::Parked(track.end()),
-            None => Outlook::Unscheduled(round),
+            Some(_) => Prospect::OnTime(robot.itinerary.routed_in),
+            None if robot.is_idle(track) => Prospect::Parked(track.end()),
+            None => Prospect::Unscheduled(round),
         })
     }
 
@@ -89,5 +89,49 @@ impl Executor {
         let mut ahead = expected.since(from_step);
         ahead.points.truncate(KEPT_MOVES + 1);
         ahead
+    }
+
+    /// Takes the routes and schedules that still lead to where their robots are going.
+    #[doc(hidden)]
+    pub fn handle_routes(&mut self, routes: &Routes) -> Result<(), Malformed> {
+        if routes.flight != self.flight || routes.round > self.pacing.rounds_begun() {
+            return Ok(());
+        }
+        require(routes.route_ms.is_finite(), "the routing time is not finite")?;
+        routes.routes.iter().try_for_each(|route| Ranges(&self.partition).route(&route.vertices))?;
+        routes.schedules.iter().try_for_each(|schedule| Ranges(&self.partition).schedule(&schedule.track))?;
+        self.briefing.heard =
+            if routes.wants_whole_fleet { 0 } else { self.briefing.heard.max(routes.round) };
+        if routes.excess > 0 && self.influx_excess == 0 {
+            tracing::info!(
+                "no routing keeps the influx limits; the best exceeds them by {} robots",
+                routes.excess
+            );
+        }
+        self.influx_excess = routes.excess;
+        self.log.stats.max_influx_excess = self.log.stats.max_influx_excess.max(routes.excess.into());
+        if !(routes.routes.is_empty() && routes.schedules.is_empty()) {
+            self.log.time_routing(self.step(), routes.route_ms);
+        }
+        for route in &routes.routes {
+            let Some(robot) = self.bound_for(route.robot, route.goal) else { continue };
+            if routes.round > robot.itinerary.routed_in {
+                (robot.is_rerouted, robot.confirmed) = (true, None);
+                (robot.itinerary.route, robot.itinerary.routed_in) = (route.vertices.clone(), routes.round);
+                robot.itinerary.schedule = None;
+            }
+        }
+        for schedule in &routes.schedules {
+            let Some(robot) = self.bound_for(schedule.robot, schedule.goal) else { continue };
+            if routes.round >= robot.itinerary.routed_in {
+                (robot.itinerary.offer, robot.itinerary.routed_in) =
+                    (Some(schedule.track.clone()), routes.round);
+            }
+        }
+        Ok(())
+    }
+
+    fn bound_for(&mut self, id: RobotId, goal: Point) -> Option<&mut Robot> {
+        self.robot_mut(id).filter(|robot| robot.standing.is_some_and(|standing| standing.goal == Some(goal)))
     }
 }

@@ -175,7 +175,7 @@ impl Executor {
         (self.is_held, self.last_progress) = (false, self.step());
     }
 
-    /// Changes a cell's θ. Everyone is routed again in the next round.
+    /// Changes a cell's θ. Routes and schedules begin to follow it in the next round.
     pub fn set_influx_limit(&mut self, cell: Cell, limit: u32) -> Result<(), Refusal> {
         let count = self.limits.len();
         let unknown = || {

@@ -7,6 +7,7 @@ use hplan_world::{Kind, Link, Point, Steps, Track, Vertex};
 
 use super::robot::Crossing;
 use crate::aim::aim;
+use crate::wire::Ranges;
 
 /// A robot gets less than this far along its route in a round.
 const ROUTE_LOOKAHEAD: usize = 16;
@@ -60,6 +61,9 @@ impl Itinerary {
             let joint = self.route.iter().rposition(|vertex| Some(vertex) == route.last());
             let Some(joint) = joint else { return false };
             route.extend(&self.route[joint + 1..]);
+        }
+        if Ranges(partition).route(&route).is_err() {
+            return false;
         }
         if !route.is_empty() {
             self.route = route;

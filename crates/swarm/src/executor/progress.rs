@@ -20,6 +20,8 @@ const GAIN_TO_PART: Steps = 6;
 /// Cells are joined only as far as they then hold no more robots than this. One round's search for
 /// more would take too long.
 const MAX_JOINT_ROBOTS: u32 = 300;
+/// After this many fruitless rescues, two cells are joined whatever they hold.
+const RESCUES_TO_OVERFILL: u32 = 4;
 /// Rounds without any gain by any robot after which the fleet is stuck.
 const PATIENCE: Steps = 150;
 /// A robot that has gained nothing for this many rounds is reported as waiting.
@@ -199,7 +201,8 @@ impl Executor {
                     .filter(is_new),
             );
         }
-        let mut cells = self.those_that_fit(lead, &cells);
+        let is_desperate = self.robot(id).is_some_and(|robot| robot.headway.rescues >= RESCUES_TO_OVERFILL);
+        let mut cells = self.those_that_fit(lead, &cells, is_desperate);
         self.log.stats.cells_joined += u64::from(!cells.is_empty());
         cells.push(lead);
         self.regions.join(&cells, id);
@@ -211,11 +214,13 @@ impl Executor {
     }
 
     /// The leads of the first of `cells` for whose robots there is room beside those of `lead`.
-    fn those_that_fit(&self, lead: Cell, cells: &[Cell]) -> Vec<Cell> {
+    /// In a desperate case a lone cell has room for one more, however full.
+    fn those_that_fit(&self, lead: Cell, cells: &[Cell], is_desperate: bool) -> Vec<Cell> {
         let load = |lead| self.regions.cells_of(lead).map(|cell| self.log.loads[cell as usize]).sum::<u32>();
         let (mut leads, mut robots) = (Vec::new(), load(lead));
         for other in cells.iter().map(|&cell| self.regions.lead_of(cell)) {
-            if !leads.contains(&other) && robots + load(other) <= MAX_JOINT_ROBOTS {
+            let is_only_hope = is_desperate && leads.is_empty() && self.regions.joined(lead).len() <= 1;
+            if !leads.contains(&other) && (is_only_hope || robots + load(other) <= MAX_JOINT_ROBOTS) {
                 robots += load(other);
                 leads.push(other);
             }

@@ -194,6 +194,9 @@ impl Robot {
             (self.crossing, self.is_rerouted) = (crossing, false);
             return;
         }
+        if self.is_idle(track) {
+            self.crossing = None;
+        }
         // The gate was chosen for the old route, so its cell has another look if there is time.
         let horizon = if std::mem::take(&mut self.is_rerouted) { horizon - 1 } else { horizon };
         if let Some(Ending::Gate(head)) = self.ending.filter(|_| track.last_step() <= horizon) {

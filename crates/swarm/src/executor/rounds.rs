@@ -95,7 +95,9 @@ impl Executor {
         let robot = self.robots[id as usize].as_mut()?;
         robot.ending.take_if(|_| faces_another);
         let Some(track) = self.airspace.track(id).filter(|_| robot.halted_until <= self.pacing.step()) else {
-            (robot.standing, robot.itinerary.schedule) = (None, None);
+            // Its goal may change meanwhile, and nothing would show that its route is to the old one.
+            robot.standing = None;
+            robot.itinerary.clear();
             return None;
         };
         // Joined cells have no gates between them, and plan for themselves.
@@ -109,6 +111,7 @@ impl Executor {
         let (position, (goal, stays)) = (track.at(free_from), robot.goal_after(track, free_from));
         let Some(anchor) = robot.anchor(&self.partition, (&position, free_from), goal, anchors) else {
             robot.standing = None;
+            robot.itinerary.clear();
             return None;
         };
         let owner = self.regions.lead_of(self.partition.cell_of(anchor));

@@ -69,6 +69,14 @@ impl<'a> Influx<'a> {
         }
     }
 
+    /// Whether a robot at `vertex` at `step` is in a cell that is over its limit, and is not `exempt`.
+    pub(super) fn is_over(&self, vertex: Vertex, step: Steps, exempt: (Cell, Piece)) -> bool {
+        step < HORIZON && self.closed(vertex, step / 64, exempt, Limits::All) >> (step % 64) & 1 == 1 && {
+            let (cell, window) = (self.partition.cell_of(vertex) as usize, (step + self.phase) / self.window);
+            self.loads[cell * self.windows + window as usize] > self.limits[cell]
+        }
+    }
+
     /// Of the 64 steps in `word`, those at which `vertex` is closed to a robot that is in the cell
     /// `here` and bound for `home`.
     #[inline]

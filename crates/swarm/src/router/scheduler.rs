@@ -11,7 +11,7 @@ use hplan_cells::{NoFly, Partition};
 use hplan_search::{Bookings, Budget};
 use hplan_world::{Routing, Settings, Track};
 
-use super::influx::{Influx, window_of};
+use super::influx::{Influx, Limits, window_of};
 use super::polish::polish;
 use super::sheet::Sheet;
 use super::slot::{Slot, Status};
@@ -32,6 +32,8 @@ const SHORT_HORIZON: usize = 24;
 /// When any schedule has only the first of these steps left, all with fewer than the last are
 /// extended. So a large fleet's timetable is not drawn up in every round.
 const RENEWAL: std::ops::Range<usize> = 7..12;
+/// So many are scheduled even after the deadline, lest a slow machine never schedule any.
+const FEWEST_BOOKED: usize = 200;
 
 pub(super) struct Scheduler {
     partition: Arc<Partition>,
@@ -87,13 +89,18 @@ impl Scheduler {
         let mut sheet = Sheet { partition, graph, influx, slots, horizon, is_small, w_mcf };
         self.bookings.reset(graph, fleet.round as u32);
         sheet.enter_all(&mut self.bookings);
-        let mut budget = Budget::work(u64::MAX).until(deadline);
-        let has_time = |_: &usize| deadline.is_none_or(|deadline| Instant::now() < deadline);
-        for index in sheet.due(RENEWAL.end).into_iter().take_while(has_time) {
-            sheet.book(&mut self.bookings, index, &mut budget);
+        let has_time = || deadline.is_none_or(|deadline| Instant::now() < deadline);
+        let due = sheet.due(RENEWAL.end).into_iter().zip(0..);
+        for (index, _) in due.take_while(|&(_, booked)| booked < FEWEST_BOOKED || has_time()) {
+            sheet.book(&mut self.bookings, index, &[Limits::All, Limits::Closures]);
+        }
+        for index in (0..sheet.slots.len()).take_while(|_| has_time()) {
+            if sheet.adds_to_excess(index) {
+                sheet.book(&mut self.bookings, index, &[Limits::All]);
+            }
         }
         if is_small {
-            polish(&mut sheet, fleet.round, &mut budget);
+            polish(&mut sheet, fleet.round, &mut Budget::work(u64::MAX).until(deadline));
         }
         let schedule = |slot: &Slot| {
             let points = slot.path.iter().map(|&vertex| graph.points()[vertex as usize]).collect();

@@ -1,5 +1,6 @@
 //! One round's timetable: every robot's path, and the search for those that need a new one.
 
+use std::cell::LazyCell;
 use std::cmp::Reverse;
 use std::sync::Arc;
 
@@ -90,24 +91,32 @@ impl Sheet<'_> {
         self.influx.count(&slot.path, slot.home(self.partition), change);
     }
 
-    /// Gives a robot the best schedule that the others leave it, or else leaves it as it is.
-    pub(super) fn book(&mut self, bookings: &mut Bookings, index: usize, budget: &mut Budget) {
+    /// Whether a robot's schedule passes through a cell that is over its limit, where it may change.
+    pub(super) fn adds_to_excess(&self, index: usize) -> bool {
+        let slot = &self.slots[index];
+        let is_over = |(step, &vertex)| self.influx.is_over(vertex, step, slot.exempt(self.partition));
+        self.influx.excess > 0
+            && slot.is_free()
+            && slot.is_scheduled()
+            && (0..).zip(&slot.path).skip(slot.free_from + 1).any(is_over)
+    }
+
+    /// Gives a robot the best schedule that the others leave it, under the first of `limits` that
+    /// allows one, or else leaves it as it is.
+    pub(super) fn book(&mut self, bookings: &mut Bookings, index: usize, limits: &[Limits]) {
         self.reserve(bookings, index, -1);
         let (slot, partition) = (&self.slots[index], self.partition);
-        let mut search = |agent: &Agent, limits| self.search(bookings, slot, agent, limits, budget);
+        let mut search = |agent: &Agent, limits| self.search(bookings, slot, agent, limits);
         let found = if self.is_small {
             let mut on_route = vec![false; partition.piece_count() as usize];
             slot.route.iter().for_each(|&vertex| on_route[partition.piece_of(vertex) as usize] = true);
             let is_on_route = |vertex| on_route[partition.piece_of(vertex) as usize];
             let along = slot.surveyed((partition, self.graph), self.horizon, is_on_route);
-            search(&along, Limits::All)
-                .or_else(|| {
-                    search(&slot.surveyed((partition, self.graph), self.horizon, |_| true), Limits::All)
-                })
-                .or_else(|| search(&along, Limits::Closures))
+            let anywhere = LazyCell::new(|| slot.surveyed((partition, self.graph), self.horizon, |_| true));
+            limits.iter().find_map(|&limits| search(&along, limits).or_else(|| search(&anywhere, limits)))
         } else {
             let agent = slot.estimated((partition, self.graph), self.horizon);
-            search(&agent, Limits::All).or_else(|| search(&agent, Limits::Closures))
+            limits.iter().find_map(|&limits| search(&agent, limits))
         };
         if let Some(rest) = found {
             self.slots[index].go_on(&rest);
@@ -115,21 +124,13 @@ impl Sheet<'_> {
         self.reserve(bookings, index, 1);
     }
 
-    fn search(
-        &self,
-        bookings: &mut Bookings,
-        slot: &Slot,
-        agent: &Agent,
-        limits: Limits,
-        budget: &mut Budget,
-    ) -> Option<Path> {
+    fn search(&self, bookings: &mut Bookings, slot: &Slot, agent: &Agent, limits: Limits) -> Option<Path> {
         let least = Some(agent.target.to_go(agent.start)).filter(|&steps| steps != UNREACHABLE)?;
-        let exempt = (self.partition.cell_of(slot.journey.trip.start), slot.home(self.partition));
+        let exempt = slot.exempt(self.partition);
         let closed = |vertex, word| self.influx.closed(vertex, word, exempt, limits);
         let shortest = if self.is_small { least } else { least.max(slot.route.len() as Steps) };
         let limit = agent.start_step + shortest + LONGEST_DELAY;
-        let path =
-            budget.share(SEARCH_WORK, |budget| bookings.plan(self.graph, agent, closed, limit, budget));
+        let path = bookings.plan(self.graph, agent, closed, limit, &mut Budget::work(SEARCH_WORK));
         path.ok().filter(|path| self.is_direct(path, shortest))
     }
 

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use hplan_cells::{Navigator, NoFly, Partition, Piece};
+use hplan_cells::{Cell, Navigator, NoFly, Partition, Piece};
 use hplan_search::{Agent, Path, Target};
 use hplan_world::{Graph, Link, Steps, UNREACHABLE, Vertex};
 
@@ -110,6 +110,11 @@ impl<'a> Slot<'a> {
     /// The piece of its goal.
     pub(super) fn home(&self, partition: &Partition) -> Piece {
         partition.piece_of(*self.route.last().unwrap_or(&self.journey.trip.start))
+    }
+
+    /// The cell that it is in and the piece of its goal, which no limit can keep it out of.
+    pub(super) fn exempt(&self, partition: &Partition) -> (Cell, Piece) {
+        (partition.cell_of(self.journey.trip.start), self.home(partition))
     }
 
     /// Its goal and the first step at which it could be there, if its path stops short of that.
