@@ -74,23 +74,6 @@ fn an_impossible_goal_is_refused_with_its_reason_and_changes_nothing() {
 }
 
 #[test]
-fn a_robot_that_gets_a_new_goal_while_halted_forgets_its_old_route() {
-    let lane = format!("{}a{}A", ".".repeat(5), ".".repeat(120));
-    let (free, far) = (".".repeat(lane.len()), 20.0);
-    let problem = drawn(DRONE, 4, &[&free, &lane, &free]);
-    // One of these resumes in each round of a δh.
-    for step in 6..11 {
-        let mut simulation = after(step, &problem);
-        simulation.set_broken(&[0]);
-        (0..5).for_each(|_| simulation.step());
-        simulation.set_broken(&[]);
-        simulation.executor_mut().set_goals("a", &[at(0, 0)]).unwrap();
-        let track = finish(&problem, &mut simulation).remove(0);
-        assert!(track.points.iter().all(|point| point.x < far), "after {step} steps");
-    }
-}
-
-#[test]
 fn a_cancelled_robot_stops_soon() {
     let problem = hall();
     for step in 3..12 {

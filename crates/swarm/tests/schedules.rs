@@ -12,7 +12,7 @@ use hplan_world::{Point, Problem, Record, Track, check};
 use rand::SeedableRng;
 use rand::seq::{IndexedRandom, SliceRandom};
 
-use crate::support::{DRONE, at, fly, problem};
+use crate::support::{DRONE, at, drawn, fly, problem};
 
 /// Robots between random points of a square with a pillar at every fourth point.
 fn field(robot: &str, side: i32, robots: usize, planner: &str, seed: u64) -> Problem {
@@ -35,21 +35,35 @@ fn field(robot: &str, side: i32, robots: usize, planner: &str, seed: u64) -> Pro
     ))
 }
 
-/// Flies a problem with `route` in the router's place.
-fn fly_with(problem: &Problem, mut route: impl FnMut(&mut Router, &FleetState) -> Option<Routes>) -> Record {
-    let (partition, settings) = (Arc::new(Partition::compute(problem, 0)), problem.settings());
-    let mut executor = Executor::new(problem, partition.clone(), 1, true);
-    let mut router = Router::new(partition.clone(), problem);
-    let mut cells: Vec<CellPlanner> = (0..partition.cell_count())
-        .map(|cell| CellPlanner::new(partition.clone(), settings, cell, 0))
-        .collect();
-    while !executor.is_done() {
+/// The machines, with no network between them.
+struct Rig {
+    executor: Executor,
+    router: Router,
+    cells: Vec<CellPlanner>,
+}
+
+impl Rig {
+    fn new(problem: &Problem) -> Self {
+        let partition = Arc::new(Partition::compute(problem, 0));
+        let cell = |cell| CellPlanner::new(partition.clone(), problem.settings(), cell, 0);
+        Self {
+            executor: Executor::new(problem, partition.clone(), 1, true),
+            router: Router::new(partition.clone(), problem),
+            cells: (0..partition.cell_count()).map(cell).collect(),
+        }
+    }
+
+    /// Runs to the end of the next round, with `route` in the router's place.
+    fn round(&mut self, moves_fail: bool, mut route: impl FnMut(&mut Router, &FleetState) -> Option<Routes>) {
+        let Self { executor, router, cells } = self;
         assert!(executor.step() < 400, "the flight does not end");
-        let now_s = executor.next_tick_s();
-        let Some(round) = executor.tick(now_s, |_| false) else { continue };
-        route(&mut router, &round.fleet)
-            .into_iter()
-            .for_each(|routes| executor.handle_routes(&routes).unwrap());
+        let (now_s, round) = loop {
+            let now_s = executor.next_tick_s();
+            if let Some(round) = executor.tick(now_s, |_| moves_fail) {
+                break (now_s, round);
+            }
+        };
+        route(router, &round.fleet).into_iter().for_each(|routes| executor.handle_routes(&routes).unwrap());
         for view in &round.views {
             let proposal =
                 cells[view.cell as usize].handle(view, &mut Budget::work(1_000_000)).unwrap().unwrap();
@@ -57,7 +71,14 @@ fn fly_with(problem: &Problem, mut route: impl FnMut(&mut Router, &FleetState) -
             let _ = executor.handle_proposal(now_s, &proposal);
         }
     }
-    let record = executor.record();
+}
+
+fn fly_with(problem: &Problem, mut route: impl FnMut(&mut Router, &FleetState) -> Option<Routes>) -> Record {
+    let mut rig = Rig::new(problem);
+    while !rig.executor.is_done() {
+        rig.round(false, &mut route);
+    }
+    let record = rig.executor.record();
     check(problem.scenario(), &record).unwrap();
     record
 }
@@ -159,6 +180,27 @@ fn a_large_fleet_keeps_out_of_a_closed_region() {
     };
     assert!(trespassers("") > 10);
     assert_eq!(trespassers(&format!("influx_limit: {{regions: [{region}]}}")), 0);
+}
+
+#[test]
+fn a_robot_that_gets_a_new_goal_while_halted_forgets_its_old_route() {
+    let problem = drawn(DRONE, 2, &["....a..............A", "...................."]);
+    let mut rig = Rig::new(&problem);
+    let journey = |rig: &mut Rig, fails: bool| {
+        let mut told = None;
+        rig.round(fails, |router, fleet| {
+            told = fleet.journeys.first().cloned();
+            router.handle(fleet, None).unwrap()
+        });
+        told
+    };
+    while rig.executor.health().waiting == 0 {
+        journey(&mut rig, true);
+    }
+    journey(&mut rig, true);
+    rig.executor.set_goals("a", &[at(0, 0)]).unwrap();
+    let resumed = (0..20).find_map(|_| journey(&mut rig, false)).unwrap();
+    assert_eq!((resumed.trip.goal, resumed.trip.route), (at(0, 0), Vec::new()));
 }
 
 #[test]
