@@ -6,7 +6,7 @@ use std::num::NonZeroU32;
 use std::path::PathBuf;
 
 use hplan_cells::Partition;
-use hplan_world::{Problem, Routing, Scenario, Track};
+use hplan_world::{Problem, Routing, Scenario, Timing, Track};
 
 use crate::Outcome;
 use crate::run::{Run, fly, heading, highest, mean};
@@ -107,18 +107,20 @@ impl Table {
     }
 }
 
+/// The mean over runs of their mean time, and of their longest.
+fn times(runs: &[Run], timing: fn(&Run) -> Timing) -> String {
+    format!("{:.2} / {:.1}", mean(runs, |run| timing(run).mean), mean(runs, |run| timing(run).max))
+}
+
 fn print_row(robots: usize, method: &str, runs: &[Run]) {
     let spread =
         |figure: fn(&Run) -> f64| format!("{:.1} ({:.1})", mean(runs, figure), highest(runs, figure));
-    let times = |timing: fn(&Run) -> hplan_world::Timing| {
-        format!("{:.1} / {:.0}", mean(runs, |run| timing(run).mean), mean(runs, |run| timing(run).max))
-    };
     println!(
         "| {robots} | {method} | {} | {} | {} | {} | {} | {:.0} |",
-        times(|run| run.record.stats.route_ms),
+        times(runs, |run| run.record.stats.route_ms),
         spread(|run| run.record.stats.max_cell_load as f64),
         spread(|run| run.record.stats.makespan as f64),
-        times(|run| run.record.stats.cell_plan_ms),
+        times(runs, |run| run.record.stats.cell_plan_ms),
         spread(
             |run| 100.0 * run.record.stats.crossing_stops as f64 / run.record.stats.crossings.max(1) as f64
         ),
@@ -135,35 +137,34 @@ pub struct Figure {
     scenario: PathBuf,
     #[arg(long, default_value_t = 3)]
     seeds: u64,
+    #[arg(long, value_delimiter = ',', default_value = "1,2,4,6,10,16,24")]
+    cells: Vec<NonZeroU32>,
 }
 
 impl Figure {
     pub fn run(self) -> Outcome {
         let scenarios = [Scenario::load(&self.scenario)?];
-        heading(&["Cells", "First plan ms, mean", "First plan ms, max", "Makespan"]);
-        for cells in [1, 2, 4, 6, 10, 16, 24].into_iter().filter_map(NonZeroU32::new) {
-            let runs = runs(&scenarios, self.seeds, |scenario| scenario.set_cells(cells))?;
-            let (typical, longest) = (
-                mean(&runs, |run| run.record.stats.cell_plan_ms.mean),
-                mean(&runs, |run| run.record.stats.cell_plan_ms.max),
-            );
-            println!(
-                "| {cells} | {typical:.2} | {longest:.1} | {:.1} |",
-                mean(&runs, |run| run.record.stats.makespan as f64)
-            );
-        }
-        println!();
-        heading(&["Threads", "Whole simulation, s", "Makespan"]);
-        for threads in 1..=std::thread::available_parallelism()?.get() {
-            let runs = rayon::ThreadPoolBuilder::new()
-                .num_threads(threads)
-                .build()?
-                .install(|| runs(&scenarios, self.seeds, |_| {}))?;
-            println!(
-                "| {threads} | {:.2} | {:.1} |",
-                mean(&runs, |run| run.seconds),
-                mean(&runs, |run| run.record.stats.makespan as f64)
-            );
+        heading(&[
+            "Cells",
+            "Threads",
+            "First plan ms, mean / max",
+            "Routing ms, mean / max",
+            "Whole simulation, s",
+            "Makespan",
+        ]);
+        for &cells in &self.cells {
+            for threads in 1..=std::thread::available_parallelism()?.get() {
+                let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build()?;
+                let runs =
+                    pool.install(|| runs(&scenarios, self.seeds, |scenario| scenario.set_cells(cells)))?;
+                println!(
+                    "| {cells} | {threads} | {} | {} | {:.2} | {:.1} |",
+                    times(&runs, |run| run.record.stats.cell_plan_ms),
+                    times(&runs, |run| run.record.stats.route_ms),
+                    mean(&runs, |run| run.seconds),
+                    mean(&runs, |run| run.record.stats.makespan as f64)
+                );
+            }
         }
         Ok(())
     }
