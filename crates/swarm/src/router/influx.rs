@@ -5,6 +5,8 @@ use hplan_world::{Settings, Steps, Vertex};
 
 /// Influx is counted this many steps ahead.
 const HORIZON: Steps = u128::BITS;
+/// A quicker schedule is not worth filling a cell beyond this share of its limit.
+const COMFORTABLE: f64 = 0.8;
 
 /// The steps over which influx is counted.
 pub(super) fn window_of(settings: &Settings) -> Steps {
@@ -33,6 +35,8 @@ pub(super) struct Influx<'a> {
     full: Vec<u128>,
     /// The robots over a limit, added up over cells and windows.
     pub(super) excess: u32,
+    /// The same, over the share of each limit that is comfortable.
+    pub(super) crowding: u32,
 }
 
 impl<'a> Influx<'a> {
@@ -40,7 +44,17 @@ impl<'a> Influx<'a> {
         let windows = (HORIZON / window + 2) as usize;
         let full = limits.iter().map(|&limit| if limit == 0 { u128::MAX } else { 0 }).collect();
         let loads = vec![0; limits.len() * windows];
-        Self { partition, limits, window, phase: from_step % window, windows, loads, full, excess: 0 }
+        Self {
+            partition,
+            limits,
+            window,
+            phase: from_step % window,
+            windows,
+            loads,
+            full,
+            excess: 0,
+            crowding: 0,
+        }
     }
 
     /// Counts a robot on `path`, except in the piece of its goal, or with a `change` of -1 takes that back.
@@ -57,9 +71,12 @@ impl<'a> Influx<'a> {
         for (window, cell) in visits {
             let (limit, full) = (self.limits[cell as usize], &mut self.full[cell as usize]);
             let load = &mut self.loads[cell as usize * self.windows + window as usize];
+            let comfortable = (COMFORTABLE * f64::from(limit)).ceil() as u32;
             self.excess -= load.saturating_sub(limit);
+            self.crowding -= load.saturating_sub(comfortable);
             *load = load.saturating_add_signed(change);
             self.excess += load.saturating_sub(limit);
+            self.crowding += load.saturating_sub(comfortable);
             let before = |window: Steps| {
                 let step = window.saturating_mul(self.window).saturating_sub(self.phase);
                 !u128::MAX.checked_shl(step).unwrap_or(0)

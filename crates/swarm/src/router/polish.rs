@@ -54,7 +54,7 @@ pub(super) fn polish(sheet: &mut Sheet, seed: u64, budget: &mut Budget) {
     });
 }
 
-/// Takes the new `paths` of those in `undo`, unless one is too long or they add to the excess influx.
+/// Takes the new `paths` of those in `undo`, unless one is too long or they crowd a cell more.
 fn adopt(sheet: &mut Sheet, members: &[usize], agents: &[Agent], undo: &Change, paths: &[Path]) -> bool {
     let is_direct = |&(member, _): &(usize, Path)| {
         let shortest: Steps = agents[member].target.to_go(agents[member].start);
@@ -63,7 +63,7 @@ fn adopt(sheet: &mut Sheet, members: &[usize], agents: &[Agent], undo: &Change, 
     if !undo.iter().all(is_direct) {
         return false;
     }
-    let excess = sheet.influx.excess;
+    let before = (sheet.influx.excess, sheet.influx.crowding);
     let mut recount = |change: i32| {
         for &(member, _) in undo {
             let slot: &Slot = &sheet.slots[members[member]];
@@ -72,9 +72,9 @@ fn adopt(sheet: &mut Sheet, members: &[usize], agents: &[Agent], undo: &Change, 
             sheet.influx.count(&slot.path, home, -change);
             sheet.influx.count(&new, home, change);
         }
-        sheet.influx.excess
+        (sheet.influx.excess, sheet.influx.crowding)
     };
-    if recount(1) > excess {
+    if recount(1) > before {
         recount(-1);
         return false;
     }
