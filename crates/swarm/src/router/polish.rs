@@ -5,6 +5,7 @@ use hplan_search::{Agent, Budget, Change, Lns, Objective, Path, Rng, Timetable};
 use hplan_world::{Place, Point, Steps};
 use rand::SeedableRng;
 
+use super::influx::Influx;
 use super::sheet::Sheet;
 use super::slot::{Slot, Status};
 
@@ -13,6 +14,8 @@ const WORK: u64 = 500;
 const WORK_WHEN_NEW: u64 = 2500;
 /// The fruitless tries for each delayed robot after which the schedules are good enough.
 const PATIENCE: usize = 20;
+/// A cell is crowded only to shorten a makespan that is this many steps over its bound.
+const SERIOUS_DELAY: Steps = 4;
 
 pub(super) fn polish(sheet: &mut Sheet, seed: u64, budget: &mut Budget) {
     let graph = sheet.graph;
@@ -54,7 +57,8 @@ pub(super) fn polish(sheet: &mut Sheet, seed: u64, budget: &mut Budget) {
     });
 }
 
-/// Takes the new `paths` of those in `undo`, unless one is too long or they crowd a cell more.
+/// Takes the new `paths` of those in `undo`, unless one is too long or they add to the excess influx.
+/// They may crowd a cell only for the sake of the robot that arrives last.
 fn adopt(sheet: &mut Sheet, members: &[usize], agents: &[Agent], undo: &Change, paths: &[Path]) -> bool {
     let is_direct = |&(member, _): &(usize, Path)| {
         let shortest: Steps = agents[member].target.to_go(agents[member].start);
@@ -63,7 +67,16 @@ fn adopt(sheet: &mut Sheet, members: &[usize], agents: &[Agent], undo: &Change, 
     if !undo.iter().all(is_direct) {
         return false;
     }
-    let before = (sheet.influx.excess, sheet.influx.crowding);
+    let latest = agents.iter().zip(paths).map(|(agent, path)| agent.cost(path)).max().unwrap_or(0);
+    let alone = |agent: &Agent| agent.start_step.saturating_add(agent.target.to_go(agent.start));
+    let bound = agents.iter().map(alone).filter(|&cost| cost <= latest).max().unwrap_or(0);
+    let hastens_latest = |(member, old): &(usize, Path)| {
+        let [old, new] = [old, &paths[*member]].map(|path| agents[*member].cost(path));
+        old >= latest.max(bound + SERIOUS_DELAY) && new < old
+    };
+    let minds_crowding = !undo.iter().any(hastens_latest);
+    let strain = |influx: &Influx| (influx.excess, if minds_crowding { influx.crowding } else { 0 });
+    let before = strain(&sheet.influx);
     let mut recount = |change: i32| {
         for &(member, _) in undo {
             let slot: &Slot = &sheet.slots[members[member]];
@@ -72,7 +85,7 @@ fn adopt(sheet: &mut Sheet, members: &[usize], agents: &[Agent], undo: &Change, 
             sheet.influx.count(&slot.path, home, -change);
             sheet.influx.count(&new, home, change);
         }
-        (sheet.influx.excess, sheet.influx.crowding)
+        strain(&sheet.influx)
     };
     if recount(1) > before {
         recount(-1);
