@@ -23,6 +23,7 @@ NODES = ("partition", "router", "worker_0", "worker_1", "bridge")
 # A pillar, and two walls that shut off the corner at (11, 7).
 OBSTACLES = [((4.8, 5.8), (5.2, 6.2)), ((9.4, 5.4), (9.6, 8)), ((9.4, 5.4), (12, 5.6))]
 FOR_EVER = [(11, 0), (0, 0)] * 500
+ADDED = set()
 
 
 @pytest.fixture(scope="module")
@@ -41,8 +42,9 @@ def client(running):
     assert add(client, "a", 0, 0).code == Outcome.OK
     client.wait_at("a", (0, 0))
     yield client
-    for name in client.positions().keys() - {"parked"}:
-        client.call(RemoveRobot, "remove_robot", robot=name)
+    # Poses lag, and may not show a robot that has just been added.
+    while ADDED:
+        client.call(RemoveRobot, "remove_robot", robot=ADDED.pop())
     wait_until(lambda: len(client.positions()) == 1, "the robots to go")
     assert swarm.wait(0) is None
     assert list(map(swarm.pid, NODES)) == pids
@@ -50,7 +52,10 @@ def client(running):
 
 def add(client, robot, *start, frame_id=""):
     request = {"robot": robot, "start": point(*start), "frame_id": frame_id}
-    return client.call(AddRobot, "add_robot", **request).outcome
+    outcome = client.call(AddRobot, "add_robot", **request).outcome
+    if outcome.code == Outcome.OK:
+        ADDED.add(robot)
+    return outcome
 
 
 def close(client, name, low, high):
