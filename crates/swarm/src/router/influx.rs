@@ -88,32 +88,25 @@ impl<'a> Influx<'a> {
 
     /// Whether a robot at `vertex` at `step` is in a cell that is over its limit, and is not `exempt`.
     pub(super) fn is_over(&self, vertex: Vertex, step: Steps, exempt: (Cell, Piece)) -> bool {
-        step < HORIZON && self.closed(vertex, step / 64, exempt, Limits::All) >> (step % 64) & 1 == 1 && {
-            let (cell, window) = (self.partition.cell_of(vertex) as usize, (step + self.phase) / self.window);
+        self.cell_counting(vertex, exempt).filter(|_| step < HORIZON).is_some_and(|cell| {
+            let window = (step + self.phase) / self.window;
             self.loads[cell * self.windows + window as usize] > self.limits[cell]
-        }
+        })
     }
 
-    /// Of the 64 steps in `word`, those at which `vertex` is closed to a robot that is in the cell
-    /// `here` and bound for `home`.
+    /// The cell whose limit applies at `vertex` to a robot that is in the cell `here` and bound for `home`.
     #[inline]
-    pub(super) fn closed(
-        &self,
-        vertex: Vertex,
-        word: u32,
-        (here, home): (Cell, Piece),
-        limits: Limits,
-    ) -> u64 {
-        if vertex as usize >= self.partition.points().len() {
-            return 0;
-        }
-        let cell = self.partition.cell_of(vertex);
-        let steps = (self.full[cell as usize] >> (64 * word.min(1))) as u64;
-        let is_kept = || limits == Limits::All || self.limits[cell as usize] == 0;
-        if steps == 0 || cell == here || !is_kept() || self.partition.piece_of(vertex) == home {
-            0
-        } else {
-            steps
-        }
+    fn cell_counting(&self, vertex: Vertex, (here, home): (Cell, Piece)) -> Option<usize> {
+        let is_on_roadmap = (vertex as usize) < self.partition.points().len();
+        let cell = is_on_roadmap.then(|| self.partition.cell_of(vertex))?;
+        (cell != here && self.partition.piece_of(vertex) != home).then_some(cell as usize)
+    }
+
+    /// Of the 64 steps in `word`, those at which `vertex` is closed to a robot that is not `exempt`.
+    #[inline]
+    pub(super) fn closed(&self, vertex: Vertex, word: u32, exempt: (Cell, Piece), limits: Limits) -> u64 {
+        let is_kept = |&cell: &usize| limits == Limits::All || self.limits[cell] == 0;
+        let cell = self.cell_counting(vertex, exempt).filter(is_kept);
+        cell.map_or(0, |cell| (self.full[cell] >> (64 * word.min(1))) as u64)
     }
 }

@@ -26,12 +26,12 @@ pub(super) fn polish(sheet: &mut Sheet, seed: u64, budget: &mut Budget) {
         let is_member = slot.is_free() && slot.is_scheduled() && rest.len() > 1;
         let agent = is_member.then(|| slot.surveyed((sheet.partition, graph), sheet.horizon, |_| true));
         let agent = agent.filter(|agent| agent.target.finish(rest[rest.len() - 1]).is_some());
-        let kept = if agent.is_some() { &slot.path[..=slot.free_from] } else { &slot.path[..] };
+        // The wait that ends the path of a robot with no schedule is only a guess.
+        let is_open = agent.is_some() || slot.status == Status::Unscheduled;
+        let kept = if is_open { &slot.path[..=slot.free_from] } else { &slot.path[..] };
         let points: Vec<Point> = kept.iter().map(|&vertex| graph.points()[vertex as usize]).collect();
-        // The next moves of a robot with no schedule are a guess, which others have been free to ignore.
-        let length = if slot.status == Status::Unscheduled { slot.free_from + 1 } else { points.len() };
         let kind = graph.kind(Place::vertex(slot.path[0]));
-        fixed.reserve_for(graph, kind, 0, &points[..length], agent.is_none() && slot.rests());
+        fixed.reserve_for(graph, kind, 0, &points, agent.is_none() && slot.rests());
         if let Some(agent) = agent {
             members.push(index);
             agents.push(agent);
@@ -48,7 +48,7 @@ pub(super) fn polish(sheet: &mut Sheet, seed: u64, budget: &mut Budget) {
             let Ok(undo) = search.attempt(None, &mut rng, budget) else { break };
             fruitless += 1;
             let Some(undo) = undo else { continue };
-            if adopt(sheet, &members, &agents, &undo, search.paths()) {
+            if adopt(sheet, &members, &agents, &undo, &search) {
                 fruitless = 0;
             } else {
                 search.apply(undo);
@@ -57,9 +57,10 @@ pub(super) fn polish(sheet: &mut Sheet, seed: u64, budget: &mut Budget) {
     });
 }
 
-/// Takes the new `paths` of those in `undo`, unless one is too long or they add to the excess influx.
+/// Takes the new paths of those in `undo`, unless one is too long or they add to the excess influx.
 /// They may crowd a cell only for the sake of the robot that arrives last.
-fn adopt(sheet: &mut Sheet, members: &[usize], agents: &[Agent], undo: &Change, paths: &[Path]) -> bool {
+fn adopt(sheet: &mut Sheet, members: &[usize], agents: &[Agent], undo: &Change, search: &Lns) -> bool {
+    let (paths, costs) = (search.paths(), search.costs());
     let is_direct = |&(member, _): &(usize, Path)| {
         let shortest: Steps = agents[member].target.to_go(agents[member].start);
         sheet.is_direct(&paths[member], shortest)
@@ -67,11 +68,11 @@ fn adopt(sheet: &mut Sheet, members: &[usize], agents: &[Agent], undo: &Change, 
     if !undo.iter().all(is_direct) {
         return false;
     }
-    let latest = agents.iter().zip(paths).map(|(agent, path)| agent.cost(path)).max().unwrap_or(0);
+    let latest = costs.iter().copied().max().unwrap_or(0);
     let alone = |agent: &Agent| agent.start_step.saturating_add(agent.target.to_go(agent.start));
     let bound = agents.iter().map(alone).filter(|&cost| cost <= latest).max().unwrap_or(0);
     let hastens_latest = |(member, old): &(usize, Path)| {
-        let [old, new] = [old, &paths[*member]].map(|path| agents[*member].cost(path));
+        let (old, new) = (agents[*member].cost(old), costs[*member]);
         old >= latest.max(bound + SERIOUS_DELAY) && new < old
     };
     let minds_crowding = !undo.iter().any(hastens_latest);

@@ -77,7 +77,9 @@ impl Sheet<'_> {
         let is_wanted = |slot: &Slot| slot.is_free() && (!slot.is_scheduled() || slot.journey.is_due(within));
         let mut due: Vec<usize> =
             (0..self.slots.len()).filter(|&index| is_wanted(&self.slots[index])).collect();
-        due.sort_by_key(|&index| (self.slots[index].is_scheduled(), Reverse(self.slots[index].route.len())));
+        due.sort_by_key(|&index| {
+            (self.slots[index].is_scheduled(), Reverse(self.slots[index].route().len()))
+        });
         due
     }
 
@@ -109,7 +111,7 @@ impl Sheet<'_> {
         let mut search = |agent: &Agent, limits| self.search(bookings, slot, agent, limits);
         let found = if self.is_small {
             let mut on_route = vec![false; partition.piece_count() as usize];
-            slot.route.iter().for_each(|&vertex| on_route[partition.piece_of(vertex) as usize] = true);
+            slot.route().iter().for_each(|&vertex| on_route[partition.piece_of(vertex) as usize] = true);
             let is_on_route = |vertex| on_route[partition.piece_of(vertex) as usize];
             let along = slot.surveyed((partition, self.graph), self.horizon, is_on_route);
             let anywhere = LazyCell::new(|| slot.surveyed((partition, self.graph), self.horizon, |_| true));
@@ -128,7 +130,7 @@ impl Sheet<'_> {
         let least = Some(agent.target.to_go(agent.start)).filter(|&steps| steps != UNREACHABLE)?;
         let exempt = slot.exempt(self.partition);
         let closed = |vertex, word| self.influx.closed(vertex, word, exempt, limits);
-        let shortest = if self.is_small { least } else { least.max(slot.route.len() as Steps) };
+        let shortest = if self.is_small { least } else { least.max(slot.route().len() as Steps) };
         let limit = agent.start_step + shortest + LONGEST_DELAY;
         let path = bookings.plan(self.graph, agent, closed, limit, &mut Budget::work(SEARCH_WORK));
         path.ok().filter(|path| self.is_direct(path, shortest))
@@ -140,7 +142,7 @@ impl Sheet<'_> {
         for slot in self.slots.iter().filter(|slot| slot.status == Status::Unscheduled) {
             let home = slot.home(self.partition);
             self.influx.count(&slot.path, home, -1);
-            self.influx.count(&slot.route[..slot.route.len().min(self.horizon)], home, 1);
+            self.influx.count(&slot.route()[..slot.route().len().min(self.horizon)], home, 1);
         }
         self.influx.excess
     }

@@ -26,7 +26,6 @@ pub(super) enum Status {
 
 pub(super) struct Slot<'a> {
     pub(super) journey: &'a Journey,
-    pub(super) route: &'a [Vertex],
     pub(super) status: Status,
     pub(super) path: Path,
     /// The index in `path` from which it may change.
@@ -57,21 +56,20 @@ impl<'a> Slot<'a> {
         journey: &'a Journey,
         horizon: usize,
     ) -> Self {
-        let (Journey { trip, ahead, .. }, size) = (journey, partition.points().len() as Vertex);
-        let (route, is_on_time) = (&trip.route[..], journey.is_on_time);
+        let (Journey { trip, ahead, is_on_time, .. }, size) = (journey, partition.points().len() as Vertex);
         joiner.kind = partition.kind_of(trip.start);
         let status = match () {
             () if journey.is_parked() => Status::Parked,
-            () if is_on_time => Status::Kept,
+            () if *is_on_time => Status::Kept,
             () => Status::Unscheduled,
         };
         let free_from = KEPT_MOVES.min(ahead.points.len() - 1);
-        let length = if is_on_time { ahead.points.len() } else { free_from + 1 };
+        let length = if *is_on_time { ahead.points.len() } else { free_from + 1 };
         let path = joiner.chain(ahead.points[..length].iter().copied());
         joiner.open(path[..=free_from].iter().copied(), true);
         joiner.open(path[free_from..].iter().copied(), false);
         let mut private: Vec<Vertex> = path.iter().copied().filter(|&vertex| vertex >= size).collect();
-        let is_near = route.len() <= horizon + WAYPOINTS || ahead.end() == trip.goal;
+        let is_near = trip.route.len() <= horizon + WAYPOINTS || ahead.end() == trip.goal;
         let goal = is_near.then(|| joiner.vertex(trip.goal));
         if status != Status::Parked {
             if path[free_from] >= size {
@@ -82,7 +80,11 @@ impl<'a> Slot<'a> {
                 private.extend(joiner.link(trip.goal, &approaches, true));
             }
         }
-        Self { journey, route, status, path, free_from, goal, private }
+        Self { journey, status, path, free_from, goal, private }
+    }
+
+    pub(super) fn route(&self) -> &'a [Vertex] {
+        &self.journey.trip.route
     }
 
     pub(super) fn is_scheduled(&self) -> bool {
@@ -96,7 +98,7 @@ impl<'a> Slot<'a> {
 
     /// Whether the router may give it another path.
     pub(super) fn is_free(&self) -> bool {
-        self.status != Status::Parked && !self.journey.trip.is_settled && !self.route.is_empty()
+        self.status != Status::Parked && !self.journey.trip.is_settled && !self.route().is_empty()
     }
 
     /// Makes `rest` its schedule from where that may change.
@@ -109,7 +111,7 @@ impl<'a> Slot<'a> {
 
     /// The piece of its goal.
     pub(super) fn home(&self, partition: &Partition) -> Piece {
-        partition.piece_of(*self.route.last().unwrap_or(&self.journey.trip.start))
+        partition.piece_of(*self.route().last().unwrap_or(&self.journey.trip.start))
     }
 
     /// The cell that it is in and the piece of its goal, which no limit can keep it out of.
@@ -119,18 +121,21 @@ impl<'a> Slot<'a> {
 
     /// Its goal and the first step at which it could be there, if its path stops short of that.
     pub(super) fn claim(&self, partition: &Partition, within: usize) -> Option<(Steps, Vertex)> {
-        let last =
-            *self.route.last().filter(|_| self.is_free() && !self.rests() && self.route.len() <= within)?;
-        (partition.point(last) == self.journey.trip.goal).then_some((self.route.len() as Steps, last))
+        let last = *self
+            .route()
+            .last()
+            .filter(|_| self.is_free() && !self.rests() && self.route().len() <= within)?;
+        (partition.point(last) == self.journey.trip.goal).then_some((self.route().len() as Steps, last))
     }
 
     /// Where its schedule may end, each with the steps left from there, and which of those are exits.
     fn ends(&self, horizon: usize) -> (Vec<Link>, Vec<Vertex>) {
         let Some(goal) = self.goal else {
-            let left = |index: usize| (self.route.len() - 1 - index) as Steps;
+            let left = |index: usize| (self.route().len() - 1 - index) as Steps;
             let waypoints = horizon..horizon + WAYPOINTS;
-            let ends = waypoints.clone().map(|index| Link { vertex: self.route[index], steps: left(index) });
-            return (ends.collect(), self.route[waypoints].to_vec());
+            let ends =
+                waypoints.clone().map(|index| Link { vertex: self.route()[index], steps: left(index) });
+            return (ends.collect(), self.route()[waypoints].to_vec());
         };
         (vec![Link { vertex: goal, steps: 0 }], Vec::new())
     }
