@@ -3,7 +3,7 @@
 use std::num::{NonZeroU32, NonZeroUsize};
 use std::path::PathBuf;
 
-use hplan_world::{InputError, Scenario};
+use hplan_world::{InputError, Motion, Scenario};
 
 use crate::inputs::Inputs;
 
@@ -21,11 +21,35 @@ pub struct ProblemArguments {
     /// Leave room for smooth curves, and for robots that stray M metres from them.
     #[arg(long, value_name = "M", value_parser = between(0.0, 100.0))]
     tracking_margin: Option<f64>,
+    /// How robots move [default: the scenario's, or that of the record].
+    #[arg(long)]
+    motion: Option<MotionName>,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum MotionName {
+    /// One roadmap move in each step.
+    Grid,
+    /// Any smooth curve within the robot's limits.
+    Free,
 }
 
 impl ProblemArguments {
     pub fn load(&self) -> Result<Scenario, InputError> {
-        let mut scenario = self.read()?;
+        self.adjust(self.read()?, self.motion())
+    }
+
+    /// The motion that was asked for.
+    pub fn motion(&self) -> Option<Motion> {
+        self.motion.map(|name| match name {
+            MotionName::Grid => Motion::Grid,
+            MotionName::Free => Motion::Free,
+        })
+    }
+
+    /// Sets the motion first, as the margin is judged by it.
+    pub fn adjust(&self, mut scenario: Scenario, motion: Option<Motion>) -> Result<Scenario, InputError> {
+        motion.map_or(Ok(()), |motion| scenario.set_motion(motion))?;
         self.tracking_margin.map_or(Ok(()), |margin_m| scenario.set_tracking_margin(margin_m))?;
         Ok(scenario)
     }
@@ -35,7 +59,8 @@ impl ProblemArguments {
         Inputs::of([&self.path].into_iter().chain(&self.scen).chain(scenario.map_files()))
     }
 
-    fn read(&self) -> Result<Scenario, InputError> {
+    /// The scenario as it is written.
+    pub fn read(&self) -> Result<Scenario, InputError> {
         match &self.scen {
             Some(tasks) => Scenario::load_movingai(&self.path, tasks, self.agents.map(NonZeroUsize::get)),
             None if self.path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("map")) => {

@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::path::PathBuf;
 
 use hplan_flight::Curves;
-use hplan_world::{InputError, Record, Scenario, Verdict, check};
+use hplan_world::{InputError, Motion, Record, Scenario, Verdict, check};
 
 use crate::arguments::ProblemArguments;
 use crate::failure::{Failure, say};
@@ -33,7 +33,11 @@ impl Claim {
     }
 
     pub fn check_paths(&self) -> Result<(Scenario, Record, Verdict), Failure> {
-        let (scenario, record) = (self.problem.load()?, Record::load(&self.record)?);
+        let (scenario, record) = (self.problem.read()?, Record::load(&self.record)?);
+        if self.problem.motion().is_some_and(|asked| asked != record.motion()) {
+            return Err(self.blame("it is not of the motion that --motion names"));
+        }
+        let scenario = self.problem.adjust(scenario, Some(record.motion()))?;
         let verdict = check(&scenario, &record).map_err(|violation| self.blame(violation))?;
         Ok((scenario, record, verdict))
     }
@@ -41,6 +45,9 @@ impl Claim {
     pub fn check_curves(&self, scenario: &Scenario, record: &Record) -> Result<Curves, Failure> {
         if scenario.dynamics().is_none() {
             return Err(InputError::new(self.problem.path.display(), "point robots have no curves").into());
+        }
+        if record.motion() == Motion::Free {
+            return Ok(Curves::of_checked_free_flight(scenario, record));
         }
         Curves::verified(scenario, record).map_err(|violation| match record.tracking_margin {
             Some(_) => self.blame(violation),
@@ -52,12 +59,20 @@ impl Claim {
 }
 
 pub fn run(arguments: &Arguments) -> Result<(), Failure> {
-    let (scenario, record, verdict) = arguments.claim.check_paths()?;
+    let (scenario, mut record, verdict) = arguments.claim.check_paths()?;
     let margin =
         scenario.dynamics().and_then(|dynamics| dynamics.tracking_margin_m).or(record.tracking_margin);
     let has_curves = arguments.curves || margin.is_some();
     let curves = has_curves.then(|| arguments.claim.check_curves(&scenario, &record)).transpose()?;
-    say(format_args!("valid: makespan {}, sum of costs {}", verdict.makespan, verdict.sum_of_costs));
+    // What the record says of itself is not believed.
+    record.stats.flight = None;
+    record.measure_flight(&scenario);
+    match record.stats.flight {
+        Some(flight) => say(format_args!("valid: a free flight\n{flight}")),
+        None => {
+            say(format_args!("valid: makespan {}, sum of costs {}", verdict.makespan, verdict.sum_of_costs))
+        }
+    }
     curves.iter().for_each(say);
     Ok(())
 }

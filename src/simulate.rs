@@ -7,7 +7,7 @@ use std::time::Instant;
 
 use hplan_cells::Partition;
 use hplan_swarm::{Options, Simulation};
-use hplan_world::{Problem, Routing};
+use hplan_world::{InputError, Motion, Problem, Routing};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::arguments::{ProblemArguments, RunArguments, ShardArguments, between, refuse_given};
@@ -91,7 +91,8 @@ impl Arguments {
     fn options(&self, problem: &Problem) -> Result<Options, Failure> {
         let mut options = Options::default();
         options.seed = self.run.seed;
-        options.keeps_paths = self.run.out.is_some();
+        // The figures of a free flight are measured on its curves.
+        options.keeps_paths = self.run.out.is_some() || problem.settings().motion == Motion::Free;
         options.partition =
             Some(Arc::new(Partition::load_or_compute(problem, self.partition.as_deref(), options.seed)?));
         let (faults, given) = (&mut options.faults, &self.faults);
@@ -131,6 +132,13 @@ fn fly_shards(arguments: &Arguments) -> Result<(), Failure> {
     ];
     refuse_given(&of_nodes, "`--planner shard` has no nodes or messages; its only fault is --stall")?;
     let problem = arguments.prepare()?;
+    if problem.settings().motion == Motion::Free {
+        return Err(InputError::new(
+            "--planner shard",
+            "it moves point robots on a grid, and has no free motion",
+        )
+        .into());
+    }
     let (mut options, bar) = (hplan_solvers::Options::default(), goal_bar(&problem));
     options.seed = arguments.run.seed;
     arguments.shards.apply(&mut options);

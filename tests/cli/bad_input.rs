@@ -67,7 +67,7 @@ fn bad_arguments_and_files_are_named() {
     let folder = Folder::new();
     folder.write("empty.yaml", "");
     folder.write("cut.json", r#"{"version": 1, "robots": ["#);
-    folder.write("new.json", r#"{"version": 2}"#);
+    folder.write("new.json", r#"{"version": 3}"#);
     for (arguments, word) in [
         ("simulate none.yaml", "none.yaml"),
         ("simulate empty.yaml", "empty.yaml"),
@@ -86,7 +86,7 @@ fn bad_arguments_and_files_are_named() {
         ("simulate s.yaml --partition p.json --out ./p.json", "overwrite"),
         ("simulate s.yaml --partition cut.json", "cut.json"),
         ("check s.yaml cut.json", "cut.json"),
-        ("check s.yaml new.json", "version: 2"),
+        ("check s.yaml new.json", "version: 3"),
     ] {
         folder.fail(arguments, 2, &[word]);
     }

@@ -1,6 +1,6 @@
 //! Piecewise cubic curves with continuous acceleration. `docs/trajectories.md` describes them.
 
-use hplan_world::{Dynamics, Point, Vector};
+use hplan_world::{Dynamics, Point, Track, Vector};
 
 /// Times and lengths below this are rounding.
 const TINY: f64 = 1e-9;
@@ -162,6 +162,19 @@ impl Curve {
         let (pace, bend) = (from.velocity * piece_s, from.acceleration * piece_s * piece_s);
         let middle = from.position - bend / 6.0;
         let controls = [middle + bend / 2.0 - pace, middle, middle + bend / 2.0 + pace, goal, goal, goal];
+        Self::uniform(&controls, start_s, piece_s)
+    }
+
+    /// The curve of a free flight, from `controls.first_step` until it is at rest, with a piece for each
+    /// step. Step k has the control points of steps k − 2 to k + 1.
+    #[doc(hidden)]
+    pub fn spline(controls: &Track, step_s: f64) -> Self {
+        let padded = [&[controls.points[0]; 2][..], &controls.points, &[controls.end(); 2]].concat();
+        Self::uniform(&padded, f64::from(controls.first_step) * step_s, step_s)
+    }
+
+    /// The uniform cubic B-spline of `controls`, whose last three are one point.
+    fn uniform(controls: &[Point], start_s: f64, piece_s: f64) -> Self {
         let piece = |(index, c): (usize, &[Point])| {
             let (first, second, third) = (c[1] - c[0], c[2] - c[1], c[3] - c[2]);
             Piece {
@@ -175,7 +188,10 @@ impl Curve {
                 jerk: (third - 2.0 * second + first) / piece_s.powi(3),
             }
         };
-        Self { pieces: controls.windows(4).enumerate().map(piece).collect(), end: goal }
+        Self {
+            pieces: controls.windows(4).enumerate().map(piece).collect(),
+            end: controls[controls.len() - 1],
+        }
     }
 
     /// The pieces, in order. There are none if the robot never moves.
@@ -227,6 +243,11 @@ impl Curve {
     /// The highest speed.
     pub fn top_speed(&self) -> f64 {
         self.pieces.iter().map(|piece| piece.top_speed(piece.start_s, piece.end_s)).fold(0.0, f64::max)
+    }
+
+    /// The highest jerk.
+    pub fn top_jerk(&self) -> f64 {
+        self.pieces.iter().map(|piece| piece.jerk.norm()).fold(0.0, f64::max)
     }
 
     /// The highest acceleration.

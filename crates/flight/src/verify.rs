@@ -1,8 +1,9 @@
-//! The curves of a record, judged by sampling them. It does not rely on how they were planned.
+//! The curves of a record, verified without relying on how they were planned. Those of grid motion are
+//! judged here, by sampling them.
 
 use std::fmt;
 
-use hplan_world::{Dynamics, Record, Scenario, Steps, Track, check_clearance};
+use hplan_world::{Dynamics, Motion, Record, Scenario, Steps, Track, check, check_clearance};
 
 use crate::curve::Curve;
 
@@ -26,8 +27,17 @@ impl Curves {
     /// The curves of a record that passes [`hplan_world::check`], with step 0 at time 0. The margin is
     /// the scenario's, or else the record's, or else none.
     pub fn verified(scenario: &Scenario, record: &Record) -> Result<Self, Unflyable> {
+        if record.motion() == Motion::Free {
+            check(scenario, record).map_err(|violation| Unflyable(violation.to_string()))?;
+            return Ok(Self::of_checked_free_flight(scenario, record));
+        }
+        if scenario.motion() == Motion::Free {
+            let mut on_grid = scenario.clone();
+            on_grid.set_motion(Motion::Grid).map_err(|error| Unflyable(error.to_string()))?;
+            return Self::verified(&on_grid, record);
+        }
         let mut dynamics = scenario.dynamics().ok_or_else(|| Unflyable("robots are points".into()))?;
-        let margin_m = dynamics.tracking_margin_m.or(record.tracking_margin).unwrap_or(0.0);
+        let margin_m = record.margin_to_check_m(scenario);
         dynamics.step_s = record.step_s();
         let step_s = dynamics.step_s;
         // As it was when the record was planned, whether or not this scenario has the margin.
@@ -68,6 +78,17 @@ impl Curves {
         Ok(Self { named, margin_m })
     }
 
+    /// The curves of a free flight, which [`hplan_world::check`] has judged already.
+    #[doc(hidden)]
+    pub fn of_checked_free_flight(scenario: &Scenario, record: &Record) -> Self {
+        let curve =
+            |(name, controls): (&str, Track)| (name.to_owned(), Curve::spline(&controls, record.step_s()));
+        Self {
+            named: record.control_tracks().map(curve).collect(),
+            margin_m: record.margin_to_check_m(scenario),
+        }
+    }
+
     /// Each robot's name and curve.
     pub fn iter(&self) -> impl Iterator<Item = (&str, &Curve)> {
         self.named.iter().map(|(name, curve)| (name.as_str(), curve))
@@ -80,6 +101,8 @@ fn check_limits(curve: &Curve, dynamics: &Dynamics) -> Result<(), String> {
         Err(format!("flies at {speed:.3} m/s, above max_speed"))
     } else if acceleration > dynamics.max_acceleration * SLACK {
         Err(format!("accelerates at {acceleration:.3} m/s², above max_acceleration"))
+    } else if dynamics.max_jerk.is_some_and(|most| curve.top_jerk() > most * SLACK) {
+        Err(format!("has a jerk of {:.3} m/s³, above max_jerk", curve.top_jerk()))
     } else {
         Ok(())
     }

@@ -94,6 +94,19 @@ fn curves_made_a_step_at_a_time_join_into_the_whole() {
 }
 
 #[test]
+fn a_spline_is_smooth_and_passes_its_knots_on_time() {
+    let controls = Track { first_step: 3, points: path(&mut Pcg64Mcg::seed_from_u64(0), 0.5) };
+    let curve = Curve::spline(&controls, 0.2);
+    assert_smooth(&curve, State::at(controls.points[0]));
+    assert!((curve.end_s() - 0.2 * f64::from(controls.last_step() + 2)).abs() < 1e-9);
+    for step in 2..20 {
+        let sum =
+            controls.at(step - 2).coords + 4.0 * controls.at(step - 1).coords + controls.at(step).coords;
+        assert!((curve.at(0.2 * f64::from(step)).position.coords - sum / 6.0).norm() < 1e-9);
+    }
+}
+
+#[test]
 fn a_curve_can_be_left_at_any_moment() {
     for seed in 0..200 {
         let rng = &mut Pcg64Mcg::seed_from_u64(seed);

@@ -1,5 +1,8 @@
 //! Judges a record against its scenario. It uses each robot's own shapes, and neither the planner's
-//! roadmap nor its conflict lists. Robots move in straight lines at constant speed between steps.
+//! roadmap nor its conflict lists. Robots move in straight lines at constant speed between steps,
+//! unless the record is of a free flight.
+
+mod curves;
 
 use std::collections::BTreeSet;
 
@@ -10,7 +13,7 @@ use crate::geometry::{Point, PointKey, Segment, Vector, show};
 use crate::obstacles::Obstacles;
 use crate::record::{Flown, Record};
 use crate::roadmap::{Roadmap, Steps};
-use crate::scenario::{Drone, RobotSpec, Scenario};
+use crate::scenario::{Drone, Motion, RobotSpec, Scenario};
 use crate::shape::{Shape, sweeps_overlap};
 use crate::spacing::Spacing;
 use crate::track::Track;
@@ -35,6 +38,15 @@ pub struct Verdict {
     pub sum_of_costs: u64,
 }
 
+impl Verdict {
+    /// Counts a robot that appears at `first_step`, and arrives at a time given in steps.
+    pub(crate) fn add(&mut self, first_step: Steps, arrival: f64) {
+        let arrival = arrival.ceil() as u64;
+        self.sum_of_costs += arrival - u64::from(first_step);
+        self.makespan = self.makespan.max(arrival);
+    }
+}
+
 struct Flight<'a> {
     spec: &'a RobotSpec,
     drone: Option<Drone>,
@@ -43,10 +55,14 @@ struct Flight<'a> {
 }
 
 /// Checks that `record` flies every task of `scenario`, safely and within the speed limit.
+/// Of a free flight it checks the curves themselves, with every limit and the tracking margin.
 pub fn check(scenario: &Scenario, record: &Record) -> Result<Verdict, Violation> {
     if record.robots.len() != scenario.robots.len() {
         let (found, wanted) = (record.robots.len(), scenario.robots.len());
         return Err(Violation(format!("the record has {found} robots, and the problem has {wanted}")));
+    }
+    if record.motion() == Motion::Free {
+        return curves::check(scenario, record);
     }
     let step_s = scenario.planner.step.unwrap_or(record.step_s);
     if (step_s - record.step_s).abs() > 1e-9 {
@@ -61,9 +77,8 @@ pub fn check(scenario: &Scenario, record: &Record) -> Result<Verdict, Violation>
         let mut flight =
             Flight { spec, drone: scenario.drone_of(spec), track: flown.track(), leaves: flown.leaves };
         flight.check_moves(scenario, &obstacles, &lanes, step_s).map_err(blame)?;
-        let cost = flight.arrival().map_err(blame)? as u64;
-        verdict.sum_of_costs += cost;
-        verdict.makespan = verdict.makespan.max(cost + u64::from(flown.first_step));
+        let cost = flight.arrival().map_err(blame)?;
+        verdict.add(flown.first_step, f64::from(flown.first_step) + cost as f64);
         if flight.drone.is_none() {
             flight.track.points.iter_mut().for_each(|point| *point = lanes.site(point).unwrap_or(*point));
         }

@@ -31,8 +31,14 @@ fn swept(shape: &Shape, half_motion: &Vector, direction: &Vector) -> Vector {
     shape.support(direction) + half_motion * half_motion.dot(direction).signum()
 }
 
+/// The one of `corners` that lies furthest along `direction`.
+pub(crate) fn furthest_of(corners: &[Vector], direction: &Vector) -> Vector {
+    let furthest = corners.iter().max_by(|a, b| a.dot(direction).total_cmp(&b.dot(direction)));
+    furthest.copied().unwrap_or_default()
+}
+
 /// Whether `a`, centred at `offset` from the centre of `b`, meets it.
-fn meet(a: impl Fn(&Vector) -> Vector, b: impl Fn(&Vector) -> Vector, offset: &Vector) -> bool {
+pub(crate) fn meet(a: impl Fn(&Vector) -> Vector, b: impl Fn(&Vector) -> Vector, offset: &Vector) -> bool {
     let pose = Pose::from_translation(to_glam(offset));
     intersection_test_support_map_support_map(&pose, &Support(b), &Support(a))
 }
@@ -57,10 +63,7 @@ pub(crate) fn sweep_meets_hull(
     offset: &Vector,
     shrink: f64,
 ) -> bool {
-    let hull = |direction: &Vector| {
-        let furthest = corners.iter().max_by(|a, b| a.dot(direction).total_cmp(&b.dot(direction)));
-        furthest.map_or_else(Vector::zeros, |corner| corner * shrink)
-    };
+    let hull = |direction: &Vector| furthest_of(corners, direction) * shrink;
     meet(|direction| swept(shape, half_motion, direction), hull, offset)
 }
 

@@ -89,20 +89,21 @@ pub(crate) struct Versioned {
 }
 
 impl Versioned {
-    pub(crate) fn require(&self, known: u64) -> Result<(), String> {
-        if self.version == known {
+    pub(crate) fn require(&self, newest: u64) -> Result<(), String> {
+        if (1..=newest).contains(&self.version) {
             return Ok(());
         }
+        let known = if newest == 1 { "1".to_owned() } else { format!("1 to {newest}") };
         Err(format!("version: {} is not known; this hplan reads version {known}", self.version))
     }
 }
 
-/// Reads a JSON file whose `version` must be `version`.
-pub fn read_json<T: DeserializeOwned>(path: &Path, version: u64) -> Result<T, InputError> {
+/// Reads a JSON file whose `version` must be from 1 to `newest`.
+pub fn read_json<T: DeserializeOwned>(path: &Path, newest: u64) -> Result<T, InputError> {
     let text = read_text(path)?;
     let parse = || -> Result<T, String> {
         let head: Versioned = serde_json::from_str(&text).map_err(|error| error.to_string())?;
-        head.require(version)?;
+        head.require(newest)?;
         serde_json::from_str(&text).map_err(|error| error.to_string())
     };
     parse().map_err(|cause| InputError::new(path.display(), cause))

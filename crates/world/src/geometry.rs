@@ -111,6 +111,10 @@ impl Bounds {
         })
     }
 
+    pub(crate) fn moved(&self, by: &Vector) -> Self {
+        Self { min: self.min + by, max: self.max + by }
+    }
+
     pub(crate) fn centre(&self) -> Point {
         self.min + self.half_extents()
     }

@@ -15,12 +15,14 @@
 //! # Ok::<(), hplan_world::InputError>(())
 //! ```
 
+mod bezier;
 mod breadth_first;
 mod buckets;
 mod check;
 mod convex;
 mod error;
 mod files;
+mod flight_stats;
 mod generate;
 mod geometry;
 mod graph;
@@ -45,13 +47,14 @@ mod yaml;
 
 pub use check::{Verdict, Violation, check};
 pub use error::InputError;
+pub use flight_stats::FlightStats;
 pub use generate::Recipe;
 pub use geometry::{Bounds, Point, Segment, Vector};
 pub use graph::{Arc, Graph, Place};
 pub use problem::{Problem, Task};
 pub use record::Record;
 pub use roadmap::{Link, Roadmap, Steps, UNREACHABLE, Vertex};
-pub use scenario::{Dynamics, InfluxLimit, Routing, Scenario, Settings};
+pub use scenario::{Dynamics, InfluxLimit, Motion, Routing, Scenario, Settings};
 pub use shape::Shape;
 pub use spacing::Spacing;
 pub use stats::{Stats, Timing};

@@ -7,7 +7,7 @@ use crate::files::{numbered_lines, read_text};
 use crate::geometry::{Bounds, Point, Vector};
 use crate::obstacles::Obstacle;
 use crate::scenario::{
-    Either, MAX_GRID_POINTS, MAX_ROBOTS, PlannerSpec, PointWord, RoadmapSpec, RobotSpec, Scenario, VERSION,
+    Either, MAX_GRID_POINTS, MAX_ROBOTS, PlannerSpec, PointWord, RoadmapSpec, RobotSpec, Scenario,
 };
 
 /// Whether each square is free, row by row.
@@ -31,7 +31,7 @@ impl Scenario {
         source: &str,
     ) -> Result<Self, InputError> {
         let scenario = Self {
-            version: VERSION,
+            version: 1,
             workspace: Bounds { min: Point::origin(), max: Point::new(width - 1.0, height - 1.0, 0.0) },
             robot: Either::Short(PointWord::Point),
             roadmap: RoadmapSpec::grid(1.0),

@@ -8,7 +8,7 @@ use crate::convex::BoxIndex;
 use crate::error::InputError;
 use crate::geometry::{Point, Segment, show};
 use crate::roadmap::Steps;
-use crate::scenario::{Drone, Kind, RobotSpec, Scenario, Settings};
+use crate::scenario::{Drone, Kind, Motion, RobotSpec, Scenario, Settings};
 use crate::shortest::Search;
 use crate::world::{Blocked, World};
 
@@ -85,7 +85,7 @@ impl Problem {
         let world = World::new(&scenario, kinds);
         check_drawn_roadmap(&scenario, &world)?;
         let vertices = world.roadmap().widest_layer().len();
-        let settings = scenario.settings(vertices);
+        let settings = scenario.settings(vertices, world.roadmap().spacing());
         let task = |robot| read_task(&scenario, &world, robot);
         let tasks = scenario.robots.iter().map(task).collect::<Result<Vec<Task>, InputError>>()?;
         if vertices == 0 {
@@ -179,7 +179,7 @@ impl Problem {
         &self.tasks
     }
 
-    /// The steps that each robot would need if it were alone.
+    /// The roadmap moves that each robot would need if it were alone.
     pub fn shortest_costs(&self) -> Vec<Steps> {
         let cost = |search: &mut Search, task: &Task| {
             let starts = std::iter::once(&task.start).chain(&task.goals);
@@ -240,7 +240,9 @@ fn explain(scenario: &Scenario, why: Blocked) -> String {
 /// Why robots are planned with larger shapes than their own, if they are.
 fn shapes_note(scenario: &Scenario, is_exact: bool) -> String {
     let margin_m = scenario.dynamics().map_or(0.0, |dynamics| dynamics.margin_m());
-    if margin_m > 0.0 {
+    if margin_m > 0.0 && scenario.motion() == Motion::Free {
+        format!(" (shapes are planned {margin_m:.3} m larger all round, for the tracking margin)")
+    } else if margin_m > 0.0 {
         format!(
             " (shapes are planned {margin_m:.3} m larger all round, for curves and tracking; a longer step \
              or a smaller tracking margin needs less)"

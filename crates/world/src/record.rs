@@ -9,11 +9,13 @@ use crate::files::{read_json, write_json};
 use crate::geometry::Point;
 use crate::problem::Problem;
 use crate::roadmap::Steps;
-use crate::scenario::Scenario;
+use crate::scenario::{Motion, Scenario};
 use crate::stats::{Stats, StepTimings};
 use crate::track::Track;
 
-const VERSION: u64 = 1;
+/// A record's version tells its motion.
+const GRID_VERSION: u64 = 1;
+const FREE_VERSION: u64 = 2;
 
 /// Every robot's path as executed, with figures about the run.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -58,6 +60,9 @@ pub(crate) struct Flown {
     pub(crate) first_step: Steps,
     #[serde(default)]
     pub(crate) leaves: bool,
+    /// In a free flight, those of its B-spline: one for each step from `first_step` on.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    control_points: Vec<Point>,
 }
 
 fn text_or_row_number<'de, D: Deserializer<'de>>(reader: D) -> Result<String, D::Error> {
@@ -95,15 +100,34 @@ impl Flown {
         };
         Track { first_step: self.first_step, points: self.path.iter().map(point).collect() }
     }
+
+    pub(crate) fn controls(&self) -> Option<Track> {
+        let points = self.control_points.clone();
+        (!points.is_empty()).then_some(Track { first_step: self.first_step, points })
+    }
+}
+
+/// Where the B-spline of `controls` is at each step, until it is at rest.
+fn sampled(controls: &Track) -> Track {
+    let at = |step: Steps| {
+        let [a, b, c] = [2, 1, 0].map(|back| controls.at(step.saturating_sub(back)));
+        // Rounded, which takes a third off the file. A coordinate that is not changing stays exact.
+        Point::from([0, 1, 2].map(|i| match a[i] == b[i] && b[i] == c[i] {
+            true => b[i],
+            false => ((a[i] + 4.0 * b[i] + c[i]) / 6.0 * 1e5).round() / 1e5,
+        }))
+    };
+    let first_step = controls.first_step;
+    Track { first_step, points: (first_step..=controls.last_step() + 2).map(at).collect() }
 }
 
 impl Record {
     /// A record of `problem` with no robots yet.
     pub fn new(problem: &Problem) -> Self {
         Self {
-            version: VERSION,
+            version: if problem.settings().motion == Motion::Free { FREE_VERSION } else { GRID_VERSION },
             step_s: problem.settings().step_s,
-            tracking_margin: problem.scenario().planner.tracking_margin,
+            tracking_margin: problem.scenario().dynamics().and_then(|dynamics| dynamics.tracking_margin_m),
             robots: Vec::new(),
             stats: Stats::default(),
             cells: Vec::new(),
@@ -113,18 +137,42 @@ impl Record {
         }
     }
 
-    /// Adds a robot's path. A robot that never appeared has none.
+    /// Adds a robot's path, or in free motion its control points. A robot that never appeared has none.
     pub fn push(&mut self, problem: &Problem, name: &str, track: Option<&Track>, leaves: bool) {
         let waypoint = |point: &Point| match problem.scenario().planar {
             true => Waypoint::Planar([point.x, point.y]),
             false => Waypoint::Spatial((*point).into()),
         };
-        let path = track.iter().flat_map(|track| &track.points).map(waypoint).collect();
+        let mut controls = track.filter(|_| self.motion() == Motion::Free).cloned();
+        // A robot that was taken out of the fleet was there until then. Other waits at the end say nothing.
+        if !leaves || problem.tasks().get(self.robots.len()).is_some_and(|task| task.leaves) {
+            controls.iter_mut().for_each(Track::trim);
+        }
+        let samples = controls.as_ref().map(sampled);
+        let path = samples.as_ref().or(track).iter().flat_map(|track| &track.points).map(waypoint).collect();
+        let control_points = controls.map_or_else(Vec::new, |controls| controls.points);
         let first_step = track.map_or(0, |track| track.first_step);
-        self.robots.push(Flown { name: name.to_owned(), path, first_step, leaves });
+        self.robots.push(Flown { name: name.to_owned(), path, first_step, leaves, control_points });
     }
 
-    /// The time for one move.
+    /// How the robots moved.
+    pub fn motion(&self) -> Motion {
+        if self.version == FREE_VERSION { Motion::Free } else { Motion::Grid }
+    }
+
+    /// The name and control points of each robot that appeared in a free flight.
+    #[doc(hidden)]
+    pub fn control_tracks(&self) -> impl Iterator<Item = (&str, Track)> {
+        self.robots.iter().filter_map(|robot| Some((robot.name.as_str(), robot.controls()?)))
+    }
+
+    /// The tracking margin that its curves must keep: the scenario's, or else its own, or else none.
+    #[doc(hidden)]
+    pub fn margin_to_check_m(&self, scenario: &Scenario) -> f64 {
+        scenario.planner.tracking_margin.or(self.tracking_margin).unwrap_or(0.0)
+    }
+
+    /// The time for one step.
     pub fn step_s(&self) -> f64 {
         self.step_s
     }
@@ -163,7 +211,7 @@ impl Record {
 
     /// Reads a record file.
     pub fn load(path: &Path) -> Result<Self, InputError> {
-        let record: Self = read_json(path, VERSION)?;
+        let record: Self = read_json(path, FREE_VERSION)?;
         let refuse = |place: &str, cause: &str| Err(InputError::at(path.display(), place, cause));
         if record.step_s <= 0.0 {
             return refuse("step_s", "must be above 0");

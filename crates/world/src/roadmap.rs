@@ -38,7 +38,8 @@ pub struct Roadmap {
 
 impl Roadmap {
     pub(crate) fn grid(workspace: &Bounds, spacing: f64, is_free: impl Fn(&Segment) -> bool) -> Self {
-        let size: [usize; 3] = grid_size(workspace, spacing).map(|count| count as usize).into();
+        let size: [usize; 3] =
+            grid_size(workspace, Vector::repeat(spacing)).map(|count| count as usize).into();
         let strides = [1, size[0], size[0] * size[1]];
         let mut vertex_of_site = vec![NO_VERTEX; strides[2] * size[2]];
         let (mut points, mut edges) = (Vec::new(), Vec::new());

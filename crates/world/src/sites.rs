@@ -9,8 +9,9 @@ use crate::roadmap::Vertex;
 pub(crate) const NO_VERTEX: Vertex = Vertex::MAX;
 
 /// Grid points along each axis, as floats, so that an absurd grid cannot overflow.
-pub(crate) fn grid_size(workspace: &Bounds, spacing: f64) -> Vector {
-    (workspace.max - workspace.min).map(|extent| ((extent + TOUCH_M) / spacing).floor() + 1.0)
+pub(crate) fn grid_size(workspace: &Bounds, pitch: Vector) -> Vector {
+    (workspace.max - workspace.min)
+        .zip_map(&pitch, |extent, pitch| ((extent + TOUCH_M) / pitch).floor() + 1.0)
 }
 
 /// Vertices on a grid, x running fastest.

@@ -4,6 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+use crate::flight_stats::FlightStats;
 use crate::roadmap::Steps;
 
 /// Figures about a run; `docs/record.md` defines them.
@@ -39,13 +40,20 @@ pub struct Stats {
     pub cells_joined: u64,
     /// The most by which a routing exceeded the influx limits, in robots over all cells.
     pub max_influx_excess: u64,
+    /// Seconds and metres, for a free flight.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub flight: Option<FlightStats>,
 }
 
 impl fmt::Display for Stats {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         let Self { cell_plan_ms: plan, route_ms: route, .. } = self;
-        writeln!(out, "makespan      {} steps (bound {})", self.makespan, self.makespan_bound)?;
-        writeln!(out, "sum of costs  {} steps (bound {})", self.sum_of_costs, self.cost_bound)?;
+        if let Some(flight) = &self.flight {
+            writeln!(out, "{flight}")?;
+        } else {
+            writeln!(out, "makespan      {} steps (bound {})", self.makespan, self.makespan_bound)?;
+            writeln!(out, "sum of costs  {} steps (bound {})", self.sum_of_costs, self.cost_bound)?;
+        }
         writeln!(out, "cell plans    mean {:.2} ms, max {:.2} ms", plan.mean, plan.max)?;
         writeln!(out, "routing       mean {:.1} ms, max {:.1} ms", route.mean, route.max)?;
         writeln!(out, "cell load     at most {} robots", self.max_cell_load)?;

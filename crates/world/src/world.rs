@@ -3,7 +3,7 @@
 use crate::geometry::{Bounds, Point, Segment, TOUCH_M, Vector};
 use crate::obstacles::{Obstacles, hits_box};
 use crate::roadmap::{Link, Roadmap, Steps};
-use crate::scenario::{Drone, Kind, Scenario};
+use crate::scenario::{Drone, Dynamics, Kind, Motion, Scenario};
 use crate::shape::Shape;
 use crate::spacing::Spacing;
 
@@ -44,6 +44,7 @@ pub struct World {
     /// These two are by kind.
     bodies: Vec<Shape>,
     spacings: Vec<Spacing>,
+    dynamics: Option<Dynamics>,
     longest_move_m: f64,
     roadmap: Roadmap,
 }
@@ -58,18 +59,24 @@ impl World {
         let obstacles = Obstacles::new(scenario.solids());
         let layer = |body: &Shape| {
             let is_free = |motion: &Segment| obstacles.hit(body, motion, TOUCH_M).is_none();
-            match scenario.roadmap.grid {
+            match scenario.roadmap.lattice.map(|pitch| pitch.min()).or(scenario.roadmap.grid) {
                 Some(grid) => Roadmap::grid(&scenario.workspace, grid, is_free),
                 None => Roadmap::drawn(&scenario.roadmap, is_free),
             }
         };
+        let roadmap = bodies[1..].iter().map(layer).fold(layer(&bodies[0]), Roadmap::stacked);
+        let mut dynamics = scenario.dynamics();
+        if let Some(limits) = dynamics.as_mut().filter(|limits| limits.motion == Motion::Free) {
+            limits.longest_move_m = LINK_REACH * roadmap.spacing();
+        }
         Self {
-            roadmap: bodies[1..].iter().map(layer).fold(layer(&bodies[0]), Roadmap::stacked),
+            roadmap,
+            dynamics,
             workspace: scenario.workspace,
             kinds,
             bodies,
             spacings,
-            longest_move_m: scenario.dynamics().map_or(grid, |limits| match limits.tracking_margin_m {
+            longest_move_m: dynamics.map_or(grid, |limits| match limits.tracking_margin_m {
                 Some(_) => limits.longest_move_m,
                 None => limits.max_speed * limits.step_s,
             }),
@@ -85,6 +92,12 @@ impl World {
     /// The graph that robots move on.
     pub fn roadmap(&self) -> &Roadmap {
         &self.roadmap
+    }
+
+    /// The limits of the fleet, unless robots are points.
+    #[doc(hidden)]
+    pub fn dynamics(&self) -> Option<Dynamics> {
+        self.dynamics
     }
 
     /// The rule that keeps robots apart.

@@ -3,6 +3,7 @@
 mod checker;
 mod conflicts;
 mod files;
+mod free_flight;
 mod obstacles;
 mod roadmap;
 mod sampling;

@@ -103,7 +103,7 @@ fn each_size_is_a_kind_until_there_are_too_many() {
 fn values_out_of_range_are_named() {
     let robot = json!({"name": "a", "start": [0, 0, 0], "goals": []});
     for (changes, words) in [
-        (json!({"version": 2, "new": 1}), "version: 2"),
+        (json!({"version": 3, "new": 1}), "version: 3"),
         (json!({"workspace": {"min": [0, 5, 0], "max": [1, 1, 1]}}), "workspace: min is above max along y"),
         (json!({"workspace": {"min": [0, 0, 0], "max": [1e9, 1, 1]}}), "from the origin"),
         (json!({"roadmap": {"grid": 0}}), "roadmap.grid"),

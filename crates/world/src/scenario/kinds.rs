@@ -1,6 +1,7 @@
 //! The kinds of robot in a mixed fleet. Each has its own layer of the roadmap.
 
 use super::{Drone, Scenario};
+use crate::geometry::Vector;
 use crate::shape::Shape;
 use crate::sites::grid_size;
 
@@ -39,10 +40,9 @@ impl Scenario {
     /// robots of like size share a kind that contains them all.
     pub(crate) fn kinds(&self) -> Vec<Drone> {
         let Some(envelope) = self.planned_drone() else { return Vec::new() };
-        let points = self
-            .roadmap
-            .grid
-            .map_or(self.roadmap.edges.len() as f64, |grid| grid_size(&self.workspace, grid).product());
+        let pitch = self.roadmap.lattice.or(self.roadmap.grid.map(Vector::repeat));
+        let points = pitch
+            .map_or(self.roadmap.edges.len() as f64, |pitch| grid_size(&self.workspace, pitch).product());
         let most = ((MAX_POINTS_BY_KINDS_SQUARED / points).sqrt() as usize).clamp(1, MAX_KINDS);
         let tidy = |mut drones: Vec<Drone>| {
             drones.retain(|drone| !drone.contains(&envelope));

@@ -3,6 +3,8 @@
 mod dynamics;
 mod either;
 mod kinds;
+mod lattice;
+mod motion;
 mod roadmap;
 mod settings;
 mod validate;
@@ -25,12 +27,13 @@ use crate::yaml;
 pub use dynamics::Dynamics;
 pub(crate) use either::{Either, or_default};
 pub use kinds::Kind;
+pub use motion::Motion;
 pub(crate) use roadmap::RoadmapSpec;
 pub(crate) use settings::PlannerSpec;
 pub use settings::{InfluxLimit, Routing, Settings};
 pub(crate) use validate::{MAX_GRID_POINTS, MAX_OBSTACLES, MAX_ROBOTS};
 
-pub(crate) const VERSION: u64 = 1;
+const VERSION: u64 = 2;
 
 /// A world, a fleet and its goals, with every value in range.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -42,6 +45,12 @@ pub struct Scenario {
     pub(crate) workspace: Bounds,
     /// The shapes and limits of the robots, or `point` for the classic rules of path finding.
     pub(crate) robot: Either<PointWord, Drone>,
+    /// Version 2 may leave it out for drones, and hplan chooses one.
+    #[serde(
+        default,
+        deserialize_with = "either::or_default",
+        skip_serializing_if = "RoadmapSpec::is_left_out"
+    )]
     pub(crate) roadmap: RoadmapSpec,
     #[serde(default, deserialize_with = "either::or_default")]
     pub(crate) planner: PlannerSpec,
@@ -84,6 +93,9 @@ pub(crate) struct Drone {
     pub(crate) separation: Shape,
     pub(crate) max_speed: f64,
     pub(crate) max_acceleration: f64,
+    /// A limit on the rate of change of acceleration, in m/s³.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) max_jerk: Option<f64>,
 }
 
 /// The keys that tell other kinds of YAML file from a scenario.
@@ -183,7 +195,9 @@ impl Scenario {
             kinds if kinds.len() > 1 => serde_json::to_string(&(world, kinds)),
             _ => serde_json::to_string(&world),
         };
-        text.expect("a scenario is plain data")
+        // A roadmap of hplan's choice also depends on the size of the fleet, through its lattice.
+        let lattice = self.roadmap.lattice.map(|pitch| format!("{:?}", pitch.as_slice()));
+        text.expect("a scenario is plain data") + &lattice.unwrap_or_default()
     }
 
     /// Every file that its maps were read from.
@@ -206,6 +220,13 @@ impl Scenario {
     /// Overrides `planner.router`.
     pub fn set_routing(&mut self, routing: Routing) {
         self.planner.router = Some(routing);
+    }
+
+    /// Changes the planner's settings, unless the result is refused.
+    fn change_planner(&mut self, change: impl FnOnce(&mut PlannerSpec)) -> Result<(), InputError> {
+        let before = (self.planner.clone(), self.roadmap.clone());
+        change(&mut self.planner);
+        self.validate().inspect_err(|_| (self.planner, self.roadmap) = before)
     }
 
     /// All that robots must avoid: `obstacles`, then `keep_out`.

@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::geometry::{Point, PointKey, Segment, point_flaw};
+use crate::geometry::{Point, PointKey, Segment, Vector, point_flaw};
 use crate::roadmap::Vertex;
 
 const MAX_MOVES: f64 = 5e6;
@@ -26,9 +26,12 @@ pub(crate) struct RoadmapSpec {
     /// Longer edges are split into equal moves. Without it, each edge is one move.
     #[serde(skip_serializing_if = "Option::is_none")]
     max_move: Option<f64>,
-    /// The longest move, set by `measure`.
+    /// The longest move, or the lattice's widest spacing. Validation sets this and `lattice`.
     #[serde(skip)]
     pub(crate) spacing: f64,
+    /// If hplan chooses the roadmap, the spacing along each axis of the lattice that it starts from.
+    #[serde(skip)]
+    pub(crate) lattice: Option<Vector>,
 }
 
 impl RoadmapSpec {
@@ -36,12 +39,18 @@ impl RoadmapSpec {
         Self { grid: Some(spacing), ..Self::default() }
     }
 
+    pub(super) fn is_left_out(&self) -> bool {
+        self.grid.is_none() && self.lists_nothing()
+    }
+
+    fn lists_nothing(&self) -> bool {
+        self.vertices.is_empty() && self.edges.is_empty() && self.max_move.is_none()
+    }
+
     /// Checks the section's form, and finds its longest move. An error begins with the key.
     pub(super) fn measure(&mut self) -> Result<(), String> {
         self.spacing = match self.grid {
-            Some(grid) if self.vertices.is_empty() && self.edges.is_empty() && self.max_move.is_none() => {
-                grid
-            }
+            Some(grid) if self.lists_nothing() => grid,
             None if !self.edges.is_empty() => {
                 self.validate_drawn()?;
                 let moves = self.edges.iter().map(|&edge| self.length(edge) / self.moves(edge));

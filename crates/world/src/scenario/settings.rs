@@ -3,17 +3,22 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::Scenario;
 use super::either::Either;
+use super::{Motion, Scenario};
 use crate::geometry::{Bounds, Point};
 
 const DEFAULT_INFLUX_LIMIT: u32 = 20;
 /// The vertices in each cell of a crowded world.
 const CROWDED_CELL: usize = 20_000;
+/// In free motion, a scene with no more robots and vertices than these is planned as one cell.
+const SMALL_SCENE: (usize, usize) = (32, 5000);
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct PlannerSpec {
+    /// The default is `free` for the drones of a version 2 scenario, and otherwise `grid`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) motion: Option<Motion>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) cells: Option<u32>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -112,26 +117,29 @@ pub struct Settings {
     pub delta_l_s: f64,
     /// The time allowed for a message to a cell and its answer.
     pub latency_s: f64,
-    /// The time for one move, Δt.
+    /// The time for one move, Δt. In free motion, the time between the knots of the curves.
     pub step_s: f64,
+    /// Whether robots move along the roadmap, or fly freely.
+    pub motion: Motion,
+    /// The time for one roadmap move: in free motion, at full speed.
+    #[doc(hidden)]
+    pub move_s: f64,
 }
 
 impl Scenario {
-    pub(crate) fn step_s(&self) -> f64 {
-        // A quarter to spare, for links off the grid and for turning back within one step.
-        let length = 1.25 * self.roadmap.spacing;
-        let derived = self.drone().map_or(1.0, |drone| {
-            (length / drone.max_speed).max((2.0 * length / drone.max_acceleration).sqrt())
-        });
-        self.planner.step.unwrap_or(derived)
-    }
-
-    pub(crate) fn settings(&self, vertices: usize) -> Settings {
+    /// The settings for a roadmap of so many `vertices`, whose longest edge is `spacing_m`.
+    pub(crate) fn settings(&self, vertices: usize, spacing_m: f64) -> Settings {
         let spec = &self.planner;
-        let step_s = self.step_s();
-        let delta_l_s = spec.delta_l.unwrap_or(step_s);
+        let (motion, step_s) = (self.motion(), self.step_s());
+        let (move_s, round_s) = match self.drone() {
+            Some(drone) if motion == Motion::Free => (spacing_m / drone.max_speed, 1.0),
+            _ => (step_s, step_s),
+        };
+        let delta_l_s = spec.delta_l.unwrap_or(round_s);
         // About eight robots to a cell, in cells that take a few steps to cross.
         let cells = (self.robots.len() / 8).max(vertices / 2000).min(vertices / 80).max(1);
+        let is_small = self.robots.len() <= SMALL_SCENE.0 && vertices <= SMALL_SCENE.1;
+        let cells = if motion == Motion::Free && is_small { 1 } else { cells };
         // In a crowd a gate is never clear for a hand-over, so cells must be few.
         let is_crowded = self.spacing().is_crowded(self.robots.len(), vertices);
         let cells =
@@ -149,13 +157,15 @@ impl Scenario {
             cells,
             routing: spec.router.unwrap_or(Routing::Mcf),
             influx_limit,
-            influx_window_s: spec.influx_window.unwrap_or(2.0 * step_s),
+            influx_window_s: spec.influx_window.unwrap_or(2.0 * move_s.max(round_s)),
             w_mcf: spec.w_mcf.unwrap_or(2.0),
             w_ecbs: spec.w_ecbs.unwrap_or(2.0),
             delta_h_s: spec.delta_h.unwrap_or(5.0 * delta_l_s),
             delta_l_s,
             latency_s: spec.latency.unwrap_or(0.1 * delta_l_s),
             step_s,
+            motion,
+            move_s,
         }
     }
 }

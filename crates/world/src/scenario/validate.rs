@@ -6,9 +6,9 @@ use std::ops::RangeInclusive;
 use rustc_hash::FxHashSet;
 
 use super::either::Either;
-use super::{RobotSpec, Scenario};
+use super::{Motion, RobotSpec, Scenario};
 use crate::error::InputError;
-use crate::geometry::{TOUCH_M, point_flaw};
+use crate::geometry::{TOUCH_M, Vector, point_flaw};
 use crate::shape::Shape;
 use crate::sites::grid_size;
 
@@ -24,20 +24,47 @@ const BOUND: RangeInclusive<f64> = 1.0..=100.0;
 
 impl Scenario {
     pub(crate) fn validated(mut self) -> Result<Self, InputError> {
-        self.roadmap.measure().map_err(|cause| InputError::new(&self.source, cause))?;
         self.validate()?;
         Ok(self)
     }
 
-    pub(super) fn validate(&self) -> Result<(), InputError> {
+    /// Checks every value, and works out the roadmap's spacing from them.
+    pub(super) fn validate(&mut self) -> Result<(), InputError> {
         self.flawless("workspace", self.workspace.flaw())?;
+        self.validate_roadmap()?;
+        self.validate_values()?;
+        // Only now are the shapes and settings that the lattice depends on known to be in range.
+        self.roadmap.lattice = self.choose_lattice();
+        self.roadmap.spacing = self.roadmap.lattice.map_or(self.roadmap.spacing, |pitch| pitch.max());
+        self.validate_times()?;
+        self.validate_grid()
+    }
+
+    fn validate_roadmap(&mut self) -> Result<(), InputError> {
+        if self.roadmap.is_left_out() {
+            return match (self.version, self.drone()) {
+                (_, None) => {
+                    Err(self.refuse("roadmap", "point robots need a `grid`, or `vertices` and `edges`"))
+                }
+                (1, _) => Err(self.refuse("roadmap", "is missing; with `version: 2`, hplan chooses one")),
+                _ => Ok(()),
+            };
+        }
+        self.roadmap.measure().map_err(|cause| InputError::new(&self.source, cause))?;
         let key = if self.roadmap.grid.is_some() { "roadmap.grid" } else { "roadmap: the longest move" };
-        self.in_range(key, self.roadmap.spacing, LENGTH_M)?;
+        self.in_range(key, self.roadmap.spacing, LENGTH_M)
+    }
+
+    fn validate_values(&self) -> Result<(), InputError> {
         if let Some(drone) = self.drone() {
             self.validate_shape("robot.body", &drone.body)?;
             self.validate_shape("robot.separation", &drone.separation)?;
             self.in_range("robot.max_speed", drone.max_speed, LENGTH_M)?;
             self.in_range("robot.max_acceleration", drone.max_acceleration, LENGTH_M)?;
+            drone.max_jerk.map_or(Ok(()), |jerk| self.in_range("robot.max_jerk", jerk, LENGTH_M))?;
+        } else if self.motion() == Motion::Free {
+            return Err(self
+                .refuse("planner.motion", "point robots cannot fly freely: they have no shapes or limits"));
         }
         if self.solids().count() > MAX_OBSTACLES {
             return Err(self.refuse("obstacles", format!("there are more than the limit of {MAX_OBSTACLES}")));
@@ -61,7 +88,7 @@ impl Scenario {
             }
             self.validate_robot(robot)?;
         }
-        self.validate_grid()
+        Ok(())
     }
 
     fn flawless(&self, place: impl Display, flaw: Option<String>) -> Result<(), InputError> {
@@ -88,11 +115,18 @@ impl Scenario {
         shape.half_extents().iter().try_for_each(|&size| self.in_range(&place, size, LENGTH_M))
     }
 
+    fn validate_setting(
+        &self,
+        key: &str,
+        value: Option<f64>,
+        range: RangeInclusive<f64>,
+    ) -> Result<(), InputError> {
+        value.map_or(Ok(()), |value| self.in_range(format_args!("planner.{key}"), value, range))
+    }
+
     fn validate_planner(&self) -> Result<(), InputError> {
         let spec = &self.planner;
-        let check = |key: &str, value: Option<f64>, range| {
-            value.map_or(Ok(()), |value| self.in_range(format_args!("planner.{key}"), value, range))
-        };
+        let check = |key, value, range| self.validate_setting(key, value, range);
         check("cells", spec.cells.map(f64::from), 1.0..=MAX_GRID_POINTS)?;
         check("w_mcf", spec.w_mcf, BOUND)?;
         check("w_ecbs", spec.w_ecbs, BOUND)?;
@@ -100,15 +134,24 @@ impl Scenario {
         check("delta_h", spec.delta_h, PERIOD_S)?;
         check("influx_window", spec.influx_window, PERIOD_S)?;
         check("tracking_margin", spec.tracking_margin, 0.0..=100.0)?;
-        let step_s = self.step_s();
-        check("delta_l", spec.delta_l, (step_s / 100.0)..=(step_s * 1000.0))?;
-        check("latency", spec.latency, 0.0..=(step_s * 1000.0))?;
         if let Some(Either::Long(limits)) = &spec.influx_limit {
             for (index, region) in limits.regions.iter().enumerate() {
                 self.flawless(format_args!("planner.influx_limit.regions[{index}]"), region.bounds.flaw())?;
             }
         }
+        Ok(())
+    }
+
+    /// The checks that need the step, which may follow from the roadmap.
+    fn validate_times(&self) -> Result<(), InputError> {
+        let step_s = self.step_s();
+        self.validate_setting("delta_l", self.planner.delta_l, (step_s / 100.0)..=(step_s * 1000.0))?;
+        self.validate_setting("latency", self.planner.latency, 0.0..=(step_s * 1000.0))?;
+        for (name, time) in self.robots.iter().filter_map(|robot| Some((&robot.name, robot.enter_at?))) {
+            self.in_range(format_args!("robot {name}: enter_at"), time, 0.0..=MAX_ENTRY_STEP * step_s)?;
+        }
         match self.drone() {
+            _ if self.motion() == Motion::Free => Ok(()),
             Some(drone) if self.roadmap.spacing > drone.max_speed * step_s + TOUCH_M => {
                 let (grid, speed) = (self.roadmap.spacing, drone.max_speed);
                 let cause =
@@ -127,9 +170,6 @@ impl Scenario {
         if let Some(flaw) = robot.goals.iter().find_map(point_flaw) {
             return Err(self.refuse(place("goals"), flaw));
         }
-        if let Some(time) = robot.enter_at {
-            self.in_range(place("enter_at"), time, 0.0..=MAX_ENTRY_STEP * self.step_s())?;
-        }
         for (key, shape) in [("body", &robot.body), ("separation", &robot.separation)] {
             match shape {
                 Some(_) if self.drone().is_none() => {
@@ -143,17 +183,23 @@ impl Scenario {
     }
 
     fn validate_grid(&self) -> Result<(), InputError> {
-        let Some(grid) = self.roadmap.grid else { return Ok(()) };
-        let size = grid_size(&self.workspace, grid);
+        // In grid motion, a short `step` can force too fine a lattice on hplan.
+        let (key, pitch) = match (self.roadmap.lattice, self.roadmap.grid) {
+            (Some(pitch), _) => ("planner.step: a move of ", pitch),
+            (None, Some(grid)) => ("roadmap.grid: ", Vector::repeat(grid)),
+            (None, None) => return Ok(()),
+        };
+        let (grid, size) = (pitch.min(), grid_size(&self.workspace, pitch));
         let too_fine =
-            |cause: String| Err(self.refuse("roadmap.grid", format!("{grid} m is too fine: {cause}")));
+            |cause: String| Err(InputError::new(&self.source, format!("{key}{grid} m is too fine: {cause}")));
         if size.product() > MAX_GRID_POINTS {
             return too_fine(format!(
                 "it gives {} × {} × {} points, and the limit is {MAX_GRID_POINTS}; are all lengths in metres?",
                 size.x, size.y, size.z
             ));
         }
-        let under_robot = self.spacing().reach().map(|reach| 2.0 * (reach / grid).ceil() - 1.0);
+        let under_robot =
+            self.spacing().reach().zip_map(&pitch, |reach, pitch| 2.0 * (reach / pitch).ceil() - 1.0);
         match under_robot.map(|count| count.max(1.0)).inf(&size).product() {
             count if count > MAX_POINTS_UNDER_ROBOT => too_fine(format!(
                 "one robot keeps others from {count} grid points, and the limit is {MAX_POINTS_UNDER_ROBOT}"
