@@ -18,7 +18,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from starter import Swarm
-from swarm_processes import SHARE, Settings
+from swarm_processes import Settings
 from waiting import wait_until
 
 BINARIES = Path(os.environ["CARGO_TARGET_DIR"]) / "release"
@@ -53,12 +53,9 @@ def crossing(legs=1):
 
 
 def judge(scenario, record):
-    """Checks a record, by the independent checker where there is one, and returns it."""
-    independent = SHARE / "../shared/tools/check_plan.py"
-    checker = (
-        [sys.executable, independent] if independent.exists() else [BINARIES / "hplan", "check"]
-    )
-    subprocess.run([*checker, scenario, record], check=True, timeout=60)
+    """Checks a record by the independent checker, and returns it."""
+    checker = Path(__file__).parent / "checkers/check_plan.py"
+    subprocess.run([sys.executable, checker, scenario, record], check=True, timeout=60)
     return json.loads(record.read_text())
 
 

@@ -1,11 +1,20 @@
-use std::path::Path;
+//! hplan against the checkers in `tests/checkers`, which share no code with it. `scripts/test` runs
+//! these tests, as it installs the Python packages that they need.
+
 use std::process::Command;
 
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 use serde_json::{Value, json};
 
-use crate::Folder;
+use crate::{Folder, Outcome, SCENARIO};
+
+fn judge(folder: &Folder, checker: &str, arguments: &str) -> (Outcome, Value) {
+    let tool = format!("{}/tests/checkers/{checker}.py", env!("CARGO_MANIFEST_DIR"));
+    let outcome = folder.run(Command::new("python3").arg(tool), arguments);
+    let verdict = serde_json::from_str(&outcome.out).unwrap_or_else(|_| panic!("no verdict: {outcome:?}"));
+    (outcome, verdict)
+}
 
 /// Makes a robot wait, skip a point, stop early, or fly its path back and forth.
 fn disturb(record: &mut Value, kind: usize, rng: &mut Pcg64Mcg) {
@@ -23,13 +32,9 @@ fn disturb(record: &mut Value, kind: usize, rng: &mut Pcg64Mcg) {
 }
 
 #[test]
+#[ignore = "needs Python with numpy, scipy and PyYAML"]
 fn check_agrees_with_an_independent_checker() {
     let folder = Folder::new();
-    let tool = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/tools/check_plan.py");
-    if !Command::new("python3").arg(&tool).arg("--help").output().is_ok_and(|output| output.status.success())
-    {
-        return eprintln!("skipped: this test needs ../shared/tools/check_plan.py, numpy, scipy and PyYAML");
-    }
     let (mut rng, mut statuses) = (Pcg64Mcg::seed_from_u64(1), Vec::new());
     for (problem, flags) in [("s.yaml", ""), ("g.map", "--scen g.scen --agents 3")] {
         folder.succeed(&format!("simulate {problem} {flags} --out flown.json"));
@@ -40,9 +45,8 @@ fn check_agrees_with_an_independent_checker() {
             }
             folder.write("r.json", record);
             let ours = folder.hplan(&format!("check {problem} r.json {flags}"));
-            let theirs = folder.run(Command::new("python3").arg(&tool), &format!("{problem} r.json {flags}"));
+            let (theirs, verdict) = judge(&folder, "check_plan", &format!("{problem} r.json {flags}"));
             assert_eq!(ours.status, theirs.status, "{ours:?} {theirs:?}");
-            let verdict: Value = serde_json::from_str(&theirs.out).unwrap();
             if verdict["valid"] == json!(true) {
                 let (makespan, cost) = (&verdict["makespan"], &verdict["sum_of_costs"]);
                 assert_eq!(ours.out, format!("valid: makespan {makespan}, sum of costs {cost}\n"));
@@ -51,4 +55,17 @@ fn check_agrees_with_an_independent_checker() {
         }
     }
     assert!(statuses.contains(&Some(0)) && statuses.contains(&Some(1)));
+}
+
+#[test]
+#[ignore = "needs Python with numpy, scipy and PyYAML"]
+fn exported_curves_pass_an_independent_checker() {
+    let (folder, text) = (Folder::new(), SCENARIO.replace(", enter_at: 2, leave: true", ""));
+    folder.write("s.yaml", text.replace("[8.7, 5.2, 1.4]", "[9, 5, 1]").replace("[0.3, 1.2, 1.1], ", ""));
+    folder.succeed("simulate s.yaml --tracking-margin 0.02 --out r.json");
+    folder.succeed("export s.yaml r.json --out csv");
+    for (margin, is_valid) in [(0.02, true), (2.0, false)] {
+        let (outcome, verdict) = judge(&folder, "check_flight", &format!("s.yaml csv --margin {margin}"));
+        assert_eq!(verdict["valid"], json!(is_valid), "{outcome:?}");
+    }
 }

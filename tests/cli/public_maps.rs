@@ -1,4 +1,5 @@
-//! These tests need the public files in `../shared/data`, and are skipped without them.
+//! These tests need the public files in `../shared/data`. `scripts/test` runs them if those are
+//! there, and otherwise they are counted as ignored.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -11,14 +12,14 @@ use rand_pcg::Pcg64Mcg;
 use crate::Folder;
 use crate::map_files::DRONE;
 
-fn data(name: &str) -> Option<PathBuf> {
+fn data(name: &str) -> PathBuf {
     let found = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/data").join(name).canonicalize();
-    found.inspect_err(|_| eprintln!("skipped: this test needs ../shared/data/{name}")).ok()
+    found.unwrap_or_else(|error| panic!("this test needs ../shared/data/{name}: {error}"))
 }
 
 /// Flies 20 drones between random vertices of the roadmap's largest part.
 fn fly_through(kind: &str, file: &str, options: &str, workspace: &str) {
-    let Some(file) = data(file) else { return };
+    let file = data(file);
     let (folder, file) = (Folder::new(), serde_json::to_string(&file).unwrap());
     let world = format!(
         "version: 1\nworkspace: {workspace}\nrobot: {DRONE}\nroadmap: {{grid: 0.5}}\n\
@@ -40,6 +41,7 @@ fn fly_through(kind: &str, file: &str, options: &str, workspace: &str) {
 }
 
 #[test]
+#[ignore = "needs the public data in ../shared/data"]
 fn drones_fly_through_a_scanned_corridor() {
     fly_through(
         "octomap",
@@ -50,18 +52,21 @@ fn drones_fly_through_a_scanned_corridor() {
 }
 
 #[test]
+#[ignore = "needs the public data in ../shared/data"]
 fn drones_fly_through_a_forest() {
     fly_through("octomap", "octomap/IROS2019.bt", "unknown: free", "{min: [-5, -5, 0.3], max: [5, 5, 2.5]}");
 }
 
 #[test]
+#[ignore = "needs the public data in ../shared/data"]
 fn drones_fly_through_a_depot() {
     fly_through("ros_map", "nav2/depot.yaml", "height: 3", "{min: [0, 0, 0.5], max: [30, 15, 2]}");
 }
 
 #[test]
+#[ignore = "needs the public data in ../shared/data"]
 fn every_movingai_map_opens() {
-    let Some(data) = data("movingai") else { return };
+    let data = data("movingai");
     let (folder, mut opened) = (Folder::new(), 0);
     let files = fs::read_dir(data).unwrap().map(|entry| entry.unwrap().path());
     for map in files.filter(|path| path.extension().unwrap() == "map") {
@@ -79,8 +84,9 @@ fn every_movingai_map_opens() {
 }
 
 #[test]
+#[ignore = "needs the public data in ../shared/data"]
 fn the_libmultirobotplanning_samples_open_but_for_the_invalid_one() {
-    let Some(data) = data("libMultiRobotPlanning") else { return };
+    let data = data("libMultiRobotPlanning");
     let open = |name: &str| Problem::new(Scenario::load(&data.join(name).with_extension("yaml"))?);
     assert_eq!(open("mapf_simple1").unwrap().shortest_costs(), [4, 2]);
     assert_eq!(open("map_32by32_obst204_agents50_ex0").unwrap().world().roadmap().points().len(), 1024 - 204);

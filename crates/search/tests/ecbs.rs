@@ -77,7 +77,8 @@ fn a_known_path_is_kept_only_within_the_bound() {
 }
 
 #[test]
-fn costs_are_within_the_bound_of_known_optima() {
+#[ignore = "needs the public data in ../shared/data"]
+fn costs_are_within_the_bound_of_known_optima_on_public_maps() {
     for Known { name, case, least, rank } in Known::all() {
         for factor in [if rank < 2 { 1.0 } else { 1.05 }, 1.2, 2.0] {
             let cost = solve(&case, Bound::factor(factor), Budget::work(20_000_000));

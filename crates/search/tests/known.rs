@@ -23,10 +23,6 @@ pub struct Known {
 impl Known {
     pub fn all() -> Vec<Self> {
         let data = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../../shared/data/movingai");
-        if !data.is_dir() {
-            eprintln!("skipped: this test needs ../shared/data/movingai");
-            return Vec::new();
-        }
         let mut all = Vec::new();
         for (map, optima) in OPTIMA {
             for (rank, &(robots, least)) in optima.iter().enumerate() {

@@ -61,7 +61,8 @@ fn every_variant_equals_a_joint_search_on_mixed_fleets() {
 }
 
 #[test]
-fn the_default_finds_the_known_optima() {
+#[ignore = "needs the public data in ../shared/data"]
+fn the_default_finds_the_known_optima_on_public_maps() {
     for Known { name, case, least, .. } in Known::all().into_iter().filter(|known| known.rank < 5) {
         assert_eq!(solve(&case, McCbs::default(), 5_000_000).0, Ok(least), "{name}");
     }

@@ -70,11 +70,10 @@ fn assert_sound(problem: &Problem, layout: &Layout) {
 }
 
 #[test]
-fn every_public_map_has_a_layout_but_the_tree() {
+#[ignore = "needs the public data in ../shared/data"]
+fn all_public_maps_have_a_layout_but_the_tree() {
     let data = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("../../../shared/data/movingai");
-    let Ok(files) = data.read_dir() else {
-        return eprintln!("skipped: this test needs ../shared/data/movingai");
-    };
+    let files = data.read_dir().expect("this test needs ../shared/data/movingai");
     let (mut laid, mut refused) = (0, Vec::new());
     for name in files.map(|file| file.unwrap().file_name().into_string().unwrap()) {
         let Some(map) = name.strip_suffix("-random-1.scen") else { continue };
