@@ -6,7 +6,7 @@ use hplan_cells::Trip;
 use hplan_swarm::wire::{
     Charge, Ending, FleetState, Journey, MAX_STEPS, Malformed, Plan, Proposal, Route, Routes, Schedule, View,
 };
-use hplan_world::{Bounds, Point, Track};
+use hplan_world::{Bounds, Point, Segment, Track};
 use r2r::builtin_interfaces::msg::Time;
 use r2r::geometry_msgs::msg as geometry;
 use r2r::hplan_msgs::msg;
@@ -55,6 +55,24 @@ impl<T: Decode> Decode for Vec<T> {
     type Value = Vec<T::Value>;
     fn decode(&self) -> Result<Self::Value, Malformed> {
         self.iter().map(T::decode).collect()
+    }
+}
+
+/// A held motion is reserved at every step. It is sent among the reserved tracks, with this for its first.
+const EVERY_STEP: u32 = u32::MAX;
+
+fn is_held(track: &msg::Track) -> bool {
+    track.first_step == EVERY_STEP
+}
+
+fn held_track(motion: &Segment) -> msg::Track {
+    Track { first_step: EVERY_STEP, points: vec![motion.from, motion.to] }.encode()
+}
+
+fn held_motion(track: &msg::Track) -> Result<Segment, Malformed> {
+    match track.decode()?.points[..] {
+        [from, to] => Ok(Segment::new(from, to)),
+        _ => Err(Malformed("a held motion does not have two ends".into())),
     }
 }
 
@@ -189,9 +207,17 @@ both_ways!(Charge, charge, copy [robot, ticket, free_from, anchor, stays, route,
         schedule: optional(&charge.schedule)?
     }
 );
-both_ways!(View, view, copy [cell, joined, from_step], convert [robots, reserved, passing, keep_clear, no_fly, avoid],
-    encode { question: question(view.flight, view.round) },
-    decode { flight: view.question.flight, round: view.question.round }
+both_ways!(View, view, copy [cell, joined, from_step], convert [robots, passing, keep_clear, no_fly, avoid],
+    encode {
+        question: question(view.flight, view.round),
+        reserved: view.reserved.iter().map(Encode::encode).chain(view.held.iter().map(held_track)).collect()
+    },
+    decode {
+        flight: view.question.flight,
+        round: view.question.round,
+        reserved: view.reserved.iter().filter(|track| !is_held(track)).map(Decode::decode).collect::<Result<_, _>>()?,
+        held: view.reserved.iter().filter(|track| is_held(track)).map(held_motion).collect::<Result<_, _>>()?
+    }
 );
 both_ways!(Plan, plan, copy [robot, ticket], convert [],
     encode {

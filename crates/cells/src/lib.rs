@@ -36,5 +36,5 @@ pub use {
     no_fly::NoFly,
     partition::{CellMap, Layout, LocalGoal, Outline, Piece, split_weighted},
     routing::{Method, Routed, Traffic, Trip},
-    way::shortest_way,
+    way::{NoWay, shortest_way, shortest_way_within},
 };

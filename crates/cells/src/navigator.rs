@@ -31,7 +31,7 @@ impl<'a> Navigator<'a> {
             Some(vertex) => vec![Link { vertex, steps: 0 }],
             None => world.links_for(kind, goal),
         };
-        links.retain(|link| !no_fly.forbids(world, &Segment::new(partition.point(link.vertex), *goal)));
+        links.retain(|link| !no_fly.forbids(world, kind, &Segment::new(partition.point(link.vertex), *goal)));
         links
     }
 

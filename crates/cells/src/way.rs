@@ -54,11 +54,29 @@ pub fn shortest_way(
     start: Vertex,
     goal: &[Link],
 ) -> Option<Vec<Vertex>> {
-    Quest { partition, no_fly, goal, greed: 0, patience: usize::MAX }.run(
-        start,
-        |steps| steps.checked_mul(STEP),
-        |_, _, _| 0,
-    )
+    // On a planner's thread, the size of the roadmap is budget enough.
+    shortest_way_within(partition, no_fly, start, goal, usize::MAX).ok()
+}
+
+/// Why a search found no way.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum NoWay {
+    /// There is none.
+    Impossible,
+    /// There may be one.
+    OutOfBudget,
+}
+
+/// The same, if it is found by expanding at most `budget` vertices.
+pub fn shortest_way_within(
+    partition: &Partition,
+    no_fly: &NoFly,
+    start: Vertex,
+    goal: &[Link],
+    budget: usize,
+) -> Result<Vec<Vertex>, NoWay> {
+    let quest = Quest { partition, no_fly, goal, greed: 0, patience: budget };
+    quest.run(start, |steps| steps.checked_mul(STEP), |_, _, _| 0)
 }
 
 impl Quest<'_> {
@@ -69,14 +87,14 @@ impl Quest<'_> {
         start: Vertex,
         price: impl Fn(Steps) -> Option<u32>,
         toll: impl Fn(Vertex, Vertex, Steps) -> u32,
-    ) -> Option<Vec<Vertex>> {
+    ) -> Result<Vec<Vertex>, NoWay> {
         SCRATCH.with_borrow_mut(|scratch| {
             scratch.begin(self.partition.points().len());
             let last = self.search(scratch, start, price, toll)?;
             let parent = |&vertex: &Vertex| (vertex != start).then(|| scratch.labels[vertex as usize].parent);
             let mut way: Vec<Vertex> = std::iter::successors(Some(last), parent).collect();
             way.reverse();
-            Some(way)
+            Ok(way)
         })
     }
 
@@ -86,13 +104,13 @@ impl Quest<'_> {
         start: Vertex,
         price: impl Fn(Steps) -> Option<u32>,
         toll: impl Fn(Vertex, Vertex, Steps) -> u32,
-    ) -> Option<Vertex> {
+    ) -> Result<Vertex, NoWay> {
         let Scratch { labels, searches, open } = scratch;
         let (partition, roadmap) = (self.partition, self.partition.world().roadmap());
         let per_square_metre = roadmap.spacing().powi(-2);
         let targets: Vec<_> = self.goal.iter().map(|link| partition.point(link.vertex)).collect();
-        let around = hplan_world::Bounds::around(&targets)?;
-        let fewest = self.goal.iter().map(|link| link.steps).min()?;
+        let around = hplan_world::Bounds::around(&targets).ok_or(NoWay::Impossible)?;
+        let fewest = self.goal.iter().map(|link| link.steps).min().ok_or(NoWay::Impossible)?;
         labels[start as usize] = Label { search: *searches, tolls: 0, cost: 0, steps: 0, parent: start };
         open.push(Reverse((0, 0, 0, start)));
         let mut best: Option<(u32, Vertex)> = None;
@@ -111,7 +129,7 @@ impl Quest<'_> {
             if best.is_some_and(|(cost, _)| cost <= least) {
                 break;
             }
-            patience = patience.checked_sub(1)?;
+            patience = patience.checked_sub(1).ok_or(NoWay::OutOfBudget)?;
             for &to in partition.neighbours(from).iter().filter(|&&to| self.no_fly.is_open(from, to)) {
                 let known = labels[to as usize];
                 let is_known = known.search == *searches;
@@ -135,7 +153,7 @@ impl Quest<'_> {
                 }
             }
         }
-        best.map(|(_, vertex)| vertex)
+        best.map(|(_, vertex)| vertex).ok_or(NoWay::Impossible)
     }
 }
 

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use hplan_cells::{NoFly, Partition};
 use hplan_search::Path;
-use hplan_world::{Additions, Graph, Kind, Link, Point, PointKey, Segment, Vertex};
+use hplan_world::{Additions, Graph, Kind, Link, Place, Point, PointKey, Segment, Vertex};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::region::Region;
@@ -82,19 +82,25 @@ impl<'a> Joiner<'a> {
 
     pub(crate) fn finish(self, no_fly: &NoFly) -> Cow<'a, Graph> {
         let (base, size) = (&self.region.graph, self.region.size());
-        if self.additions.points.is_empty() && self.additions.edges.is_empty() && no_fly.boxes().is_empty() {
+        if self.additions.points.is_empty() && self.additions.edges.is_empty() && no_fly.is_empty() {
             return Cow::Borrowed(base);
         }
         let point = |vertex: Vertex| match vertex.checked_sub(size) {
             Some(added) => self.additions.points[added as usize],
             None => base.points()[vertex as usize],
         };
+        let kind = |vertex: Vertex| match vertex.checked_sub(size) {
+            Some(added) => self.additions.kinds[added as usize],
+            None => base.kind(Place::vertex(vertex)),
+        };
         // The partition's edges have been tested against the boxes already.
         let is_legal = |from: Vertex, to: Vertex| {
             let ends = (from.max(to) < size).then(|| [from, to].map(|vertex| self.region.global(vertex)));
             match ends.filter(|[from, to]| self.partition.neighbours(*from).contains(to)) {
                 Some([from, to]) => no_fly.is_open(from, to),
-                None => !no_fly.forbids(self.partition.world(), &Segment::new(point(from), point(to))),
+                None => {
+                    !no_fly.forbids(self.partition.world(), kind(from), &Segment::new(point(from), point(to)))
+                }
             }
         };
         Cow::Owned(base.extended(&self.additions, |from, to| {

@@ -37,6 +37,8 @@ pub mod wire;
 
 #[doc(hidden)]
 pub use cell::CellPlanner;
+#[doc(hidden)]
+pub use executor::Snapshot;
 pub use executor::{Blockage, Event, Executor, Health, Order, Refusal, RobotId, RobotState, Stuck};
 #[doc(hidden)]
 pub use palette::load_colour;

@@ -2,7 +2,7 @@
 //! alone; a fleet state holds what has changed since the router last answered.
 
 use hplan_cells::{Cell, Partition, Trip};
-use hplan_world::{Bounds, Point, Steps, Track, Vertex};
+use hplan_world::{Bounds, Point, Segment, Steps, Track, Vertex};
 
 use crate::RobotId;
 
@@ -12,6 +12,8 @@ pub const MAX_STEPS: usize = 20_000;
 pub(crate) const MAX_SCHEDULE: usize = 256;
 /// The most boxes that may be closed at once.
 pub(crate) const MAX_BOXES: usize = 1000;
+/// The most motions and boxes that may be reserved at once.
+pub(crate) const MAX_RESERVED: usize = 10_000;
 /// A new schedule keeps this many of a robot's next moves, as hand-overs for them may be under way.
 pub(crate) const KEPT_MOVES: usize = 3;
 
@@ -35,7 +37,7 @@ pub struct View {
     pub cell: Cell,
     /// All the cells that it plans as one, in order, if it leads such a group.
     pub joined: Vec<Cell>,
-    /// The end of the committed stretch.
+    /// The end of this cell's committed stretch.
     pub from_step: Steps,
     /// Its robots, highest priority first.
     pub robots: Vec<Charge>,
@@ -45,8 +47,10 @@ pub struct View {
     pub passing: Vec<Track>,
     /// Points where a robot is waiting to appear.
     pub keep_clear: Vec<Point>,
-    /// Closed boxes.
+    /// Closed boxes, and those that drones in trouble want cleared.
     pub no_fly: Vec<Bounds>,
+    /// Motions anywhere on which such a drone may be. No plan may conflict with them.
+    pub held: Vec<Segment>,
     /// Boxes around halted robots, to route around where possible.
     pub avoid: Vec<Bounds>,
 }
@@ -132,7 +136,7 @@ pub struct FleetState {
     pub since_round: u64,
     /// Seconds since the flight began.
     pub time_s: f64,
-    /// The step from which an answer can be flown: the next round's first.
+    /// The step from which an answer can be flown: most cells' first in the next round.
     pub from_step: Steps,
     /// In order, the robots that have not simply stayed parked or on schedule since then.
     pub journeys: Vec<Journey>,
@@ -233,7 +237,7 @@ impl Ranges<'_> {
     }
 
     fn boxes(&self, boxes: &[Bounds]) -> Result<(), Malformed> {
-        require(boxes.len() <= 2 * MAX_BOXES, "there are too many boxes")?;
+        require(boxes.len() <= 2 * MAX_BOXES + MAX_RESERVED, "there are too many boxes")?;
         boxes.iter().find_map(Bounds::flaw).map_or(Ok(()), |flaw| Err(Malformed(flaw)))
     }
 
@@ -264,6 +268,9 @@ impl Ranges<'_> {
         }
         view.reserved.iter().chain(&view.passing).try_for_each(|track| self.track(track, view.from_step))?;
         view.keep_clear.iter().try_for_each(|point| self.point(point))?;
+        require(view.held.len() <= MAX_RESERVED, "there are too many held motions")?;
+        let mut ends = view.held.iter().flat_map(|motion| [motion.from, motion.to]);
+        ends.try_for_each(|end| self.boxes(&[Segment::at(end).bounds()]))?;
         self.boxes(&view.no_fly).and(self.boxes(&view.avoid))
     }
 

@@ -38,6 +38,10 @@ fn fly(text: &str, options: &Options) -> Result<Record, String> {
     while !simulation.executor().is_done() {
         simulation.step();
         simulation.executor().stuck().map_or(Ok(()), |stuck| Err(stuck.to_string()))?;
+        let health = simulation.executor().health();
+        if health.stuck > 0 {
+            return Err(format!("a robot is said to be stuck: {}", health.blockages[0]));
+        }
         if simulation.executor().step() > MAX_STEPS {
             return Err(format!("it is not over after {MAX_STEPS} steps"));
         }

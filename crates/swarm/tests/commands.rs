@@ -1,9 +1,9 @@
 //! Changing goals, robots and space in flight.
 
 use hplan_swarm::{Event, Options, Refusal, Simulation};
-use hplan_world::{Blocked, Bounds, Point, Problem, Track};
+use hplan_world::{Blocked, Bounds, Point, Problem};
 
-use crate::support::{DRONE, assert_apart, at, drawn, track_of};
+use crate::support::{DRONE, after, at, drawn, finish, track_of};
 
 fn hall() -> Problem {
     drawn(
@@ -19,20 +19,6 @@ fn hall() -> Problem {
             "i.................#..",
         ],
     )
-}
-
-fn after(steps: u32, problem: &Problem) -> Simulation {
-    let mut simulation = Simulation::new(problem, &Options::default());
-    (0..=steps).for_each(|_| simulation.step());
-    simulation
-}
-
-/// Flies to the end, and returns every track.
-fn finish(problem: &Problem, simulation: &mut Simulation) -> Vec<Track> {
-    simulation.run(|_| {}).unwrap();
-    let tracks: Vec<Track> = simulation.executor().record().tracks().map(|(_, track)| track).collect();
-    assert_apart(problem, &tracks, simulation.executor().step());
-    tracks
 }
 
 fn column(x: [f64; 2], y: [f64; 2]) -> Bounds {
@@ -80,7 +66,7 @@ fn a_cancelled_robot_stops_soon() {
         let mut simulation = after(step, &problem);
         let order = simulation.executor().robots(0.0).next().unwrap().order.unwrap();
         simulation.executor_mut().cancel(order);
-        assert!(finish(&problem, &mut simulation)[0].last_step() <= step + 4);
+        assert!(finish(&problem, &mut simulation)[0].last_step() <= step + 1);
         assert_eq!(simulation.executor_mut().take_events()[0], Event::Cancelled(order));
     }
 }
@@ -92,7 +78,7 @@ fn a_held_fleet_hovers_until_resumed() {
     simulation.executor_mut().hold();
     (0..400).for_each(|_| simulation.step());
     assert!(simulation.executor().stuck().is_none());
-    assert!(simulation.executor().record().tracks().all(|(_, track)| track.last_step() <= 7));
+    assert!(simulation.executor().record().tracks().all(|(_, track)| track.last_step() <= 6));
     simulation.executor_mut().resume();
     assert_eq!(finish(&problem, &mut simulation)[2].end(), at(19, 4));
 }

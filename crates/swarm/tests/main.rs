@@ -5,6 +5,8 @@ mod commands;
 mod executor;
 mod mixed;
 mod progress;
+mod reservations;
 mod schedules;
+mod stops;
 mod support;
 mod worlds;

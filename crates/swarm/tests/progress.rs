@@ -1,8 +1,10 @@
 //! Every reachable goal is reached, or the user is told who blocks whom.
 
-use hplan_swarm::{Options, Simulation};
+use std::collections::HashMap;
 
-use crate::support::{DRONE, at, drawn, fly, problem, track_of};
+use hplan_swarm::{Event, Executor, Options, Refusal, Simulation};
+
+use crate::support::{DRONE, after, at, drawn, fly, problem, track_of};
 
 fn both_kinds_arrive(cells: u32, rows: &[&str]) {
     for (robot, seed) in [DRONE, "point"].into_iter().flat_map(|robot| (0..3).map(move |seed| (robot, seed)))
@@ -118,4 +120,77 @@ fn a_crowd_crosses_itself() {
         let stats = fly(&problem(&text), &Options::default()).stats;
         assert!(stats.sum_of_costs < 6 * stats.cost_bound, "{cells} cells: {stats}");
     }
+}
+
+#[test]
+fn a_deadlocked_pair_in_a_busy_fleet_is_reported_and_its_orders_end() {
+    // The pair cannot pass in the corridor. The third robot is in the same cell, and always busy.
+    let problem = drawn(DRONE, 1, &["..a......b..", "############", "c..........."]);
+    let mut simulation = after(0, &problem);
+    let orders =
+        [("a", 11), ("b", 0)].map(|(name, x)| simulation.executor_mut().set_goals(name, &[at(x, 0)]));
+    let mut aborted = Vec::new();
+    for step in 0..300 {
+        if step % 10 == 0 {
+            simulation.executor_mut().set_goals("c", &[at(step % 20, 2)]).unwrap();
+        }
+        simulation.step();
+        assert_eq!(simulation.executor().stuck(), None);
+        for event in simulation.executor_mut().take_events() {
+            if let Event::Aborted(order, Refusal::Stuck(blockage)) = event {
+                assert!(step > 150 && orders.contains(&Ok(order)));
+                aborted.push((blockage.robot, blockage.blockers));
+            }
+        }
+    }
+    let pair = [("a", "b"), ("b", "a")].map(|(robot, blocker)| (robot.to_owned(), vec![blocker.to_owned()]));
+    // Once the first has given up, the second is stuck too: it cannot push that one off its goal.
+    aborted.sort();
+    assert_eq!(aborted, pair);
+    let health = simulation.executor().health();
+    assert_eq!((health.stuck, &health.blockages[0].blockers), (2, &pair[0].1));
+
+    // They have not arrived, so the flight does not end well until they have other goals.
+    assert_eq!(simulation.run(|_| {}).unwrap_err().unfinished, 2);
+    simulation.executor_mut().set_goals("a", &[at(0, 0)]).unwrap();
+    simulation.executor_mut().set_goals("b", &[at(11, 0)]).unwrap();
+    simulation.run(|_| {}).unwrap();
+    assert_eq!(simulation.executor().health().stuck, 0);
+}
+
+#[test]
+fn traffic_that_passes_by_does_not_hide_a_stuck_robot() {
+    // A robot that does not move fills the door, and another crosses in front of it all the time.
+    let problem = drawn(DRONE, 1, &["..c.#...", "....#...", "a...d..A", "....#...", "....#..."]);
+    let mut simulation = after(0, &problem);
+    simulation.set_broken(&[2]);
+    simulation.executor_mut().set_goals("c", &[at(2, 4), at(2, 0)].repeat(200)).unwrap();
+    (0..400).for_each(|_| simulation.step());
+    let health = simulation.executor().health();
+    assert!(health.stuck > 0 && health.blockages[0].blockers.contains(&"d".to_owned()), "{health:?}");
+}
+
+#[test]
+fn robots_that_queue_in_a_crowd_that_moves_are_not_stuck() {
+    // All leave by one door, which takes far longer than a deadlock is put up with.
+    let task = |n: i32| {
+        format!("{{name: r{n}, start: [{}, {}, 1], goals: [[16, 6, 1]], leave: true}}", n / 13, n % 13)
+    };
+    let problem = problem(&format!(
+        "{{version: 1, workspace: {{min: [0, 0, 1], max: [16, 12, 1]}}, robot: {DRONE}, roadmap: {{grid: 1}},
+          planner: {{cells: 2, step: 1}}, robots: [{}],
+          obstacles: [{{box: {{min: [11.5, -1, 0], max: [16.5, 5.5, 2]}}}},
+                      {{box: {{min: [11.5, 6.5, 0], max: [16.5, 13, 2]}}}}]}}",
+        (0..65).map(task).collect::<Vec<_>>().join(", ")
+    ));
+    let (mut closest, mut longest_wait) = (HashMap::new(), 0);
+    let watch = |fleet: &Executor| {
+        assert_eq!(fleet.health().stuck, 0, "step {}: {:?}", fleet.step(), fleet.health().blockages);
+        for robot in fleet.robots(0.0) {
+            let since = *closest.entry((robot.id, robot.steps_to_go)).or_insert(fleet.step());
+            longest_wait = longest_wait.max(fleet.step() - since);
+        }
+    };
+    Simulation::new(&problem, &Options::default()).run(watch).unwrap();
+    assert!(longest_wait > 200, "nobody waited for more than {longest_wait} steps");
 }

@@ -52,6 +52,21 @@ pub fn fly(problem: &Problem, options: &Options) -> Record {
     record
 }
 
+/// A simulation in which step number `steps` has just begun.
+pub fn after(steps: u32, problem: &Problem) -> Simulation {
+    let mut simulation = Simulation::new(problem, &Options::default());
+    (0..=steps).for_each(|_| simulation.step());
+    simulation
+}
+
+/// Flies to the end, and returns every track.
+pub fn finish(problem: &Problem, simulation: &mut Simulation) -> Vec<Track> {
+    simulation.run(|_| {}).unwrap();
+    let tracks: Vec<Track> = simulation.executor().record().tracks().map(|(_, track)| track).collect();
+    assert_apart(problem, &tracks, simulation.executor().step());
+    tracks
+}
+
 pub fn track_of(record: &Record, name: &str) -> Track {
     record.tracks().find(|(own, _)| *own == name).unwrap().1
 }

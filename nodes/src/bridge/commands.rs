@@ -1,7 +1,7 @@
 //! The services that change a flight, and the coded outcome of each command.
 
 use hplan_swarm::wire::Malformed;
-use hplan_swarm::{Executor, Order, Refusal};
+use hplan_swarm::{Order, Refusal};
 use r2r::geometry_msgs::msg::Point;
 use r2r::hplan_msgs::msg::Outcome;
 use r2r::hplan_msgs::srv::{AddRobot, CloseBox, OpenBox, RemoveRobot, SetInfluxLimit};
@@ -30,8 +30,8 @@ impl Denial {
             Self::Frame { .. } => Outcome::WRONG_FRAME as u8,
             Self::Refused(Refusal::UnknownRobot(_)) => Outcome::UNKNOWN_ROBOT as u8,
             Self::Refused(Refusal::Blocked(..)) => Outcome::BLOCKED as u8,
-            Self::Refused(Refusal::NoFly(..)) => Outcome::NO_FLY as u8,
-            Self::Refused(Refusal::Unreachable(_)) => Outcome::UNREACHABLE as u8,
+            Self::Refused(Refusal::NoFly(..) | Refusal::Reserved(..)) => Outcome::NO_FLY as u8,
+            Self::Refused(Refusal::Unreachable(_) | Refusal::Stuck(_)) => Outcome::UNREACHABLE as u8,
             Self::Refused(Refusal::Taken(..)) => Outcome::TAKEN as u8,
             Self::Refused(Refusal::Removed(_)) => Outcome::REMOVED as u8,
             Self::Refused(_) | Self::Malformed(_) => Outcome::INVALID as u8,
@@ -71,17 +71,40 @@ pub(super) fn serve(host: &mut Host, inbox: &Inbox) -> r2r::Result<()> {
     });
     command!(OpenBox, "open_box", |flight, request| Ok(flight.executor.open_box(&request.name)?));
 
-    for (service, switch) in [("hold", Executor::hold as fn(&mut Executor)), ("resume", Executor::resume)] {
+    for (service, switch) in [("hold", Flight::hold as fn(&mut Flight) -> String), ("resume", Flight::resume)]
+    {
         inbox.serve::<Trigger::Service>(host, service, move |flight, request| {
-            let denial = flight.require_airborne().map(|()| switch(&mut flight.executor)).err();
-            let message = denial.as_ref().map(Denial::to_string).unwrap_or_default();
-            respond(request, Trigger::Response { success: denial.is_none(), message });
+            let reply = flight.require_airborne().map(|()| switch(flight));
+            let (success, message) = (reply.is_ok(), reply.unwrap_or_else(|denial| denial.to_string()));
+            respond(request, Trigger::Response { success, message });
         })?;
     }
     Ok(())
 }
 
 impl Flight {
+    /// Holds the fleet, and says when it will be at rest.
+    fn hold(&mut self) -> String {
+        self.executor.hold();
+        let (step, step_s) = (self.executor.held_from().unwrap_or(0), self.stage.problem.settings().step_s);
+        let tracks_end_s = f64::from(step) * step_s - self.clock.flight_s().unwrap_or(0.0);
+        // Drones fly behind their tracks, on curves that already end where those now do.
+        let curves_end_s = self.backend.drones().into_iter().flat_map(|drones| {
+            let indices = 0..drones.pilot.status().count();
+            indices.map(|index| drones.pilot.reference(index).end_s() - drones.board.now_s())
+        });
+        let wait_s = curves_end_s.chain([tracks_end_s]).fold(0.0, f64::max);
+        format!(
+            "the fleet is at rest in {:.2} s; its paths end at step {step}",
+            (wait_s * 100.0).ceil() / 100.0
+        )
+    }
+
+    fn resume(&mut self) -> String {
+        self.executor.resume();
+        String::new()
+    }
+
     /// Each take-off begins a new flight, which would forget whatever was asked before.
     pub fn require_airborne(&self) -> Result<(), Denial> {
         if self.backend.drones().is_some_and(|drones| !drones.pilot.is_flying()) {

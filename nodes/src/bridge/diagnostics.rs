@@ -119,11 +119,16 @@ impl Flight {
     }
 
     fn robots(&self, health: &Health) -> Finding {
-        let counts = [pair("robots", self.executor.robots(0.0).count()), pair("waiting", health.waiting)];
+        let counts = [
+            pair("robots", self.executor.robot_count()),
+            pair("waiting", health.waiting),
+            pair("stuck", health.stuck),
+        ];
         let blocked = health.blockages.iter().map(|it| pair(format_args!("waiting: {}", it.robot), it));
         let values = counts.into_iter().chain(blocked).collect();
         let state = match &self.phase {
             Phase::Stuck(stuck) => return (ERROR, format!("stuck since step {}", stuck.since_step), values),
+            _ if health.stuck > 0 => return (ERROR, format!("{} robots are stuck", health.stuck), values),
             _ if health.is_held => "held",
             Phase::Waiting(_) => "not started",
             Phase::Flying => "flying",

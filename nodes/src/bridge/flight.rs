@@ -1,7 +1,6 @@
 //! One flight, from waiting for the planners to writing the record.
 
 use std::hash::{BuildHasher, RandomState};
-use std::io::Write;
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -14,6 +13,7 @@ use super::clock::Clock;
 use super::diagnostics::Diagnostics;
 use super::goal_topics::GoalTopics;
 use super::planning::Planning;
+use super::recorder::Recorder;
 use super::reports::Reports;
 use super::skew::Skews;
 use super::{Inbox, Input, Options, commands};
@@ -69,8 +69,9 @@ pub(super) struct Flight {
     pub ending: Option<Result<(), Failure>>,
     /// The last step that users have been told of.
     reported_step: Option<Steps>,
-    /// The figures that were printed last.
-    summary: String,
+    /// The flight, and its count of changes to the fleet, for which goal topics were last opened.
+    topics_for: Option<(u64, u64)>,
+    recorder: Recorder,
 }
 
 impl Flight {
@@ -86,7 +87,8 @@ impl Flight {
             refusals: Refusals::default(),
             skews: Skews::new(options.max_clock_skew_s),
             reported_step: None,
-            summary: String::new(),
+            topics_for: None,
+            recorder: Recorder::start(options.record.clone()),
             id,
             stage,
             options,
@@ -102,7 +104,7 @@ impl Flight {
     }
 
     pub fn begin(&mut self) {
-        tracing::info!(robots = self.executor.robots(0.0).count(), "step 0 begins");
+        tracing::info!(robots = self.executor.robot_count(), "step 0 begins");
         self.clock.begin();
         self.phase = Phase::Flying;
     }
@@ -148,9 +150,7 @@ impl Flight {
     }
 
     pub fn save_record(&mut self) {
-        if let Err(error) = self.write_record() {
-            tracing::error!("{}", printable(error));
-        }
+        self.recorder.save(self.executor.snapshot());
     }
 
     fn finish_orders(&mut self) {
@@ -208,27 +208,21 @@ impl Flight {
     }
 
     pub fn update_goal_topics(&mut self) {
-        self.goal_topics.update(self.executor.robots(0.0).map(|robot| robot.name));
+        let fleet = (self.id, self.executor.fleet_changes());
+        if self.topics_for.replace(fleet) != Some(fleet) {
+            let is_whole = self.goal_topics.update(self.executor.robots(0.0).map(|robot| robot.name));
+            self.topics_for.take_if(|_| !is_whole);
+        }
     }
 
     pub fn refuse_partition(&mut self) {
         self.refusals.note("a partition", "it is not the one being flown; restart the bridge to fly it");
     }
 
-    fn write_record(&mut self) -> Result<(), Failure> {
-        let record = self.executor.record();
-        let summary = record.stats.to_string();
-        if summary != self.summary {
-            let _ = writeln!(std::io::stdout(), "{summary}");
-            self.summary = summary;
-        }
-        Ok(self.options.record.as_ref().map_or(Ok(()), |path| record.save(path))?)
-    }
-
     /// Ends the open orders, and writes the record unless nothing has been flown.
     pub fn end(mut self, outcome: Result<(), Failure>) -> Result<(), Failure> {
         self.ports.action.shut_down();
-        let written = if self.reported_step.is_some() { self.write_record() } else { Ok(()) };
+        let written = self.recorder.finish(self.reported_step.map(|_| self.executor.snapshot()));
         let closed = if let Backend::Drones(drones) = self.backend { drones.close() } else { Ok(()) };
         written.and(outcome).and(closed)
     }

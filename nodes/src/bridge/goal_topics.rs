@@ -32,17 +32,17 @@ impl GoalTopics {
     }
 
     /// Gives each of these robots a topic, and closes the nodes whose robots have all gone.
-    pub fn update<'a>(&mut self, robots: impl Iterator<Item = &'a str>) {
-        let Some(inbox) = self.inbox.clone() else { return };
+    /// Returns false if that failed, and is worth another try.
+    pub fn update<'a>(&mut self, robots: impl Iterator<Item = &'a str>) -> bool {
+        let Some(inbox) = self.inbox.clone() else { return true };
         let robots: Vec<&str> = robots.collect();
         let present: HashSet<&str> = robots.iter().copied().collect();
         self.groups.retain(|group| group.robots.iter().any(|robot| present.contains(robot.as_str())));
         let served: HashSet<&str> =
             self.groups.iter().flat_map(|group| &group.robots).map(String::as_str).collect();
         let new: Vec<&str> = robots.into_iter().filter(|robot| !served.contains(robot)).collect();
-        if let Err(error) = new.into_iter().try_for_each(|robot| self.add(robot, &inbox)) {
-            tracing::error!("goal topics could not be opened: {error}");
-        }
+        let opened = new.into_iter().try_for_each(|robot| self.add(robot, &inbox));
+        opened.inspect_err(|error| tracing::error!("goal topics could not be opened: {error}")).is_ok()
     }
 
     fn add(&mut self, robot: &str, inbox: &Inbox) -> Result<(), Failure> {

@@ -9,6 +9,7 @@ mod drones;
 mod flight;
 mod goal_topics;
 mod planning;
+mod recorder;
 mod reports;
 mod skew;
 

@@ -219,7 +219,7 @@ impl<'a> Lanes<'a> {
         let quest = Quest { partition, no_fly, goal, greed, patience };
         let onward = |from, to, steps| toll(from, to, steps + frozen as Steps);
         let mut way = old[..frozen].to_vec();
-        way.extend(quest.run(old[frozen], |steps| prices.get(steps as usize).copied(), onward)?);
+        way.extend(quest.run(old[frozen], |steps| prices.get(steps as usize).copied(), onward).ok()?);
         way.extend(beyond.iter().skip(1));
         let excess = |way: &[Vertex]| {
             self.traffic.visits(trip, way).iter().filter(|visit| self.fullness(visit) >= 1.0).count()

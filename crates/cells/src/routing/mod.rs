@@ -156,7 +156,9 @@ impl Traffic<'_> {
         let quest =
             Quest { partition: self.partition, no_fly: self.no_fly, goal, greed: 0, patience: usize::MAX };
         let price = |steps: Steps| (f64::from(steps) <= longest).then(|| steps * STEP);
-        quest.run(way[0], price, |_, to, _| if self.is_closed_on(way, to) { CLOSED_CELL * STEP } else { 0 })
+        quest
+            .run(way[0], price, |_, to, _| if self.is_closed_on(way, to) { CLOSED_CELL * STEP } else { 0 })
+            .ok()
     }
 
     /// The trip's route so far, from exactly where the robot is, if it is still open.

@@ -53,9 +53,10 @@ pub(super) struct ExitSurveys {
 impl ExitSurveys {
     pub(super) fn update(&mut self, partition: &Partition, region: &Region, view: &View) {
         let avoided = [&view.no_fly[..], &view.avoid].concat();
-        if (self.no_fly.boxes(), self.avoided.boxes(), &self.joined) != (&view.no_fly, &avoided, &view.joined)
-        {
-            let (no_fly, avoided) = (NoFly::new(partition, &view.no_fly), NoFly::new(partition, &avoided));
+        let known = (self.no_fly.boxes(), self.avoided.boxes(), self.no_fly.held(), &self.joined);
+        if known != (&view.no_fly, &avoided, &view.held, &view.joined) {
+            let [no_fly, avoided] =
+                [&view.no_fly, &avoided].map(|boxes| NoFly::new(partition, boxes, &view.held));
             *self = Self { joined: view.joined.clone(), no_fly, avoided, by_robot: FxHashMap::default() };
         }
         let mut known = std::mem::take(&mut self.by_robot);

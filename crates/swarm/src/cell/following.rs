@@ -140,11 +140,13 @@ impl<'a> Course<'a> {
             None if schedule.points.len() > 2 => Ending::Queued,
             _ => return None,
         };
-        let enters = |bounds: &Bounds| {
-            schedule.points.windows(2).any(|pair| world.enters(&Segment::new(pair[0], pair[1]), bounds))
+        let is_closed = |motion: Segment| {
+            view.no_fly.iter().any(|bounds| world.enters(&motion, bounds))
+                || view.held.iter().any(|held| world.conflict((kind, &motion), (0, held)))
         };
+        let mut motions = schedule.points.windows(2).map(|pair| Segment::new(pair[0], pair[1]));
         let is_barred = view.keep_clear.iter().any(|clear| world.spacing().overlap(&track.end(), clear));
-        let is_open = !is_barred && !view.no_fly.iter().any(enters);
+        let is_open = !is_barred && !motions.any(is_closed);
         is_open.then(|| Self::new(kind, Cow::Owned(track), Some((charge, ending))))
     }
 

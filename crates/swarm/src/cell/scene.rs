@@ -87,11 +87,12 @@ impl<'a> Scene<'a> {
             fixed.reserve_for(&graph, kind, first_step, &track.points, true);
             hopeful.reserve_for(&graph, kind, first_step, &track.until(track.last_step() + 1).points, false);
         }
-        let is_barred = |point: &Point| {
+        let is_barred = |(vertex, point): (Vertex, &Point)| {
+            let kind = graph.kind(Place::vertex(vertex));
             view.keep_clear.iter().any(|clear| graph.spacing().overlap(point, clear))
-                || surveys.no_fly.covers(partition.world(), &Segment::at(*point))
+                || surveys.no_fly.covers(partition.world(), kind, &Segment::at(*point))
         };
-        let barred = graph.points().iter().map(is_barred).collect();
+        let barred = (0..).zip(graph.points()).map(is_barred).collect();
         let (fixed, hopeful) = (Outlook::new(&graph, fixed), Outlook::new(&graph, hopeful));
         let is_hope_firm = fixed.closed == hopeful.closed;
         let mut scene = Self { region, graph, fixed, hopeful, is_hope_firm, robots: Vec::new(), barred };

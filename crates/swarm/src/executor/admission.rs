@@ -17,7 +17,7 @@ enum Flaw {
     /// These two come from races, which cost a round.
     #[error("it does not continue from where the robot will be")]
     Discontinuous,
-    #[error("it enters a closed box")]
+    #[error("it enters closed or reserved space")]
     NoFly,
     #[error("it is empty or too long, or begins inside the committed stretch")]
     OutOfRange,
@@ -35,7 +35,7 @@ impl Executor {
     pub fn handle_proposal(&mut self, now_s: f64, proposal: &Proposal) -> Result<(), Malformed> {
         let is_current = proposal.flight == self.flight;
         let answer = is_current.then(|| self.pacing.answer(now_s, proposal.round, proposal.cell)).flatten();
-        let Some(from_step) = answer.filter(|_| !self.is_held) else { return Ok(()) };
+        let Some(from_step) = answer.filter(|_| !self.is_held()) else { return Ok(()) };
         require(proposal.first_plan_ms.is_finite(), "the planning time is not finite")?;
         self.log.time_cell_plan(self.step(), proposal.first_plan_ms);
         let (mut sound, mut tracks, mut seen, mut verdict) =
@@ -111,7 +111,7 @@ impl Executor {
             if motion.direction().norm() > world.link_reach_m() + 1e-6 {
                 return Err(Blocked::TooFar.into());
             }
-            if self.zones.no_fly.forbids(world, &motion) {
+            if self.zones.no_fly.forbids(world, kind, &motion) {
                 return Err(Flaw::NoFly);
             }
         }

@@ -1,15 +1,13 @@
 //! Every admitted track. Whatever is done to them here, no two conflict and each ends at rest.
 
 use hplan_world::{Bounds, Kind, Point, Segment, Spacing, Steps, Track, World};
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
 
 use super::RobotId;
+use super::buckets::{Bucket, Buckets};
 
 /// Tracks are taken out of the buckets that they have passed at least this often.
 const TIDY_STEPS: Steps = 8;
-
-/// A cube of space, by which nearby tracks are found.
-pub(super) type Bucket = [i32; 3];
 
 #[derive(Debug)]
 pub(super) struct Airspace {
@@ -17,10 +15,8 @@ pub(super) struct Airspace {
     spacings: Vec<Spacing>,
     /// By robot.
     kinds: Vec<Kind>,
-    origin: Point,
-    bucket_m: f64,
     tracks: Vec<Option<Entry>>,
-    buckets: FxHashMap<Bucket, Vec<RobotId>>,
+    buckets: Buckets,
 }
 
 /// A track and where it runs. That may still take in steps which are over.
@@ -42,16 +38,8 @@ pub(super) enum Setback {
 
 impl Airspace {
     pub(super) fn new(world: &World) -> Self {
-        let (spacings, origin) = (world.spacings().to_vec(), world.workspace().min);
-        let bucket_m = 1.5 * (world.link_reach_m() + world.spacing().reach().amax());
-        Self {
-            spacings,
-            kinds: Vec::new(),
-            origin,
-            bucket_m,
-            tracks: Vec::new(),
-            buckets: FxHashMap::default(),
-        }
+        let (spacings, buckets) = (world.spacings().to_vec(), Buckets::new(world));
+        Self { spacings, kinds: Vec::new(), tracks: Vec::new(), buckets }
     }
 
     /// Says what `robot` is, before it has a track.
@@ -75,46 +63,27 @@ impl Airspace {
         self.tracks[robot as usize].as_ref().is_some_and(|entry| entry.bounds.meets(bounds))
     }
 
-    /// The buckets in which a robot anywhere in `bounds` could meet another.
-    pub(super) fn buckets_of(&self, bounds: &Bounds) -> impl Iterator<Item = Bucket> + use<> {
-        let space = bounds.grown(self.spacings[0].reach() / 2.0);
-        let [low, high] = [space.min, space.max]
-            .map(|corner| (corner - self.origin).map(|x| (x / self.bucket_m).floor() as i32));
-        (low.x..=high.x)
-            .flat_map(move |x| (low.y..=high.y).flat_map(move |y| (low.z..=high.z).map(move |z| [x, y, z])))
+    /// The robots by the places that their tracks pass through.
+    pub(super) fn buckets(&self) -> &Buckets {
+        &self.buckets
     }
 
     fn buckets_along(&self, track: &Track) -> Vec<Bucket> {
         let motions = (track.first_step..=track.last_step()).filter_map(|step| track.motion(step));
-        let mut buckets: Vec<Bucket> = motions.flat_map(|motion| self.buckets_of(&motion.bounds())).collect();
+        let mut buckets: Vec<Bucket> = motions.flat_map(|motion| self.buckets.of(&motion.bounds())).collect();
         buckets.sort_unstable();
         buckets.dedup();
         buckets
-    }
-
-    /// The robots whose tracks pass through any of `buckets`, in order.
-    pub(super) fn robots_in(&self, buckets: impl IntoIterator<Item = Bucket>) -> Vec<RobotId> {
-        let mut robots: Vec<RobotId> =
-            buckets.into_iter().filter_map(|bucket| self.buckets.get(&bucket)).flatten().copied().collect();
-        robots.sort_unstable();
-        robots.dedup();
-        robots
     }
 
     /// Replaces a track unchecked, and returns the old one.
     fn put(&mut self, robot: RobotId, track: Option<Track>) -> Option<Track> {
         self.tracks.resize(self.tracks.len().max(robot as usize + 1), None);
         let old = self.tracks[robot as usize].take();
-        for bucket in old.iter().flat_map(|entry| &entry.buckets) {
-            let robots = self.buckets.entry(*bucket).or_default();
-            robots.retain(|&other| other != robot);
-            if robots.is_empty() {
-                self.buckets.remove(bucket);
-            }
-        }
+        self.buckets.remove(robot, old.iter().flat_map(|entry| &entry.buckets).copied());
         if let Some(track) = track {
             let buckets = self.buckets_along(&track);
-            buckets.iter().for_each(|&bucket| self.buckets.entry(bucket).or_default().push(robot));
+            self.buckets.insert(robot, buckets.iter().copied());
             self.tracks[robot as usize] = Some(Entry { bounds: track.bounds(), track, buckets });
         }
         old.map(|entry| entry.track)
@@ -158,7 +127,7 @@ impl Airspace {
         buckets: &[Bucket],
     ) -> impl Iterator<Item = (RobotId, Steps)> + use<'a> {
         let around = track.bounds().grown(self.spacings[0].reach());
-        let others = self.robots_in(buckets.iter().copied()).into_iter();
+        let others = self.buckets.robots_in(buckets.iter().copied()).into_iter();
         let others = others.filter(move |&other| other != robot && self.may_enter(other, &around));
         others.filter_map(move |other| {
             Some((other, self.last_conflict([robot, other], track, self.track(other)?, track.first_step)?))
@@ -237,7 +206,8 @@ impl Airspace {
             };
             last = last.max(track.last_step());
             for other in self
-                .robots_in(self.buckets_of(&motion.bounds()))
+                .buckets
+                .robots_near(&motion.bounds())
                 .into_iter()
                 .filter(|other| !is_held.contains(other))
             {
@@ -260,7 +230,17 @@ impl Airspace {
             self.track(*robot)
                 .is_some_and(|track| self.clash([mover, *robot], motion, &Segment::at(track.end())))
         };
-        self.robots_in(self.buckets_of(&motion.bounds())).into_iter().filter(in_the_way)
+        self.buckets.robots_near(&motion.bounds()).into_iter().filter(in_the_way)
+    }
+
+    /// The robots that would conflict with `mover` on `motion`, at any time from now on.
+    pub(super) fn crossing(&self, mover: RobotId, motion: &Segment) -> impl Iterator<Item = RobotId> {
+        let crosses = move |robot: &RobotId| {
+            self.track(*robot).is_some_and(|track| {
+                track.points.iter().any(|&point| self.clash([mover, *robot], motion, &Segment::at(point)))
+            })
+        };
+        self.buckets.robots_near(&motion.bounds()).into_iter().filter(crosses)
     }
 }
 

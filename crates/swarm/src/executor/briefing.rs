@@ -83,7 +83,8 @@ impl Executor {
     fn next_moves(&self, robot: &Robot, track: &Track, from_step: Steps) -> Track {
         let mut expected = track.clone();
         if let Some(crossing) = robot.crossing.filter(|crossing| crossing.tail == track.end()) {
-            expected = track.until(crossing.step.max(self.pacing.committed()));
+            let owner = robot.standing.map(|standing| standing.owner);
+            expected = track.until(crossing.step.max(self.pacing.committed(owner)));
             expected.points.push(self.partition.point(crossing.head));
         }
         let mut ahead = expected.since(from_step);

@@ -1,12 +1,11 @@
 //! What users can change in flight.
 
 use hplan_cells::Cell;
-use hplan_world::{Blocked, Bounds, Kind, Point, Segment, Steps, Task, show};
+use hplan_world::{Blocked, Kind, Point, Segment, Task, show};
 
 use super::airspace::Setback;
 use super::robot::Headway;
-use super::{Event, Executor, Order, RobotId};
-use crate::wire::MAX_BOXES;
+use super::{Blockage, Event, Executor, Order, RobotId};
 
 const MAX_GOALS: usize = 10_000;
 const MAX_ROBOTS: usize = 1_000_000;
@@ -31,9 +30,13 @@ pub enum Refusal {
     Removed(String),
     #[error("{0}")]
     Invalid(String),
+    #[error("{point} is in the space that is reserved for {name}", point = show(.0), name = .1)]
+    Reserved(Point, String),
+    #[error("the robot is stuck: {0}")]
+    Stuck(Box<Blockage>),
 }
 
-fn require_name(name: &str) -> Result<(), Refusal> {
+pub(super) fn require_name(name: &str) -> Result<(), Refusal> {
     let is_fit = (1..=MAX_NAME_BYTES).contains(&name.len());
     is_fit.then_some(()).ok_or_else(|| Refusal::Invalid(format!("a name has 1 to {MAX_NAME_BYTES} bytes")))
 }
@@ -47,22 +50,30 @@ impl Executor {
     fn require_open(&self, kind: Kind, point: &Point) -> Result<Point, Refusal> {
         let point =
             self.problem.world().admit_for(kind, point).map_err(|why| Refusal::Blocked(*point, why))?;
-        self.zones
-            .covering(&self.partition, &point)
-            .map_or(Ok(point), |name| Err(Refusal::NoFly(point, name.into())))
+        self.zones.require_open(kind, &point).map(|()| point)
+    }
+
+    /// Where a robot is at the end of the step under way, or else where it is to appear.
+    pub(super) fn whereabouts(&self, id: RobotId) -> Option<Point> {
+        let entry = || Some(self.robot(id)?.entry?.0);
+        self.airspace.track(id).map(|track| track.at(self.steps_begun())).or_else(entry)
+    }
+
+    /// Fails if `goal` is in closed space, or is cut off by it.
+    pub(super) fn require_way(&self, kind: Kind, from: Option<Point>, goal: &Point) -> Result<(), Refusal> {
+        self.zones.require_open(kind, goal)?;
+        let is_cut_off = from.is_some_and(|from| self.zones.cut_off(kind, &from, goal));
+        if is_cut_off { Err(Refusal::Unreachable(*goal)) } else { Ok(()) }
     }
 
     /// The goals as the planner will take them, if a robot can fly to each in turn.
     fn require_tour(&self, id: RobotId, goals: impl Iterator<Item = Point>) -> Result<Vec<Point>, Refusal> {
-        let entry = || Some(self.robot(id)?.entry?.0);
-        let mut from = self.airspace.track(id).map(|track| track.at(self.pacing.committed())).or_else(entry);
-        let kind = self.kind_of(id);
+        let (world, kind, mut last) = (self.problem.world(), self.kind_of(id), self.whereabouts(id));
         let leg = |goal: Point| {
-            let goal = self.require_open(kind, &goal)?;
-            let has_way = from.replace(goal).is_none_or(|from| {
-                self.problem.world().reachable_for(kind, &from, &goal)
-                    && self.zones.leave_way(&self.partition, kind, &from, &goal)
-            });
+            let goal = world.admit_for(kind, &goal).map_err(|why| Refusal::Blocked(goal, why))?;
+            let from = last.replace(goal);
+            self.require_way(kind, from, &goal)?;
+            let has_way = from.is_none_or(|from| world.reachable_for(kind, &from, &goal));
             if has_way { Ok(goal) } else { Err(Refusal::Unreachable(goal)) }
         };
         goals.map(leg).collect()
@@ -72,13 +83,15 @@ impl Executor {
     fn resident(&self, id: RobotId, point: &Point) -> Option<String> {
         let overlaps =
             |other, home| self.airspace.clash([other, id], &Segment::at(home), &Segment::at(*point));
-        let mut staying = self.fleet().filter(|&(other, robot)| other != id && !robot.leaves);
+        let near = self.by_home.robots_near(&Segment::at(*point).bounds()).into_iter();
+        let near = near.filter_map(|other| Some((other, self.robot(other)?)));
+        let mut staying = near.filter(|&(other, robot)| other != id && !robot.leaves);
         let found = staying.find(|&(other, robot)| robot.home.is_some_and(|home| overlaps(other, home)));
         found.map(|(_, robot)| robot.name.clone())
     }
 
     /// Replaces a robot's goals, and announces how its old order ended.
-    fn redirect(
+    pub(super) fn redirect(
         &mut self,
         id: RobotId,
         goals: Vec<Point>,
@@ -88,13 +101,15 @@ impl Executor {
         // The ticket stands: a plan for the old goal is still safe, and others may rely on it.
         let step = self.step();
         self.last_progress = step;
+        self.unindex(id);
         let Some(robot) = self.robot_mut(id) else { return };
         (robot.home, robot.goals, robot.leaves) = (goals.last().copied(), goals.into(), false);
-        robot.is_redirected = true;
+        (robot.is_redirected, robot.follows_scenario, robot.gave_up) = (true, false, None);
         (robot.ending, robot.since, robot.headway) = (None, step, Headway::default());
         if let Some(old) = std::mem::replace(&mut robot.order, order) {
             self.announce(end(old));
         }
+        self.index(id);
     }
 
     /// Sends a robot to `goals`, in order, instead of wherever it was going. It stays at the last.
@@ -114,10 +129,13 @@ impl Executor {
         Ok(order)
     }
 
-    /// Ends an order. Its robot stops as soon as it can, and from then on makes way for anyone.
+    /// Ends an order. Its robot stops at the end of the step under way, and from then on makes way
+    /// for anyone.
     pub fn cancel(&mut self, order: Order) {
-        let found = self.fleet().find(|(_, robot)| robot.order == Some(order)).map(|(id, _)| id);
-        found.into_iter().for_each(|id| self.redirect(id, Vec::new(), None, Event::Cancelled));
+        if let Some(&id) = self.by_order.get(&order) {
+            self.redirect(id, Vec::new(), None, Event::Cancelled);
+            self.hold_back(&[id], self.steps_begun(), Setback::Stop);
+        }
     }
 
     /// Adds a robot, which appears at `start` as soon as that is clear. It is planned with the
@@ -132,7 +150,7 @@ impl Executor {
         }
         let mut task = Task::entering(name.to_owned(), self.require_open(0, start)?);
         task.enter_step = Some(self.step());
-        let id = self.robots.iter().position(Option::is_none).unwrap_or(self.robots.len()) as RobotId;
+        let id = self.vacant.pop_first().unwrap_or(self.robots.len() as RobotId);
         self.enrol(id, &task);
         self.last_progress = self.step();
         if self.resident(id, &task.start).is_some() {
@@ -163,18 +181,6 @@ impl Executor {
         Ok(())
     }
 
-    /// Stops every robot at the end of the committed stretch, until [`Executor::resume`].
-    pub fn hold(&mut self) {
-        let everyone: Vec<RobotId> = self.fleet().map(|(id, _)| id).collect();
-        self.hold_back(&everyone, self.pacing.committed(), Setback::Stop);
-        self.is_held = true;
-    }
-
-    /// Lets a held fleet go on to its goals.
-    pub fn resume(&mut self) {
-        (self.is_held, self.last_progress) = (false, self.step());
-    }
-
     /// Changes a cell's θ. Routes and schedules begin to follow it in the next round.
     pub fn set_influx_limit(&mut self, cell: Cell, limit: u32) -> Result<(), Refusal> {
         let count = self.limits.len();
@@ -183,58 +189,5 @@ impl Executor {
         };
         *self.limits.get_mut(cell as usize).ok_or_else(unknown)? = limit;
         Ok(())
-    }
-
-    /// Closes a box, or moves the one of that name. No robot enters it after the committed stretch,
-    /// those inside leave it, and orders that it makes impossible are aborted.
-    pub fn close_box(&mut self, name: &str, bounds: Bounds) -> Result<(), Refusal> {
-        self.close_box_from(name, bounds, self.pacing.committed())
-    }
-
-    /// As [`Executor::close_box`], but it takes back even the moves of the step under way. That is
-    /// for a fleet that flies a step behind its tracks.
-    #[doc(hidden)]
-    pub fn close_box_at_once(&mut self, name: &str, bounds: Bounds) -> Result<(), Refusal> {
-        self.close_box_from(name, bounds, self.step())
-    }
-
-    fn close_box_from(&mut self, name: &str, bounds: Bounds, committed: Steps) -> Result<(), Refusal> {
-        require_name(name)?;
-        bounds.flaw().map_or(Ok(()), |flaw| Err(Refusal::Invalid(flaw)))?;
-        if self.zones.count() >= MAX_BOXES {
-            return Err(Refusal::Invalid(format!("{MAX_BOXES} boxes are closed, which is the limit")));
-        }
-        self.zones.set(&self.partition, name, Some(bounds));
-        let world = self.problem.world().clone();
-        let trespasses = |&id: &RobotId| {
-            self.airspace.track(id).is_some_and(|track| {
-                let mut motions =
-                    (committed..=track.last_step().max(committed)).filter_map(|step| track.motion(step));
-                motions.any(|motion: Segment| world.enters(&motion, &bounds))
-            })
-        };
-        let everyone: Vec<RobotId> = self.fleet().map(|(id, _)| id).collect();
-        let stopped: Vec<RobotId> = everyone.iter().copied().filter(trespasses).collect();
-        self.hold_back(&stopped, committed, Setback::Stop);
-        for id in everyone {
-            let Some(robot) = self.robot(id) else { continue };
-            if let Err(refusal) = self.require_tour(id, robot.goals.iter().copied().chain(robot.home)) {
-                self.redirect(id, Vec::new(), None, |order| Event::Aborted(order, refusal));
-            }
-        }
-        Ok(())
-    }
-
-    /// The boxes that are closed.
-    pub fn closed_boxes(&self) -> &[Bounds] {
-        self.zones.no_fly.boxes()
-    }
-
-    /// Opens a closed box again.
-    pub fn open_box(&mut self, name: &str) -> Result<(), Refusal> {
-        require_name(name)?;
-        self.last_progress = self.step();
-        let was_closed = self.zones.set(&self.partition, name, None);
-        was_closed.then_some(()).ok_or_else(|| Refusal::Invalid(format!("no box called {name} is closed")))
     }
 }

@@ -2,9 +2,10 @@
 
 use std::cmp::Reverse;
 
-use hplan_cells::{NoFly, Partition, shortest_way};
+use hplan_cells::{NoFly, Partition, shortest_way_within};
 use hplan_world::{Kind, Link, Point, Steps, Track, Vertex};
 
+use super::SEARCH_BUDGET;
 use super::robot::Crossing;
 use crate::aim::aim;
 use crate::wire::Ranges;
@@ -52,7 +53,9 @@ impl Itinerary {
         };
         // One that has run its course is dropped too, once the robot rests.
         self.schedule.take_if(|schedule| !holds(schedule) || schedule.last_step() < track.first_step);
-        self.missed_offer = self.schedule.is_none() && self.offer.as_ref().is_some_and(|offer| !holds(offer));
+        // An offer that begins later was timed for slower cells, and is no reason to wait.
+        let is_missed = |offer: &Track| offer.first_step <= from_step && !holds(offer);
+        self.missed_offer = self.schedule.is_none() && self.offer.as_ref().is_some_and(is_missed);
         let Some(offer) = self.offer.take().filter(holds) else { return false };
         let mut route: Vec<Vertex> =
             offer.points.iter().filter_map(|point| partition.vertex_for(kind, point)).collect();
@@ -141,10 +144,10 @@ impl Itinerary {
         let Some(aim) = aim(route, was_inside).or(route.len().checked_sub(1)) else { return };
         let on_route =
             route[..=aim].iter().rposition(|&vertex| vertex == head).map(|index| route[index..=aim].to_vec());
-        match on_route
-            .or_else(|| shortest_way(partition, no_fly, head, &[Link { vertex: route[aim], steps: 0 }]))
-        {
+        let target = [Link { vertex: route[aim], steps: 0 }];
+        match on_route.or_else(|| shortest_way_within(partition, no_fly, head, &target, SEARCH_BUDGET).ok()) {
             Some(way) => drop(route.splice(..=aim, way)),
+            // The router gives it a new one.
             None => route.clear(),
         }
     }

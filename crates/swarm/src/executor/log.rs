@@ -1,7 +1,11 @@
 //! What was flown, and the figures about it.
 
+use std::sync::Arc;
+
 use hplan_cells::{Cell, Partition};
 use hplan_world::{Point, Problem, Record, Stats, StepTimings, Steps, Track};
+
+use super::Executor;
 
 /// What the log needs to remember about a robot that is in the fleet.
 #[derive(Debug, Default)]
@@ -21,23 +25,20 @@ impl Diary {
         self.arrived.is_some_and(|arrived| arrived > step)
     }
 
-    fn add_to(&self, stats: &mut Stats) {
-        if let Some((first_step, ..)) = self.seen {
-            let arrived = self.arrived.unwrap_or(first_step);
-            stats.makespan = stats.makespan.max(arrived.into());
-            stats.sum_of_costs += u64::from(arrived - first_step);
-        }
+    /// The cell that the robot is in, once it has appeared.
+    pub(super) fn cell(&self) -> Option<Cell> {
+        self.seen.map(|(.., cell)| cell)
     }
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 struct Flight {
     name: String,
     track: Option<Track>,
     has_left: bool,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Log {
     pub(super) stats: Stats,
     /// Kept only if a record is wanted, as it grows for ever.
@@ -75,7 +76,11 @@ impl Log {
     ) {
         let (first_step, before, mut cell) =
             *diary.seen.get_or_insert_with(|| (step, position, partition.cell_at(&position)));
+        if position != before || step == first_step {
+            self.stats.makespan = self.stats.makespan.max(step.into());
+        }
         if position != before {
+            self.stats.sum_of_costs += u64::from(step - diary.arrived.unwrap_or(first_step));
             let entered = partition.cell_at(&position);
             self.stats.crossings += u64::from(entered != cell);
             self.stats.crossing_stops += u64::from(entered != cell && diary.was_stopped);
@@ -116,27 +121,56 @@ impl Log {
 
     /// Notes that a robot is gone from `step` on.
     pub(super) fn close(&mut self, diary: &Diary, step: Steps) {
-        diary.add_to(&mut self.stats);
         if let Some(flights) = &mut self.flights {
             let flight = &mut flights[diary.slot];
             flight.track = flight.track.as_ref().map(|track| track.until(step));
             flight.has_left = true;
         }
     }
+}
 
-    pub(super) fn stats<'a>(&self, present: impl Iterator<Item = &'a Diary>) -> Stats {
-        let mut stats = self.stats.clone();
-        present.for_each(|diary| diary.add_to(&mut stats));
-        stats
+/// A copy of all that a record is made from, so that another thread can make it.
+#[derive(Debug)]
+pub struct Snapshot {
+    problem: Arc<Problem>,
+    partition: Arc<Partition>,
+    limits: Vec<u32>,
+    log: Log,
+}
+
+impl Snapshot {
+    /// What had been flown. It takes a search for each of the problem's goals.
+    pub fn into_record(self) -> Record {
+        let Self { problem, partition, limits, log: Log { mut stats, flights, timings, .. } } = self;
+        for (task, cost) in problem.tasks().iter().zip(problem.shortest_costs()) {
+            stats.cost_bound += u64::from(cost);
+            stats.makespan_bound = stats.makespan_bound.max(u64::from(cost + task.enter_step.unwrap_or(0)));
+        }
+        let mut record = Record::new(&problem);
+        for flight in flights.into_iter().flatten() {
+            record.push(&problem, &flight.name, flight.track.as_ref(), flight.has_left);
+        }
+        (record.stats, record.timings) = (stats, timings);
+        (record.cells, record.influx_limits) = (partition.layout().scores.clone(), limits);
+        record
+    }
+}
+
+impl Executor {
+    /// The figures so far, without the lower bounds.
+    pub fn stats(&self) -> Stats {
+        self.log.stats.clone()
     }
 
-    pub(super) fn record(&self, problem: &Problem, stats: Stats) -> Record {
-        let mut record = Record::new(problem);
-        for flight in self.flights.iter().flatten() {
-            record.push(problem, &flight.name, flight.track.as_ref(), flight.has_left);
-        }
-        record.stats = stats;
-        record.timings = self.timings.clone();
-        record
+    /// What has been flown so far. It takes a search for each of the problem's goals.
+    pub fn record(&self) -> Record {
+        self.snapshot().into_record()
+    }
+
+    /// The same, with the searches left for later.
+    #[doc(hidden)]
+    pub fn snapshot(&self) -> Snapshot {
+        let (problem, partition) = (self.problem.clone(), self.partition.clone());
+        Snapshot { problem, partition, limits: self.limits.clone(), log: self.log.clone() }
     }
 }

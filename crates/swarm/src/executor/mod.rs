@@ -4,7 +4,9 @@
 
 mod admission;
 mod airspace;
+mod blockages;
 mod briefing;
+mod buckets;
 mod commands;
 mod itinerary;
 mod log;
@@ -14,27 +16,36 @@ mod regions;
 mod robot;
 mod rounds;
 mod steps;
+mod stops;
+mod stuck;
 mod zones;
 
-use std::collections::VecDeque;
+use std::collections::{BTreeSet, VecDeque};
 use std::sync::Arc;
 
 use hplan_cells::{Cell, Partition};
-use hplan_world::{Kind, Point, Problem, Record, Stats, Steps, Task, Track, Vector};
+use hplan_world::{Kind, Point, Problem, Segment, Steps, Task, Track, Vector};
 use rustc_hash::FxHashMap;
 
 use airspace::Airspace;
+pub use blockages::Blockage;
 use briefing::Briefing;
+use buckets::Buckets;
 pub use commands::Refusal;
 use log::Log;
+pub use log::Snapshot;
 use pacing::Pacing;
-pub use progress::{Blockage, Health, Stuck};
 use regions::Regions;
 use robot::Robot;
 use rounds::Surroundings;
+use stuck::Watch;
+pub use stuck::{Health, Stuck};
 use zones::Zones;
 
 use crate::wire::Round;
+
+/// The most vertices that any one search expands here. The executor's thread also steers drones.
+const SEARCH_BUDGET: usize = 1000;
 
 /// A robot's number while it is in the fleet. The number of one that has left is used again.
 pub type RobotId = u32;
@@ -53,7 +64,7 @@ pub enum Event {
     Preempted(Order),
     /// It was cancelled.
     Cancelled(Order),
-    /// The robot was removed, or a goal can no longer be reached.
+    /// The robot was removed or is stuck, or a goal can no longer be reached.
     Aborted(Order, Refusal),
 }
 
@@ -84,11 +95,18 @@ pub struct RobotState<'a> {
 /// Flies a fleet. Time is given in seconds since the flight began.
 #[derive(Debug)]
 pub struct Executor {
-    problem: Problem,
+    problem: Arc<Problem>,
     partition: Arc<Partition>,
     flight: u64,
     robots: Vec<Option<Robot>>,
     by_name: FxHashMap<String, RobotId>,
+    by_order: FxHashMap<Order, RobotId>,
+    /// The robots by where they are to stay in the end.
+    by_home: Buckets,
+    /// The numbers of robots that have left.
+    vacant: BTreeSet<RobotId>,
+    /// How often a robot has joined or left.
+    fleet_changes: u64,
     airspace: Airspace,
     /// By cell.
     surroundings: Vec<Surroundings>,
@@ -100,8 +118,12 @@ pub struct Executor {
     pacing: Pacing,
     regions: Regions,
     zones: Zones,
+    /// The goals of the robots below this number have yet to be checked against the zones.
+    unchecked: RobotId,
+    watch: Watch,
     limits: Vec<u32>,
-    is_held: bool,
+    /// While the fleet is held, the step from which it rests.
+    held_from: Option<Steps>,
     /// The last ticket or order number given out.
     serial: u64,
     /// The last step at which anything got closer to being done.
@@ -122,20 +144,26 @@ impl Executor {
         let mut executor = Self {
             surroundings: cells.clone().map(|cell| Surroundings::new(&airspace, &partition, cell)).collect(),
             limits: cells.map(|cell| problem.settings().influx_limit.of_cell(cell, points(cell))).collect(),
-            pacing: Pacing::new(problem.settings()),
+            pacing: Pacing::new(problem.settings(), partition.cell_count()),
             regions: Regions::new(partition.cell_count()),
             log: Log::new(partition.cell_count(), keeps_paths),
-            problem: problem.clone(),
+            zones: Zones::new(partition.clone()),
+            problem: Arc::new(problem.clone()),
             partition,
             flight,
             robots: Vec::new(),
             by_name: FxHashMap::default(),
+            by_order: FxHashMap::default(),
+            by_home: Buckets::new(problem.world()),
+            vacant: BTreeSet::new(),
+            fleet_changes: 0,
             airspace,
             overlooked: FxHashMap::default(),
             contested: Vec::new(),
             briefing: Briefing::default(),
-            zones: Zones::default(),
-            is_held: false,
+            unchecked: 0,
+            watch: Watch::default(),
+            held_from: None,
             serial: 0,
             last_progress: 0,
             influx_excess: 0,
@@ -157,6 +185,30 @@ impl Executor {
         self.robots.resize_with(self.robots.len().max(id as usize + 1), || None);
         self.robots[id as usize] = Some(robot);
         self.by_name.insert(task.name.clone(), id);
+        self.fleet_changes += 1;
+        self.index(id);
+    }
+
+    /// Enters a robot under its order and its home.
+    fn index(&mut self, id: RobotId) {
+        let Some(&Robot { order, home, .. }) = self.robot(id) else { return };
+        self.by_order.extend(order.map(|order| (order, id)));
+        if let Some(home) = home {
+            self.by_home.insert(id, self.by_home.of(&Segment::at(home).bounds()));
+        }
+    }
+
+    /// Undoes that, before either changes.
+    fn unindex(&mut self, id: RobotId) {
+        let Some(&Robot { order, home, .. }) = self.robot(id) else { return };
+        order.and_then(|order| self.by_order.remove(&order));
+        if let Some(home) = home {
+            self.by_home.remove(id, self.by_home.of(&Segment::at(home).bounds()));
+        }
+    }
+
+    fn is_held(&self) -> bool {
+        self.held_from.is_some()
     }
 
     fn next_serial(&mut self) -> u64 {
@@ -194,10 +246,11 @@ impl Executor {
     /// about to move whether it does not.
     #[doc(hidden)]
     pub fn tick(&mut self, now_s: f64, mut fails: impl FnMut(RobotId) -> bool) -> Option<Round> {
+        self.check_orders();
         while self.pacing.begin_step(now_s) {
             self.begin_step(&mut fails);
         }
-        (self.pacing.round_is_due(now_s) && !self.is_held).then(|| self.begin_round(now_s))
+        (self.pacing.round_is_due(now_s) && !self.is_held()).then(|| self.begin_round(now_s))
     }
 
     /// The step under way.
@@ -211,7 +264,19 @@ impl Executor {
 
     /// Whether every robot has arrived or left.
     pub fn is_done(&self) -> bool {
-        self.fleet().all(|(id, robot)| self.is_idle(id, robot))
+        self.fleet().all(|(id, robot)| self.is_idle(id, robot) && robot.gave_up.is_none())
+    }
+
+    /// How many robots are in the fleet.
+    #[doc(hidden)]
+    pub fn robot_count(&self) -> usize {
+        self.by_name.len()
+    }
+
+    /// A number that changes whenever a robot joins or leaves.
+    #[doc(hidden)]
+    pub fn fleet_changes(&self) -> u64 {
+        self.fleet_changes
     }
 
     /// The orders that have ended since this was last called.
@@ -250,23 +315,5 @@ impl Executor {
     /// A robot's admitted track, from about the step under way.
     pub fn track(&self, robot: RobotId) -> Option<&Track> {
         self.robot(robot).and_then(|_| self.airspace.track(robot))
-    }
-
-    /// The figures so far, without the lower bounds.
-    pub fn stats(&self) -> Stats {
-        self.log.stats(self.fleet().map(|(_, robot)| &robot.diary))
-    }
-
-    /// What has been flown so far. It takes a search for each of the problem's goals.
-    pub fn record(&self) -> Record {
-        let mut stats = self.stats();
-        for (task, cost) in self.problem.tasks().iter().zip(self.problem.shortest_costs()) {
-            stats.cost_bound += u64::from(cost);
-            stats.makespan_bound = stats.makespan_bound.max(u64::from(cost + task.enter_step.unwrap_or(0)));
-        }
-        let mut record = self.log.record(&self.problem, stats);
-        record.cells = self.partition.layout().scores.clone();
-        record.influx_limits = self.limits.clone();
-        record
     }
 }

@@ -1,25 +1,56 @@
-//! When steps and rounds begin, and how far ahead tracks are committed.
+//! When steps and rounds begin, and how far ahead each cell's tracks are committed.
 
 use std::collections::VecDeque;
 
 use hplan_cells::Cell;
 use hplan_world::{Settings, Steps};
-use rustc_hash::FxHashSet;
+use rustc_hash::FxHashMap;
 
 /// Times that differ by less than this fraction of a period are the same.
 const ROUNDING: f64 = 1e-6;
 /// Rounds that are remembered after their deadline, to measure how late answers are.
 const LATE_ROUNDS: usize = 30;
-/// The committed stretch covers the slowest recent answer this many times.
+/// A cell's lag is the longest of this many of its last answer times, without the outliers.
+const REMEMBERED_ANSWERS: usize = 16;
+/// An answer time is an outlier if it is this many times that of the newest round answered. So a
+/// cell that has been held up is prompt again as soon as it has answered one round promptly.
+const OUTLIER: f64 = 4.0;
+/// The committed stretch covers a cell's lag this many times.
 const LAG_MARGIN: f64 = 1.15;
-const LAG_DECAY: f64 = 0.97;
 
 #[derive(Debug)]
 struct OpenRound {
     number: u64,
     began_s: f64,
-    from_step: Steps,
-    unanswered: FxHashSet<Cell>,
+    /// The cells that have not answered, each with the step from which it was asked to plan.
+    unanswered: FxHashMap<Cell, Steps>,
+    /// The latest of those steps.
+    deadline: Steps,
+}
+
+/// How long one cell has taken to answer.
+#[derive(Clone, Debug, Default)]
+struct AnswerTimes {
+    recent_s: VecDeque<f64>,
+    /// The newest round that it has answered, and how long that took.
+    newest: Option<(u64, f64)>,
+}
+
+impl AnswerTimes {
+    fn note(&mut self, round: u64, taken_s: f64) {
+        self.recent_s.push_front(taken_s);
+        self.recent_s.truncate(REMEMBERED_ANSWERS);
+        if self.newest.is_none_or(|(newest, _)| newest < round) {
+            self.newest = Some((round, taken_s));
+        }
+    }
+
+    /// How long the next answer may take. A slow network slows every cell, so `usual_s`, the lag of
+    /// most cells, counts as one of its answers; a cell that is quick drops it as an outlier.
+    fn lag_s(&self, usual_s: f64) -> f64 {
+        let limit_s = self.newest.map_or(f64::INFINITY, |(_, taken_s)| OUTLIER * taken_s);
+        self.recent_s.iter().copied().chain([usual_s]).filter(|&time_s| time_s <= limit_s).fold(0.0, f64::max)
+    }
 }
 
 #[derive(Debug)]
@@ -29,24 +60,31 @@ pub(super) struct Pacing {
     latency_s: f64,
     steps_begun: Steps,
     next_round_s: f64,
+    /// When the last round was due.
+    round_s: f64,
     rounds_begun: u64,
     rounds: VecDeque<OpenRound>,
-    committed: Steps,
-    lag_s: f64,
+    /// These two are by cell. Lags change only as a round begins.
+    answer_times: Vec<AnswerTimes>,
+    lags_s: Vec<f64>,
+    /// The lower median of the lags of the cells that have answered.
+    usual_lag_s: f64,
 }
 
 impl Pacing {
-    pub(super) fn new(settings: &Settings) -> Self {
+    pub(super) fn new(settings: &Settings, cells: u32) -> Self {
         Self {
             step_s: settings.step_s,
             delta_l_s: settings.delta_l_s,
             latency_s: settings.latency_s,
             steps_begun: 0,
             next_round_s: 0.0,
+            round_s: f64::NEG_INFINITY,
             rounds_begun: 0,
             rounds: VecDeque::new(),
-            committed: 0,
-            lag_s: 0.0,
+            answer_times: vec![AnswerTimes::default(); cells as usize],
+            lags_s: vec![0.0; cells as usize],
+            usual_lag_s: 0.0,
         }
     }
 
@@ -62,14 +100,19 @@ impl Pacing {
         self.rounds_begun
     }
 
-    /// The step before which no track changes by planning.
-    pub(super) fn committed(&self) -> Steps {
-        self.committed.max(self.steps_begun)
+    fn lag_s(&self, cell: Option<Cell>) -> f64 {
+        cell.map_or(self.usual_lag_s, |cell| self.lags_s[cell as usize])
     }
 
-    /// The steps that pass between one round's answer and the next's, at most.
-    pub(super) fn steps_between_answers(&self) -> Steps {
-        ((self.delta_l_s.max(self.lag_s) / self.step_s - ROUNDING).ceil() as Steps).max(1)
+    /// The step from which `cell` plans in this round, or else from which most cells do.
+    pub(super) fn committed(&self, cell: Option<Cell>) -> Steps {
+        self.first_step_after(self.round_s, self.lag_s(cell))
+    }
+
+    /// The steps that pass between one of a cell's answers and the next that counts, at most; or
+    /// else the same for most cells.
+    pub(super) fn steps_between_answers(&self, cell: Option<Cell>) -> Steps {
+        ((self.delta_l_s.max(self.lag_s(cell)) / self.step_s - ROUNDING).ceil() as Steps).max(1)
     }
 
     fn next_step_s(&self) -> f64 {
@@ -98,55 +141,71 @@ impl Pacing {
         is_due
     }
 
-    /// The new round's number, and the step from which it plans.
-    pub(super) fn begin_round(&mut self, now_s: f64) -> (u64, Steps) {
+    /// Works out each cell's lag, and returns the new round's number.
+    pub(super) fn begin_round(&mut self, now_s: f64) -> u64 {
         // A timer fires a little late: that must not cost a whole step.
-        let due_s = (self.next_round_s - self.delta_l_s).max(now_s - self.delta_l_s / 4.0);
-        self.committed = self.first_step_of_round_at(due_s);
-        self.lag_s *= LAG_DECAY;
+        self.round_s = (self.next_round_s - self.delta_l_s).max(now_s - self.delta_l_s / 4.0);
+        let answered = self.answer_times.iter().filter(|times| times.newest.is_some());
+        let mut own_s: Vec<f64> = answered.map(|times| times.lag_s(0.0)).collect();
+        if let Some(last) = own_s.len().checked_sub(1) {
+            self.usual_lag_s = *own_s.select_nth_unstable_by(last / 2, f64::total_cmp).1;
+        }
+        self.lags_s = self.answer_times.iter().map(|times| times.lag_s(self.usual_lag_s)).collect();
         self.rounds_begun += 1;
-        let (number, from_step) = (self.rounds_begun, self.committed);
+        let (number, deadline) = (self.rounds_begun, self.committed(None));
         self.rounds.push_back(OpenRound {
             number,
             began_s: now_s,
-            from_step,
-            unanswered: FxHashSet::default(),
+            unanswered: FxHashMap::default(),
+            deadline,
         });
-        while self.rounds.get(LATE_ROUNDS).is_some_and(|round| round.from_step < self.step()) {
+        while self.rounds.get(LATE_ROUNDS).is_some_and(|round| round.deadline < self.step()) {
             self.rounds.pop_front();
         }
-        (number, from_step)
+        number
     }
 
-    fn first_step_of_round_at(&self, due_s: f64) -> Steps {
-        let lead_s = (self.delta_l_s + self.latency_s).max(LAG_MARGIN * self.lag_s);
-        self.committed().max(((due_s + lead_s) / self.step_s - ROUNDING).ceil() as Steps)
+    /// The first step that an answer can change, if it comes `lag_s` into a round that is due at `due_s`.
+    fn first_step_after(&self, due_s: f64, lag_s: f64) -> Steps {
+        let lead_s = (self.delta_l_s + self.latency_s).max(LAG_MARGIN * lag_s);
+        self.steps_begun.max(((due_s + lead_s) / self.step_s - ROUNDING).ceil() as Steps)
     }
 
-    /// The step from which the next round will most likely plan.
+    /// The step from which most cells will plan in the next round.
     pub(super) fn next_from_step(&self) -> Steps {
-        self.first_step_of_round_at(self.next_round_s)
+        self.first_step_after(self.next_round_s, self.usual_lag_s)
     }
 
-    pub(super) fn expect_answers(&mut self, cells: impl Iterator<Item = Cell>) {
+    /// Notes that `cell` has been asked, in this round, to plan from `from_step`.
+    pub(super) fn expect_answer(&mut self, cell: Cell, from_step: Steps) {
         if let Some(round) = self.rounds.back_mut() {
-            round.unanswered.extend(cells);
+            round.unanswered.insert(cell, from_step);
+            round.deadline = round.deadline.max(from_step);
         }
+    }
+
+    /// The latest step from which any cell was asked to plan in the last round.
+    pub(super) fn latest_committed(&self) -> Steps {
+        self.rounds.back().map_or(0, |round| round.deadline).max(self.steps_begun)
     }
 
     /// The answers that were due by the step that has just begun, and have not come.
     pub(super) fn missed(&self) -> usize {
-        let due = self.rounds.iter().filter(|round| round.from_step == self.step());
-        due.map(|round| round.unanswered.len()).sum()
+        let open = self.rounds.iter().filter(|round| round.deadline >= self.step());
+        open.flat_map(|round| round.unanswered.values()).filter(|&&due| due == self.step()).count()
     }
 
-    /// Notes an answer. Returns its round's first step, unless it is unasked, repeated or late.
+    /// Notes an answer. Returns the step from which it was to plan, unless it is unasked, repeated,
+    /// late or far too early.
     pub(super) fn answer(&mut self, now_s: f64, number: u64, cell: Cell) -> Option<Steps> {
         let round = self.rounds.iter_mut().find(|round| round.number == number)?;
-        round.unanswered.take(&cell)?;
-        self.lag_s = self.lag_s.max(now_s - round.began_s);
-        let is_in_time =
-            round.from_step >= self.steps_begun && now_s < f64::from(round.from_step) * self.step_s;
-        is_in_time.then_some(round.from_step)
+        let from_step = round.unanswered.remove(&cell)?;
+        let times = &mut self.answer_times[cell as usize];
+        times.note(number, now_s - round.began_s);
+        // A cell that has become quick again plans the same in the next round, for a sooner start.
+        let lag_s = times.lag_s(self.usual_lag_s);
+        let is_too_early = from_step > self.first_step_after(self.next_round_s, OUTLIER * lag_s);
+        let is_in_time = from_step >= self.steps_begun && now_s < f64::from(from_step) * self.step_s;
+        (is_in_time && !is_too_early).then_some(from_step)
     }
 }

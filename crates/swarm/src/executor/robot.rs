@@ -6,9 +6,10 @@ use hplan_cells::{Cell, Partition};
 use hplan_world::{Kind, Point, Steps, Task, Track, Vertex};
 use rustc_hash::FxHashSet;
 
-use super::Order;
 use super::itinerary::{Itinerary, keeps_to};
 use super::log::Diary;
+use super::stuck::Stall;
+use super::{Blockage, Order};
 use crate::wire::Ending;
 
 /// A robot that has got no closer for this many rounds is left to its cell, whatever its schedule.
@@ -53,6 +54,7 @@ pub(super) struct Headway {
     pub(super) rested: u32,
     /// How often cells have been joined for it since.
     pub(super) rescues: u32,
+    pub(super) stall: Stall,
 }
 
 #[derive(Debug)]
@@ -89,6 +91,14 @@ pub(super) struct Robot {
     /// Moves that failed in a row, and the step until which it counts as an obstacle.
     pub(super) failures: u32,
     pub(super) halted_until: Steps,
+    /// Whether it rests in conflict with a reservation, so that it may not move at all.
+    pub(super) is_pinned: bool,
+    /// The last step at which it got closer to any goal.
+    pub(super) gained_at: Option<Steps>,
+    /// Whether its goals are still the scenario's.
+    pub(super) follows_scenario: bool,
+    /// Why it is stuck, if its order was aborted for that and it has had no other since.
+    pub(super) gave_up: Option<Box<Blockage>>,
     pub(super) diary: Diary,
 }
 
@@ -116,6 +126,10 @@ impl Robot {
             rescued_from: 0,
             failures: 0,
             halted_until: 0,
+            is_pinned: false,
+            gained_at: None,
+            follows_scenario: true,
+            gave_up: None,
             diary,
         }
     }
@@ -124,6 +138,11 @@ impl Robot {
     pub(super) fn is_idle(&self, track: &Track) -> bool {
         let is_content = self.home.map_or(self.ending == Some(Ending::Goal), |home| home == track.end());
         self.goals.is_empty() && track.points.len() == 1 && self.entry.is_none() && is_content
+    }
+
+    /// Whether it is an obstacle for now, which no cell plans for.
+    pub(super) fn is_halted(&self, step: Steps) -> bool {
+        self.is_pinned || self.halted_until > step
     }
 
     /// Whether it is flying to its gate or goal on schedule, or straight on a plan that its cell

@@ -7,8 +7,10 @@ use hplan_world::{Bounds, Segment, Steps, Vector, Vertex};
 use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 
-use super::airspace::{Airspace, Bucket};
+use super::airspace::Airspace;
+use super::buckets::Bucket;
 use super::robot::{Headway, Standing};
+use super::stops::keep_out;
 use super::{Executor, RobotId};
 use crate::router::are_scheduled;
 use crate::wire::{Charge, Ending, MAX_BOXES, Round, View};
@@ -24,6 +26,8 @@ const CHECK_ROUNDS: u64 = 4;
 pub(super) struct Surroundings {
     buckets: Vec<Bucket>,
     bounds: Option<Bounds>,
+    /// The cells that its gates lead to.
+    pub(super) neighbours: Vec<Cell>,
 }
 
 impl Surroundings {
@@ -31,12 +35,14 @@ impl Surroundings {
         let (world, vertices) = (partition.world(), partition.vertices_of(cell));
         let points = vertices.iter().map(|&vertex| &partition.points()[vertex as usize]);
         let reach = Vector::repeat(world.link_reach_m());
-        let around = |&point| airspace.buckets_of(&Segment::at(point).bounds().grown(reach));
+        let around = |&point| airspace.buckets().of(&Segment::at(point).bounds().grown(reach));
         let mut buckets: Vec<Bucket> = points.clone().flat_map(around).collect();
         buckets.sort_unstable();
         buckets.dedup();
+        let mut seen = FxHashSet::default();
         Self {
             buckets,
+            neighbours: partition.cell_neighbours(cell).filter(|&other| seen.insert(other)).collect(),
             bounds: Bounds::around(points).map(|bounds| bounds.grown(reach + world.spacing().reach())),
         }
     }
@@ -44,12 +50,12 @@ impl Surroundings {
 
 impl Executor {
     pub(super) fn begin_round(&mut self, now_s: f64) -> Round {
-        let (round, from_step) = self.pacing.begin_round(now_s);
+        let round = self.pacing.begin_round(now_s);
         self.review_regions();
         let mut anchors = FxHashSet::default();
         let mut owned: BTreeMap<Cell, Vec<RobotId>> = BTreeMap::new();
         for id in 0..self.robots.len() as RobotId {
-            if let Some(standing) = self.update_standing(id, from_step, &mut anchors) {
+            if let Some(standing) = self.update_standing(id, &mut anchors) {
                 owned.entry(standing.owner).or_default().push(id);
             }
         }
@@ -60,8 +66,12 @@ impl Executor {
         }
         let views: Vec<View> =
             owned.into_par_iter().filter_map(|(cell, ids)| self.view(round, cell, ids, &avoid)).collect();
-        self.pacing.expect_answers(views.iter().map(|view| view.cell));
-        let fleet = self.brief(round, now_s, [self.zones.no_fly.boxes(), &avoid].concat());
+        views.iter().for_each(|view| self.pacing.expect_answer(view.cell, view.from_step));
+        // Routes are only advice, so boxes around the held motions are exact enough for the router.
+        let (world, no_fly) = (self.problem.world(), &self.zones.no_fly);
+        let held = no_fly.held().iter().map(|motion| keep_out(world, &motion.bounds()));
+        let boxes = no_fly.boxes().iter().copied().chain(avoid).chain(held).collect();
+        let fleet = self.brief(round, now_s, boxes);
         Round { views, fleet }
     }
 
@@ -84,17 +94,19 @@ impl Executor {
         self.airspace.resting_on(id, &Segment::new(track.end(), self.partition.point(head))).any(is_oncoming)
     }
 
-    fn update_standing(
-        &mut self,
-        id: RobotId,
-        from_step: Steps,
-        anchors: &mut FxHashSet<Vertex>,
-    ) -> Option<Standing> {
-        let horizon = from_step + self.pacing.steps_between_answers() - 1 + EARLY_HANDOVER;
+    fn update_standing(&mut self, id: RobotId, anchors: &mut FxHashSet<Vertex>) -> Option<Standing> {
+        // A robot keeps the pace of a slow cell until it has left it. At a quicker one, it would seem
+        // not to have reached the gate, and be handed back.
+        let owner = self.robot(id)?.standing.map(|standing| standing.owner);
+        let around = self.robot(id)?.diary.cell().map(|cell| self.regions.lead_of(cell));
+        let slower =
+            [around, owner].into_iter().flatten().max_by_key(|&cell| self.pacing.committed(Some(cell)));
+        let from_step = self.pacing.committed(slower);
+        let horizon = from_step + self.pacing.steps_between_answers(slower) - 1 + EARLY_HANDOVER;
         let faces_another = self.robot(id)?.itinerary.schedule.is_none() && self.faces_another(id);
         let robot = self.robots[id as usize].as_mut()?;
         robot.ending.take_if(|_| faces_another);
-        let Some(track) = self.airspace.track(id).filter(|_| robot.halted_until <= self.pacing.step()) else {
+        let Some(track) = self.airspace.track(id).filter(|_| !robot.is_halted(self.pacing.step())) else {
             // Its goal may change meanwhile, and nothing would show that its route is to the old one.
             robot.standing = None;
             robot.itinerary.clear();
@@ -106,16 +118,24 @@ impl Executor {
         robot.update_crossing(&self.partition, track, from_step, horizon);
         // The router can schedule a robot only if it knows where that one will be in the next round.
         let fixed = from_step + Steps::from(robot.itinerary.missed_offer);
-        let free_from =
+        let mut free_from =
             robot.crossing.map_or(fixed, |crossing| crossing.step).max(from_step).max(track.first_step);
-        let (position, (goal, stays)) = (track.at(free_from), robot.goal_after(track, free_from));
-        let Some(anchor) = robot.anchor(&self.partition, (&position, free_from), goal, anchors) else {
-            robot.standing = None;
-            robot.itinerary.clear();
-            return None;
+        let standing = loop {
+            let (position, (goal, stays)) = (track.at(free_from), robot.goal_after(track, free_from));
+            let Some(anchor) = robot.anchor(&self.partition, (&position, free_from), goal, anchors) else {
+                robot.standing = None;
+                robot.itinerary.clear();
+                return None;
+            };
+            let owner = self.regions.lead_of(self.partition.cell_of(anchor));
+            if self.pacing.committed(Some(owner)) <= free_from {
+                break Standing { owner, anchor, free_from, position, goal, stays };
+            }
+            // The new owner is slower, and by its first step the robot may be somewhere else.
+            free_from = self.pacing.committed(Some(owner));
+            robot.crossing.take_if(|crossing| track.at(free_from) != crossing.tail);
         };
-        let owner = self.regions.lead_of(self.partition.cell_of(anchor));
-        let standing = Standing { owner, anchor, free_from, position, goal, stays };
+        let Standing { owner, anchor, goal, .. } = standing;
         let before = robot.standing.replace(standing);
         if before.is_some_and(|before| before.goal != goal) {
             (robot.headway, robot.ending) = (Headway::default(), None);
@@ -136,11 +156,23 @@ impl Executor {
 
     /// For each halted robot, the box that others' bodies would enter if they conflicted with it.
     fn around_halted_robots(&self) -> Vec<Bounds> {
-        let world = self.problem.world();
-        let margin = (world.spacing().reach() - world.body_extents()).sup(&Vector::zeros());
-        let halted = self.fleet().filter(|(_, robot)| robot.halted_until > self.step());
+        let halted = self.fleet().filter(|(_, robot)| robot.is_halted(self.step()));
         let places = halted.filter_map(|(id, _)| Some(Segment::at(self.airspace.track(id)?.end())));
-        places.map(|place| place.bounds().grown(margin)).take(MAX_BOXES).collect()
+        places.map(|place| keep_out(self.problem.world(), &place.bounds())).take(MAX_BOXES).collect()
+    }
+
+    /// The robots whose tracks may come near those that `cell` plans for, its own among them.
+    pub(super) fn robots_around(&self, cell: Cell) -> Vec<RobotId> {
+        let around = self.regions.cells_of(cell).map(|cell| &self.surroundings[cell as usize]);
+        let mut near =
+            self.airspace.buckets().robots_in(around.clone().flat_map(|around| &around.buckets).copied());
+        near.retain(|&id| {
+            around
+                .clone()
+                .filter_map(|around| around.bounds)
+                .any(|bounds| self.airspace.may_enter(id, &bounds))
+        });
+        near
     }
 
     /// What `cell` is told, unless it has nothing to do.
@@ -156,15 +188,8 @@ impl Executor {
         if keep_clear.is_empty() && owned.iter().all(|id| is_idle(id) || (may_skip && is_cruising(id))) {
             return None;
         }
-        let (from_step, joined) = (self.pacing.committed(), self.regions.joined(cell));
-        let around = self.regions.cells_of(cell).map(|cell| &self.surroundings[cell as usize]);
-        let mut near = self.airspace.robots_in(around.clone().flat_map(|around| &around.buckets).copied());
-        near.retain(|&id| {
-            around
-                .clone()
-                .filter_map(|around| around.bounds)
-                .any(|bounds| self.airspace.may_enter(id, &bounds))
-        });
+        let (from_step, joined) = (self.pacing.committed(Some(cell)), self.regions.joined(cell));
+        let mut near = self.robots_around(cell);
         near.extend(self.overlooked.get(&cell).into_iter().flatten());
         near.sort_unstable();
         near.dedup();
@@ -185,6 +210,7 @@ impl Executor {
             passing,
             keep_clear,
             no_fly: self.zones.no_fly.boxes().to_vec(),
+            held: self.zones.no_fly.held().to_vec(),
             avoid: avoid.to_vec(),
         })
     }

@@ -21,11 +21,13 @@ impl Executor {
             self.observe(id);
         }
         self.apply_failures(fails);
+        self.watch_robots();
     }
 
     /// Reserves the start of each robot that is soon due, from when it stays clear.
     fn schedule_entries(&mut self) {
-        let (step, soon) = (self.step(), self.pacing.committed() + self.pacing.steps_between_answers());
+        let (step, soon) =
+            (self.step(), self.pacing.committed(None) + self.pacing.steps_between_answers(None));
         let outside = self.fleet().filter(|&(id, _)| self.airspace.track(id).is_none());
         let mut due: Vec<_> = outside.filter_map(|(id, robot)| Some((robot.entry?, id))).collect();
         due.sort_by_key(|&((_, earliest), id)| (earliest, id));
@@ -34,7 +36,7 @@ impl Executor {
             if earliest > soon {
                 // The fleet is not stuck while it waits for a robot's time.
                 self.last_progress = step;
-            } else if !self.zones.no_fly.covers(self.problem.world(), &Segment::at(point))
+            } else if !self.zones.no_fly.covers(self.problem.world(), self.kind_of(id), &Segment::at(point))
                 && let Err(occupant) = self.airspace.enter(id, point, earliest.max(step))
             {
                 self.contested.push((point, occupant));
@@ -65,12 +67,15 @@ impl Executor {
         let lacks_plan = is_at_rest
             && !gives_way
             && !robot.goals.is_empty()
-            && !self.is_held
+            && self.held_from.is_none()
             && robot.diary.has_moved_since(robot.since);
         self.log.see(&self.partition, &mut robot.diary, step, position, lacks_plan);
         if robot.goals.is_empty() {
             let (order, leaves) = (robot.order.take(), robot.leaves);
-            order.into_iter().for_each(|order| self.announce(Event::Completed(order)));
+            if let Some(order) = order {
+                self.by_order.remove(&order);
+                self.announce(Event::Completed(order));
+            }
             if leaves {
                 self.dismiss(id);
             }
@@ -78,7 +83,10 @@ impl Executor {
     }
 
     pub(super) fn dismiss(&mut self, id: RobotId) {
+        self.unindex(id);
         if let Some(robot) = self.robots[id as usize].take() {
+            self.vacant.insert(id);
+            self.fleet_changes += 1;
             self.by_name.remove(&robot.name);
             self.airspace.remove(id);
             self.log.close(&robot.diary, self.pacing.step());

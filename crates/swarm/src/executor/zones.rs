@@ -1,57 +1,149 @@
-//! The no-fly boxes that users have closed, by name, and what they cut off.
+//! Closed space by name: the boxes that users have closed, and the reservations of drones.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use hplan_cells::{Navigator, NoFly, Partition};
-use hplan_world::{Bounds, Kind, Point, Segment, Vertex, label_components};
+use hplan_world::{Bounds, Kind, Point, Segment, Vertex};
 
-#[derive(Debug, Default)]
+use super::Refusal;
+
+/// The vertices labelled in one slice, which takes about a millisecond. With many boxes, fewer.
+const VERTICES_PER_SLICE: usize = 16_384;
+const BOXES_PER_SLOWDOWN: usize = 8;
+const UNLABELLED: u32 = u32::MAX;
+
+#[derive(Debug)]
 pub(super) struct Zones {
-    named: BTreeMap<String, Bounds>,
+    partition: Arc<Partition>,
+    boxes: BTreeMap<String, Bounds>,
+    reservations: BTreeMap<String, NoFly>,
+    /// The users' boxes alone.
+    pub(super) closed: NoFly,
+    /// Those and the reservations: all that a plan must keep out of.
     pub(super) no_fly: NoFly,
-    /// By vertex, which part of the open space it is in. Empty while nothing is closed.
-    part: Vec<u32>,
+    /// What the users' boxes leave connected. Reservations do not count, as most are soon lifted.
+    components: Components,
+}
+
+/// Labels the connected components of the open roadmap by a flood fill that can be paused.
+#[derive(Debug, Default)]
+struct Components {
+    /// By vertex. Empty while nothing is closed.
+    label: Vec<u32>,
+    /// Every vertex before this one has a label.
+    next_seed: usize,
+    frontier: Vec<Vertex>,
+}
+
+impl Components {
+    fn is_complete(&self) -> bool {
+        self.next_seed == self.label.len() && self.frontier.is_empty()
+    }
+
+    fn advance(&mut self, partition: &Partition, closed: &NoFly, mut budget: usize) {
+        while budget > 0 && !self.is_complete() {
+            let Some(vertex) = self.frontier.pop() else {
+                if self.label[self.next_seed] == UNLABELLED {
+                    self.label[self.next_seed] = self.next_seed as u32;
+                    self.frontier.push(self.next_seed as Vertex);
+                }
+                self.next_seed += 1;
+                continue;
+            };
+            budget -= 1;
+            for &next in partition.neighbours(vertex) {
+                let is_new = self.label[next as usize] == UNLABELLED;
+                if is_new && closed.is_open(vertex, next) && closed.is_open(next, vertex) {
+                    self.label[next as usize] = self.label[vertex as usize];
+                    self.frontier.push(next);
+                }
+            }
+        }
+    }
 }
 
 impl Zones {
-    pub(super) fn count(&self) -> usize {
-        self.named.len()
+    pub(super) fn new(partition: Arc<Partition>) -> Self {
+        let (boxes, reservations, closed, no_fly, components) = Default::default();
+        Self { partition, boxes, reservations, closed, no_fly, components }
     }
 
     /// Closes, moves or opens the box called `name`. Returns whether there was one.
-    pub(super) fn set(&mut self, partition: &Partition, name: &str, bounds: Option<Bounds>) -> bool {
+    pub(super) fn set_box(&mut self, name: &str, bounds: Option<Bounds>) -> bool {
         let old = match bounds {
-            Some(bounds) => self.named.insert(name.to_owned(), bounds),
-            None => self.named.remove(name),
+            Some(bounds) => self.boxes.insert(name.to_owned(), bounds),
+            None => self.boxes.remove(name),
         };
-        self.no_fly = NoFly::new(partition, &self.named.values().copied().collect::<Vec<Bounds>>());
-        let no_fly = &self.no_fly;
-        let open = |a: Vertex| {
-            partition
-                .neighbours(a)
-                .iter()
-                .copied()
-                .filter(move |&b| no_fly.is_open(a, b) && no_fly.is_open(b, a))
-        };
-        self.part =
-            if self.named.is_empty() { Vec::new() } else { label_components(partition.points().len(), open) };
+        if old != bounds {
+            let boxes = self.boxes.values().copied().collect();
+            self.closed = NoFly::unlisted(self.partition.clone(), boxes, Vec::new());
+            let vertices = if self.boxes.is_empty() { 0 } else { self.partition.points().len() };
+            self.components = Components { label: vec![UNLABELLED; vertices], ..Components::default() };
+            self.merge();
+        }
         old.is_some()
     }
 
-    /// The name of a box that a robot at `point` would be in.
-    pub(super) fn covering(&self, partition: &Partition, point: &Point) -> Option<&str> {
-        let mut boxes = self.named.iter();
-        boxes
-            .find(|(_, bounds)| partition.world().enters(&Segment::at(*point), bounds))
-            .map(|(name, _)| name.as_str())
+    /// Makes, replaces or lifts the reservation called `name`, and returns the old one.
+    pub(super) fn set_reservation(&mut self, name: &str, space: Option<NoFly>) -> Option<NoFly> {
+        let old = match space {
+            Some(space) => self.reservations.insert(name.to_owned(), space),
+            None => self.reservations.remove(name),
+        };
+        self.merge();
+        old
     }
 
-    /// Whether the boxes leave a way between two points. A robot in a box may leave it on any side.
-    pub(super) fn leave_way(&self, partition: &Partition, kind: Kind, from: &Point, to: &Point) -> bool {
-        if self.part.is_empty() || self.covering(partition, from).is_some() {
-            return true;
+    pub(super) fn reservation(&self, name: &str) -> Option<&NoFly> {
+        self.reservations.get(name)
+    }
+
+    fn merge(&mut self) {
+        let all = || [&self.closed].into_iter().chain(self.reservations.values());
+        let boxes = all().flat_map(NoFly::boxes).copied().collect();
+        let held = all().flat_map(NoFly::held).copied().collect();
+        self.no_fly = NoFly::unlisted(self.partition.clone(), boxes, held);
+    }
+
+    /// Labels another slice of the roadmap. Returns whether that was the last.
+    pub(super) fn label_slice(&mut self) -> bool {
+        if self.components.is_complete() {
+            return false;
         }
-        let [out, back] = [from, to].map(|point| Navigator::approaches(partition, kind, point, &self.no_fly));
-        out.iter().any(|a| back.iter().any(|b| self.part[a.vertex as usize] == self.part[b.vertex as usize]))
+        let budget = VERTICES_PER_SLICE / (1 + self.boxes.len() / BOXES_PER_SLOWDOWN);
+        self.components.advance(&self.partition, &self.closed, budget);
+        self.components.is_complete()
+    }
+
+    /// The names of the reservations that a robot of `kind` on `motion` would be in.
+    pub(super) fn reserved_for(&self, kind: Kind, motion: &Segment) -> impl Iterator<Item = &str> {
+        let all = self.reservations.iter();
+        let covering = all.filter(move |(_, space)| space.covers(self.partition.world(), kind, motion));
+        covering.map(|(name, _)| name.as_str())
+    }
+
+    /// Fails with the box or the reservation that a robot at `point` would be in.
+    pub(super) fn require_open(&self, kind: Kind, point: &Point) -> Result<(), Refusal> {
+        let (world, rest) = (self.partition.world(), Segment::at(*point));
+        if !self.no_fly.covers(world, kind, &rest) {
+            return Ok(());
+        }
+        let closed = self.boxes.iter().find(|(_, bounds)| world.enters(&rest, bounds));
+        let closed = closed.map(|(name, _)| Refusal::NoFly(*point, name.clone()));
+        let reserved = || Some(Refusal::Reserved(*point, self.reserved_for(kind, &rest).next()?.into()));
+        closed.or_else(reserved).map_or(Ok(()), Err)
+    }
+
+    /// Whether the users' boxes are known to leave no way between two points. A robot in a box may
+    /// leave it on any side.
+    pub(super) fn cut_off(&self, kind: Kind, from: &Point, to: &Point) -> bool {
+        let (partition, label) = (&self.partition, &self.components.label);
+        let is_known = !label.is_empty() && self.components.is_complete();
+        if !is_known || self.closed.covers(partition.world(), kind, &Segment::at(*from)) {
+            return false;
+        }
+        let [out, back] = [from, to].map(|point| Navigator::approaches(partition, kind, point, &self.closed));
+        !out.iter().any(|a| back.iter().any(|b| label[a.vertex as usize] == label[b.vertex as usize]))
     }
 }

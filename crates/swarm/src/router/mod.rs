@@ -88,7 +88,7 @@ impl Router {
     ) -> (Vec<Route>, Vec<Schedule>) {
         let (partition, settings, journeys) = (&self.partition, &self.settings, &mut self.roster.journeys);
         if self.no_fly.boxes() != fleet.no_fly {
-            self.no_fly = NoFly::new(partition, &fleet.no_fly);
+            self.no_fly = NoFly::new(partition, &fleet.no_fly, &[]);
         }
         let is_scheduled = are_scheduled(partition, settings, journeys.len());
         let within = |share: f64| {

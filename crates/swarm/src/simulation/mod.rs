@@ -107,6 +107,8 @@ pub struct Simulation {
     kills_s: Vec<f64>,
     /// Robots whose every move fails.
     broken: Vec<RobotId>,
+    /// By cell: how much longer than usual it takes to answer.
+    delays_s: Vec<f64>,
     rng: Rng,
     now_s: f64,
 }
@@ -151,6 +153,7 @@ impl Simulation {
             network: Network::new(options.faults, Rng::from_rng(&mut rng)),
             problem: problem.clone(),
             options: options.clone(),
+            delays_s: vec![0.0; partition.cell_count() as usize],
             partition,
             kills_s,
             broken: Vec::new(),
@@ -177,6 +180,12 @@ impl Simulation {
     /// Makes every move of these robots fail, and those of no others.
     pub fn set_broken(&mut self, robots: &[RobotId]) {
         self.broken = robots.to_vec();
+    }
+
+    /// Makes each answer of `cell` from now on this much later.
+    #[doc(hidden)]
+    pub fn delay_cell(&mut self, cell: Cell, delay_s: f64) {
+        self.delays_s[cell as usize] = delay_s;
     }
 
     /// Flies until every robot has arrived, showing `watch` each step.
@@ -251,8 +260,10 @@ impl Simulation {
         };
         let (routes, proposals): (_, Vec<_>) =
             rayon::join(route, || busy.into_par_iter().flat_map_iter(plan).collect());
-        let answers =
-            routes.into_iter().map(Message::Routes).chain(proposals.into_iter().map(Message::Proposal));
-        answers.for_each(|answer| self.network.send(now_s + THINKING * settings.delta_l_s, answer));
+        let ready_s = now_s + THINKING * settings.delta_l_s;
+        routes.into_iter().for_each(|routes| self.network.send(ready_s, Message::Routes(routes)));
+        for proposal in proposals {
+            self.network.send(ready_s + self.delays_s[proposal.cell as usize], Message::Proposal(proposal));
+        }
     }
 }

@@ -107,7 +107,7 @@ impl Setup {
 
 pub(in crate::bridge) struct Drones {
     pub pilot: Pilot,
-    board: Board,
+    pub board: Board,
     index_of: HashMap<String, usize>,
     commands: UnboundedSender<(usize, Command)>,
     driver: JoinHandle<()>,
