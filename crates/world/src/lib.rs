@@ -22,6 +22,7 @@ mod check;
 mod convex;
 mod error;
 mod files;
+mod fitting;
 mod flight_stats;
 mod generate;
 mod geometry;

@@ -4,7 +4,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::convex::{self, BoxIndex};
-use crate::geometry::{Bounds, Point, Segment, Vector, point_flaw};
+use crate::geometry::{Bounds, Point, Segment, TOUCH_M, Vector, point_flaw};
 use crate::shape::{Shape, sweeps_overlap};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -19,6 +19,14 @@ pub(crate) enum Obstacle {
 }
 
 impl Obstacle {
+    /// The smallest box around it.
+    pub(crate) fn bounds(&self) -> Bounds {
+        match self {
+            Self::Box(bounds) => *bounds,
+            Self::Polytope { vertices } => Bounds::around(vertices).expect("a polytope has vertices"),
+        }
+    }
+
     pub(crate) fn flaw(&self, robots_are_points: bool) -> Option<String> {
         // A triangle has no inside, which is all that stops a point.
         let fewest = if robots_are_points { 4 } else { 3 };
@@ -56,7 +64,7 @@ impl Solid {
                 let centre = vertices[0] + sum / vertices.len() as f64;
                 let corners: Vec<Vector> = vertices.iter().map(|vertex| vertex - centre).collect();
                 let radius = corners.iter().map(Vector::norm).fold(0.0, f64::max);
-                let bounds = Bounds::around(vertices).expect("a polytope has vertices");
+                let bounds = obstacle.bounds();
                 Self { centre, form: Form::Hull { corners, radius, bounds } }
             }
         }
@@ -112,6 +120,16 @@ impl Obstacles {
     /// The index of an obstacle that `body` enters by more than `touch_m` along `motion`.
     pub(crate) fn hit(&self, body: &Shape, motion: &Segment, touch_m: f64) -> Option<usize> {
         let space = motion.bounds().grown(body.half_extents());
-        self.index.find(&space, |index| self.solids[index].is_hit(body, motion, touch_m))
+        self.find(&space, |index| self.solids[index].is_hit(body, motion, touch_m))
+    }
+
+    /// The index of an obstacle that may reach into `space`, and for which `test` holds.
+    pub(crate) fn find(&self, space: &Bounds, test: impl FnMut(usize) -> bool) -> Option<usize> {
+        self.index.find(space, test)
+    }
+
+    /// Whether `body` enters this one obstacle along `motion`.
+    pub(crate) fn is_hit(&self, index: usize, body: &Shape, motion: &Segment) -> bool {
+        self.solids[index].is_hit(body, motion, TOUCH_M)
     }
 }

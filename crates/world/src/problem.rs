@@ -89,7 +89,10 @@ impl Problem {
         let task = |robot| read_task(&scenario, &world, robot);
         let tasks = scenario.robots.iter().map(task).collect::<Result<Vec<Task>, InputError>>()?;
         if vertices == 0 {
-            return Err(scenario.refuse("roadmap.grid", "obstacles cover every grid point"));
+            return Err(match scenario.roadmap.lattice {
+                Some(_) => scenario.refuse("obstacles", "they leave no room for a robot in the workspace"),
+                None => scenario.refuse("roadmap.grid", "obstacles cover every grid point"),
+            });
         }
         if settings.cells as usize > vertices {
             let cause = format!("{} cells are more than the roadmap's {vertices} vertices", settings.cells);
@@ -211,7 +214,7 @@ fn check_drawn_roadmap(scenario: &Scenario, world: &World) -> Result<(), InputEr
             return Err(scenario.refuse(format_args!("roadmap.edges[{index}]"), cause));
         }
     }
-    if roadmap.is_grid() {
+    if spec.edges.is_empty() {
         return Ok(());
     }
     let moves = roadmap.edges().map(|[a, b]| Segment::new(roadmap.point(a), roadmap.point(b)).bounds());
@@ -254,21 +257,46 @@ fn shapes_note(scenario: &Scenario, is_exact: bool) -> String {
     }
 }
 
+/// Advice for a drone that a grid fails, if the roadmap of free flight would take it to all its goals.
+fn free_flight_note(scenario: &Scenario, robot: &RobotSpec) -> Option<&'static str> {
+    scenario.roadmap.grid.filter(|_| scenario.motion() == Motion::Grid)?;
+    let mut alone = Scenario { robots: vec![robot.clone()], ..scenario.clone() };
+    alone.set_motion(Motion::Free).ok()?;
+    let world = World::new(&alone, alone.kinds());
+    read_task(&alone, &world, robot).ok().map(|_| ", and `--motion free` finds a way")
+}
+
 fn read_task(scenario: &Scenario, world: &World, robot: &RobotSpec) -> Result<Task, InputError> {
     let (kind, is_exact) = world.kind_for(scenario.planned_drone_of(robot));
     let refuse = |cause: String| {
         scenario.refuse(format_args!("robot {}", robot.name), cause + &shapes_note(scenario, is_exact))
     };
-    let start = world
-        .admit_for(kind, &robot.start)
-        .map_err(|why| refuse(format!("start {} {}", show(&robot.start), explain(scenario, why))))?;
+    let admit = |point: &Point| {
+        world.admit_for(kind, point).map_err(|why| match why {
+            Blocked::NoLink if scenario.roadmap.lattice.is_some() => {
+                "is shut in, with no room to move".to_owned()
+            }
+            Blocked::NoLink => why.to_string() + free_flight_note(scenario, robot).unwrap_or_default(),
+            _ => explain(scenario, why),
+        })
+    };
+    let start = admit(&robot.start).map_err(|why| refuse(format!("start {} {why}", show(&robot.start))))?;
     let mut goals: Vec<Point> = Vec::new();
     for (number, goal) in (1..).zip(&robot.goals) {
         let refuse = |why: String| refuse(format!("goal {number} {} {why}", show(goal)));
-        let goal = world.admit_for(kind, goal).map_err(|why| refuse(explain(scenario, why)))?;
+        let goal = admit(goal).map_err(refuse)?;
         let from = goals.last().unwrap_or(&start);
         if !world.reachable_for(kind, from, &goal) {
-            return Err(refuse(format!("is unreachable from {} on the roadmap", show(from))));
+            let cause = match (scenario.roadmap.lattice, free_flight_note(scenario, robot)) {
+                (Some(_), _) => {
+                    ": no opening was found that leaves the robot a few centimetres to spare".to_owned()
+                }
+                (None, Some(note)) if scenario.roadmap.grid.is_some() => {
+                    format!(" on the roadmap, which misses an opening; a finer grid may have it{note}")
+                }
+                (None, _) => " on the roadmap".to_owned(),
+            };
+            return Err(refuse(format!("is unreachable from {}{cause}", show(from))));
         }
         goals.push(goal);
     }

@@ -24,28 +24,30 @@ pub struct Link {
     pub steps: Steps,
 }
 
-/// The free points of a 6-connected grid and the free moves between neighbours, or the vertices and
-/// edges that a scenario lists. A mixed fleet has one such layer for each kind, with no edge between.
+/// The free points of a 6-connected grid and the free moves between neighbours, or vertices and edges
+/// that a scenario lists or hplan chooses. A mixed fleet has one such layer for each kind, with no edge between.
 #[derive(Debug)]
 pub struct Roadmap {
     /// By kind: how its vertices are found, and their numbers.
     layers: Vec<(Sites, Range<Vertex>)>,
     spacing: f64,
+    /// The length of a move, if ways are to be estimated as moves along the axes.
+    axis_move_m: Option<f64>,
     points: Vec<Point>,
     neighbours: Lists<Vertex>,
     component: Vec<u32>,
 }
 
 impl Roadmap {
-    pub(crate) fn grid(workspace: &Bounds, spacing: f64, is_free: impl Fn(&Segment) -> bool) -> Self {
-        let size: [usize; 3] =
-            grid_size(workspace, Vector::repeat(spacing)).map(|count| count as usize).into();
+    /// A 6-connected lattice with this spacing along each axis. If they are all equal, it is a grid.
+    pub(crate) fn lattice(workspace: &Bounds, pitch: Vector, is_free: impl Fn(&Segment) -> bool) -> Self {
+        let size: [usize; 3] = grid_size(workspace, pitch).map(|count| count as usize).into();
         let strides = [1, size[0], size[0] * size[1]];
         let mut vertex_of_site = vec![NO_VERTEX; strides[2] * size[2]];
         let (mut points, mut edges) = (Vec::new(), Vec::new());
         for site in 0..vertex_of_site.len() {
             let index = [0, 1, 2].map(|axis| site / strides[axis] % size[axis]);
-            let point = workspace.min + Vector::from(index.map(|k| k as f64 * spacing));
+            let point = workspace.min + Vector::from(index.map(|k| k as f64)).component_mul(&pitch);
             if !is_free(&Segment::at(point)) {
                 continue;
             }
@@ -59,8 +61,24 @@ impl Roadmap {
                 }
             }
         }
+        let spacing = pitch.max();
+        if pitch.min() < spacing {
+            return Self::scattered(points, &edges, spacing);
+        }
         let grid = Grid { origin: workspace.min, spacing, size, vertex_of_site };
-        Self::new(Sites::Grid(grid), spacing, points, &edges)
+        Self::new(Sites::Grid(grid), spacing, points, &edges).estimated_along_axes(spacing)
+    }
+
+    /// Vertices anywhere. Its spacing is the longest edge, and at least `spacing`.
+    pub(crate) fn scattered(points: Vec<Point>, edges: &[[Vertex; 2]], spacing: f64) -> Self {
+        let lengths = edges.iter().map(|&[a, b]| (points[a as usize] - points[b as usize]).norm());
+        let longest = lengths.fold(spacing, f64::max);
+        Self::new(Sites::Scattered(Scattered::new(&points)), longest, points, edges)
+    }
+
+    /// Makes [`Roadmap::fewest_steps`] count moves of `move_m` along the axes.
+    pub(crate) fn estimated_along_axes(self, move_m: f64) -> Self {
+        Self { axis_move_m: Some(move_m), ..self }
     }
 
     pub(crate) fn drawn(spec: &RoadmapSpec, is_free: impl Fn(&Segment) -> bool) -> Self {
@@ -86,6 +104,8 @@ impl Roadmap {
         for vertex in 0..other.points.len() as Vertex {
             self.neighbours.push(other.neighbours[vertex].iter().map(|next| first + next));
         }
+        self.spacing = self.spacing.max(other.spacing);
+        self.axis_move_m = self.axis_move_m.and(other.axis_move_m);
         self.points.extend(other.points);
         self.component.extend(other.component.iter().map(|label| first + label));
         self.layers
@@ -112,14 +132,21 @@ impl Roadmap {
     fn new(sites: Sites, spacing: f64, points: Vec<Point>, edges: &[[Vertex; 2]]) -> Self {
         let neighbours = Lists::grouped(points.len(), edges.iter().flat_map(|&[a, b]| [(a, b), (b, a)]));
         let component = label_components(points.len(), |vertex| neighbours[vertex].iter().copied());
-        Self { layers: vec![(sites, 0..points.len() as Vertex)], spacing, points, neighbours, component }
+        Self {
+            layers: vec![(sites, 0..points.len() as Vertex)],
+            spacing,
+            axis_move_m: None,
+            points,
+            neighbours,
+            component,
+        }
     }
 
-    /// Whether this is a grid, and not a scenario's own vertices and edges.
+    /// Whether this is a grid, and not vertices and edges that were drawn or chosen.
     #[inline]
     #[doc(hidden)]
     pub fn is_grid(&self) -> bool {
-        matches!(self.layers[0].0, Sites::Grid(_))
+        self.layers.iter().all(|(sites, _)| matches!(sites, Sites::Grid(_)))
     }
 
     /// The longest edge: on a grid, the distance between neighbouring points.
@@ -127,12 +154,14 @@ impl Roadmap {
         self.spacing
     }
 
-    /// A lower bound on the moves between two vertices that lie `gap` apart.
+    /// A lower bound on the moves between two vertices that lie `gap` apart. On a large roadmap that
+    /// hplan chose for free flight it is an estimate, which a slanting edge may beat.
     #[inline]
     #[doc(hidden)]
     pub fn fewest_steps(&self, gap: &Vector) -> Steps {
-        let length = if self.is_grid() { gap.abs().sum() } else { gap.norm() };
-        (length / self.spacing + 0.5) as Steps
+        let moves =
+            self.axis_move_m.map_or_else(|| gap.norm() / self.spacing, |move_m| gap.abs().sum() / move_m);
+        (moves + 0.5) as Steps
     }
 
     /// Every vertex's position.

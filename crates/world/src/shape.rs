@@ -104,8 +104,37 @@ pub(crate) fn sweeps_overlap(
             let [offset, u, v] = [offset, u, v].map(|vector| vector.component_div(&reach));
             parallelogram_distance_squared(&offset, &u, &v) < 1.0
         }
+        // Scaled so that the ellipsoid is a unit ball, this is the distance from a segment to a box.
+        (false, true) if v == Vector::zeros() && half_a.min() > 0.0 => {
+            let [from, along, half] =
+                [offset - u, u * 2.0, half_b].map(|vector| vector.component_div(&half_a));
+            let excess = outside_box(&from, &along, &half).norm() - 1.0;
+            // Near a touch, the tolerance decides.
+            if excess.abs() * half_a.min() > 1e-4 + touch_m {
+                return excess < 0.0;
+            }
+            convex::sweeps_overlap((a, &u), (b, &v), &offset, touch_m)
+        }
         _ => convex::sweeps_overlap((a, &u), (b, &v), &offset, touch_m),
     }
+}
+
+/// The shortest vector from a box around the origin to the motion `along` from `from`.
+pub(crate) fn outside_box(from: &Vector, along: &Vector, half: &Vector) -> Vector {
+    let outside = |t: f64| (from + along * t).zip_map(half, |x, half| x - x.clamp(-half, half));
+    // The slope of the squared distance rises, and is linear between the planes of the box's faces.
+    let slope = |t: f64| (t, outside(t).dot(along));
+    let (mut low, mut high) = (slope(0.0), slope(1.0));
+    if low.1 >= 0.0 || high.1 <= 0.0 {
+        return outside(if low.1 >= 0.0 { 0.0 } else { 1.0 });
+    }
+    for t in (0..3).flat_map(|axis| [-half[axis], half[axis]].map(|face| (face - from[axis]) / along[axis])) {
+        if low.0 < t && t < high.0 {
+            let at = slope(t);
+            *if at.1 < 0.0 { &mut low } else { &mut high } = at;
+        }
+    }
+    outside(low.0 + (high.0 - low.0) * low.1 / (low.1 - high.1))
 }
 
 /// The relative positions at which two swept boxes overlap form a zonotope, whose faces are

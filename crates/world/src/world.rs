@@ -1,5 +1,6 @@
 //! The space that robots fly in: what is free, and how a point joins the roadmap.
 
+use crate::fitting::fitted;
 use crate::geometry::{Bounds, Point, Segment, TOUCH_M, Vector};
 use crate::obstacles::{Obstacles, hits_box};
 use crate::roadmap::{Link, Roadmap, Steps};
@@ -10,7 +11,7 @@ use crate::spacing::Spacing;
 /// How far a link to the roadmap reaches in one move, in grid spacings.
 pub(crate) const LINK_REACH: f64 = 1.25;
 /// The most moves in a link, for a point that no single move joins.
-const MAX_LINK_STEPS: Steps = 3;
+pub(crate) const MAX_LINK_STEPS: Steps = 3;
 /// A point this close to a vertex, in grid spacings, means that vertex.
 const SNAP: f64 = 1e-5;
 
@@ -57,14 +58,15 @@ impl World {
             None => (vec![Shape::Box(Vector::zeros())], vec![Spacing::Point]),
         };
         let obstacles = Obstacles::new(scenario.solids());
-        let layer = |body: &Shape| {
-            let is_free = |motion: &Segment| obstacles.hit(body, motion, TOUCH_M).is_none();
-            match scenario.roadmap.lattice.map(|pitch| pitch.min()).or(scenario.roadmap.grid) {
-                Some(grid) => Roadmap::grid(&scenario.workspace, grid, is_free),
-                None => Roadmap::drawn(&scenario.roadmap, is_free),
+        let layer = |kind: usize| {
+            let is_free = |motion: &Segment| obstacles.hit(&bodies[kind], motion, TOUCH_M).is_none();
+            match (scenario.roadmap.lattice, scenario.roadmap.grid) {
+                (Some(pitch), _) => fitted(scenario, &obstacles, &kinds[kind], pitch),
+                (None, Some(grid)) => Roadmap::lattice(&scenario.workspace, Vector::repeat(grid), is_free),
+                (None, None) => Roadmap::drawn(&scenario.roadmap, is_free),
             }
         };
-        let roadmap = bodies[1..].iter().map(layer).fold(layer(&bodies[0]), Roadmap::stacked);
+        let roadmap = (1..bodies.len()).map(layer).fold(layer(0), Roadmap::stacked);
         let mut dynamics = scenario.dynamics();
         if let Some(limits) = dynamics.as_mut().filter(|limits| limits.motion == Motion::Free) {
             limits.longest_move_m = LINK_REACH * roadmap.spacing();

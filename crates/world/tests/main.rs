@@ -5,6 +5,7 @@ mod conflicts;
 mod files;
 mod free_flight;
 mod obstacles;
+mod openings;
 mod roadmap;
 mod sampling;
 mod scenario;

@@ -86,11 +86,7 @@ struct Solids<'a> {
 
 impl<'a> Solids<'a> {
     fn new(scenario: &'a Scenario) -> Self {
-        let bounded = |obstacle: &'a Obstacle| match obstacle {
-            Obstacle::Box(bounds) => (obstacle, *bounds),
-            Obstacle::Polytope { vertices } => (obstacle, Bounds::around(vertices).expect("it has vertices")),
-        };
-        let each: Vec<_> = scenario.solids().map(bounded).collect();
+        let each: Vec<_> = scenario.solids().map(|obstacle| (obstacle, obstacle.bounds())).collect();
         Self { index: BoxIndex::new(each.iter().map(|&(_, bounds)| bounds)), each }
     }
 
