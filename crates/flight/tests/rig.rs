@@ -70,14 +70,9 @@ impl Rig {
     async fn frame(&mut self) {
         tokio::time::sleep(FRAME).await;
         let now_s = self.board.now_s();
-        for (index, position) in self.hall.true_positions().into_iter().enumerate() {
+        for (index, (position, orientation)) in self.hall.true_poses().into_iter().enumerate() {
             if let Some(seen) = (self.camera)(position).filter(|_| self.hidden != Some(index)) {
-                self.board.see(
-                    index,
-                    seen,
-                    [0.0, 0.0, 0.0, if index % 2 == 0 { 1.0 } else { f64::NAN }],
-                    0.0,
-                );
+                self.board.see(index, seen, if index % 2 == 0 { orientation } else { [f64::NAN; 4] }, 0.0);
             }
             if self.doing(index) == "flying" {
                 let error = position - self.pilot.reference(index).at(now_s).position;

@@ -1,17 +1,16 @@
 //! One simulated Crazyflie on a UDP port of the loopback interface, for cflib's `udp://` links.
 //!
 //! It prints its address, then its true position ten times a second, until its output is closed.
-//! It always knows where it is, as a drone with a positioning deck does.
+//! It positions itself, with a Lighthouse deck.
 
 use std::io::{self, Write};
 use std::net::{Ipv4Addr, UdpSocket};
 use std::process::ExitCode;
 use std::time::{Duration, Instant};
 
-use hplan_flight::drones::SimulatedDrone;
+use hplan_flight::drones::{Deck, SimulatedDrone};
 use hplan_world::Point;
 
-const TICKS_PER_POSE: u32 = 5;
 const TICKS_PER_LINE: u32 = 25;
 
 fn serve(port: u16) -> io::Result<()> {
@@ -19,6 +18,7 @@ fn serve(port: u16) -> io::Result<()> {
     socket.set_nonblocking(true)?;
     writeln!(io::stdout(), "udp://{}", socket.local_addr()?)?;
     let (mut drone, mut host, mut packet) = (SimulatedDrone::new(Point::origin(), 0xE7, 0), None, [0; 32]);
+    drone.defects.deck = Some(Deck::Lighthouse);
     let (mut due, mut ticks) = (Instant::now(), 0_u32);
     loop {
         while let Ok((length, sender)) = socket.recv_from(&mut packet) {
@@ -32,10 +32,9 @@ fn serve(port: u16) -> io::Result<()> {
         while let Some((answer, host)) = drone.transmit().zip(host) {
             let _ = socket.send_to(&answer, host);
         }
+        // Unlike a radio, this link has no null packets to show that the host is still there.
+        drone.receive(&[]);
         let position = drone.position();
-        if ticks % TICKS_PER_POSE == 0 {
-            drone.hear_position(position);
-        }
         if ticks % TICKS_PER_LINE == 0 {
             writeln!(io::stdout(), "{:.4} {:.4} {:.4}", position.x, position.y, position.z)?;
         }

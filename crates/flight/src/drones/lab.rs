@@ -102,8 +102,15 @@ pub struct Member {
 
 impl Member {
     fn new(name: &str, uri: Uri, pad: Point) -> Self {
-        // Only the Kalman filter takes poses.
-        let parameters = [("stabilizer.estimator".to_owned(), 2.0)].into();
+        let parameters = [
+            ("stabilizer.estimator", 2.0),
+            ("stabilizer.controller", 2.0),
+            ("locSrv.extPosStdDev", 1e-3),
+            ("locSrv.extQuatStdDev", 0.05),
+            ("kalman.dragB_x", 0.4),
+            ("kalman.dragB_y", 0.4),
+        ];
+        let parameters = parameters.map(|(name, value)| (name.to_owned(), value)).into();
         let (name, frame) = (name.to_owned(), "world".to_owned());
         Self { name, uri, pad, frame, voltage_warning: 3.8, voltage_critical: 3.7, parameters }
     }

@@ -5,6 +5,7 @@ mod board;
 mod budget;
 mod crazyflie;
 mod lab;
+mod margin;
 mod pilot;
 mod simulator;
 
@@ -13,5 +14,6 @@ pub use budget::{Mode, SETPOINT_RATE_HZ, Traffic};
 pub use crazyflie::{Driver, Radios};
 pub use crazyflie_lib::crazyflie_link as link;
 pub use lab::Lab;
+pub use margin::problem_for_drones;
 pub use pilot::{Pilot, Rules, TakeOff};
-pub use simulator::{Defects, Hall, SimulatedDrone};
+pub use simulator::{Breach, Deck, Defects, Hall, SimulatedDrone};

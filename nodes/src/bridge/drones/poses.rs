@@ -90,13 +90,13 @@ pub(super) fn simulate(
             ticks.tick().await;
             // The hall catches up first, if this thread has been kept waiting.
             tokio::task::yield_now().await;
-            let pose = |(position, name): (Point, &String)| NamedPose {
+            let pose = |((position, [x, y, z, w]), name): ((Point, [f64; 4]), &String)| NamedPose {
                 name: fields::text(name),
-                pose: fields::level_pose(position),
+                pose: Pose { orientation: Quaternion { x, y, z, w }, ..fields::level_pose(position) },
             };
             let header =
                 Header { stamp: system_time().encode(), frame_id: frame_id.clone().unwrap_or_default() };
-            let poses = hall.true_positions().into_iter().zip(members.iter().map(|member| &member.name));
+            let poses = hall.true_poses().into_iter().zip(members.iter().map(|member| &member.name));
             publish(&publisher, &NamedPoseArray { header, poses: poses.map(pose).collect() });
         }
     })

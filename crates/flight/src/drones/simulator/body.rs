@@ -1,95 +1,122 @@
-//! A point mass with a position controller, lagging motors, gusts, and an estimate that drifts.
+//! The rigid body of a Crazyflie 2.1+: four lagging motors, drag, gusts and a floor.
 
 use hplan_world::{Point, Vector};
-use rand::{Rng, SeedableRng};
-use rand_pcg::Pcg64Mcg;
-
-use crate::State;
+use nalgebra::{Quaternion, UnitQuaternion, Vector4};
+use rand::Rng;
 
 pub(super) const TICK_S: f64 = 0.004;
-const GRAVITY: f64 = 9.81;
-/// The controller's gains, in 1/s² and 1/s.
-const STIFFNESS: f64 = 25.0;
-const DAMPING: f64 = 8.0;
-const MOTOR_LAG_S: f64 = 0.04;
-/// In m/s²: what the motors can do, the gusts' peak, and the accelerometer's bias.
-const MAX_ACCELERATION: f64 = 6.0;
-const GUST: f64 = 1.0;
-const BIAS: f64 = 0.02;
-/// How far one pose pulls the estimate: on the ground, and in the air.
-const POSE_GAIN: [f64; 2] = [0.5, 0.04];
+pub(super) const GRAVITY: f64 = 9.81;
+pub(super) const MOST_THRUST_N: f64 = 0.12;
+/// In kg m².
+const INERTIA: Vector = Vector::new(16.8e-6, 16.8e-6, 29.8e-6);
+/// A motor's torque about each axis for a newton of thrust, in m.
+const LEVER: Vector = Vector::new(0.0325, 0.0325, 0.007);
+/// The torque of speeding a rotor up, for a newton a second, in m s.
+const ROTOR_REACTION: f64 = 4.1e-4;
+/// In N s/m.
+const DRAG: Vector = Vector::new(0.0135, 0.0135, 0.0168);
+const MOTOR_LAG_S: f64 = 0.11;
+/// The share by which a motor may be stronger or weaker than the firmware thinks.
+const MOTOR_SPREAD: f64 = 0.02;
+/// The gusts' standard deviation in m/s², and how long one lasts.
+const GUST: f64 = 0.1;
+const GUST_S: f64 = 1.0;
+/// How fast the floor tips a drone flat, in 1/s.
+const SETTLING: f64 = 30.0;
 
-/// What the motors are asked for.
-#[derive(Clone, Copy, Debug)]
-pub(super) enum Demand {
-    Off,
-    /// Level, with no hold on position.
-    Level,
-    Track(State),
+pub(super) type Attitude = UnitQuaternion<f64>;
+/// The thrust of each motor, in newtons.
+pub(super) type Motors = Vector4<f64>;
+
+/// The way in which each motor turns the body about x, y and z.
+pub(super) const MIX: [Motors; 3] =
+    [Motors::new(-1.0, -1.0, 1.0, 1.0), Motors::new(-1.0, 1.0, 1.0, -1.0), Motors::new(-1.0, 1.0, -1.0, 1.0)];
+
+/// The rotation by a rotation vector. It is exact to second order, and needs no trigonometry.
+pub(super) fn small_turn(angles: Vector) -> Attitude {
+    Attitude::new_normalize(Quaternion::from_parts(1.0, angles / 2.0))
+}
+
+pub(super) fn facing(yaw: f64) -> Attitude {
+    Attitude::from_axis_angle(&Vector::z_axis(), yaw)
+}
+
+/// Three numbers with a mean of 0 and a standard deviation of 1.
+pub(super) fn noise(rng: &mut impl Rng) -> Vector {
+    let bits: u64 = rng.random();
+    Vector::from_fn(|axis, _| f64::from((bits >> (16 * axis)) as i16) / 32768.0 * 3.0_f64.sqrt())
+}
+
+/// One tick of a random walk that is drawn back to zero, with a standard deviation of `size`.
+pub(super) fn wander(value: &mut Vector, size: f64, lasts_s: f64, rng: &mut impl Rng) {
+    let share = TICK_S / lasts_s;
+    *value += noise(rng) * (size * (2.0 * share).sqrt()) - *value * share;
 }
 
 #[derive(Debug)]
 pub(super) struct Body {
     pub position: Point,
+    pub attitude: Attitude,
+    /// What a gyroscope and an accelerometer would read, in the body's frame.
+    pub rates: Vector,
+    pub specific_force: Vector,
     velocity: Vector,
-    thrust: Vector,
+    thrusts: Motors,
+    strengths: Motors,
+    gust: Vector,
     floor_m: f64,
-    /// The estimate's error, and how fast that grows.
-    error: Vector,
-    drift: Vector,
-    rng: Pcg64Mcg,
 }
 
 impl Body {
-    /// Until it hears a pose, it believes that it is at the origin.
-    pub fn new(position: Point, seed: u64) -> Self {
-        let (zero, rng) = (Vector::zeros(), Pcg64Mcg::seed_from_u64(seed));
+    pub fn new(position: Point, rng: &mut impl Rng) -> Self {
         Self {
             position,
-            velocity: zero,
-            thrust: zero,
+            attitude: Attitude::identity(),
+            rates: Vector::zeros(),
+            specific_force: Vector::z() * GRAVITY,
+            velocity: Vector::zeros(),
+            thrusts: Motors::zeros(),
+            strengths: Motors::from_fn(|_, _| 1.0 + rng.random_range(-MOTOR_SPREAD..MOTOR_SPREAD)),
+            gust: Vector::zeros(),
             floor_m: position.z,
-            error: -position.coords,
-            drift: zero,
-            rng,
         }
     }
 
-    pub fn estimate(&self) -> Point {
-        self.position + self.error
+    pub fn height_m(&self) -> f64 {
+        self.position.z - self.floor_m
     }
 
-    pub fn is_airborne(&self) -> bool {
-        self.position.z > self.floor_m
+    pub fn is_upside_down(&self) -> bool {
+        (self.attitude * Vector::z()).z < 0.0
     }
 
-    pub fn hear_pose(&mut self, measured: Point) {
-        let gain = POSE_GAIN[usize::from(self.is_airborne())];
-        self.error += (measured - self.estimate()) * gain;
-        self.drift *= 1.0 - gain;
-    }
-
-    pub fn tick(&mut self, demand: Demand, wind: Vector) {
-        let wanted = match demand {
-            Demand::Off => -Vector::z() * GRAVITY,
-            Demand::Level => -self.velocity,
-            Demand::Track(goal) => {
-                let pull =
-                    (goal.position - self.estimate()) * STIFFNESS + (goal.velocity - self.velocity) * DAMPING;
-                (goal.acceleration + pull).cap_magnitude(MAX_ACCELERATION)
-            }
-        };
-        self.thrust += (wanted - self.thrust) * (TICK_S / MOTOR_LAG_S);
-        let mut push = self.thrust;
-        if self.is_airborne() {
-            push += wind + Vector::from_fn(|_, _| self.rng.random_range(-GUST..GUST));
-            self.drift += Vector::new(BIAS, -BIAS, 0.0) * TICK_S;
-            self.error += self.drift * TICK_S;
-        }
-        self.velocity += push * TICK_S;
-        if self.position.z + self.velocity.z * TICK_S <= self.floor_m {
+    /// `wind` is an acceleration.
+    pub fn tick(&mut self, wanted: Motors, mass_kg: f64, wind: Vector, rng: &mut impl Rng) {
+        let growth = (wanted.component_mul(&self.strengths) - self.thrusts) / MOTOR_LAG_S;
+        self.thrusts += growth * TICK_S;
+        // Numbers that only ever shrink become subnormal, and very slow.
+        self.thrusts.apply(|thrust| *thrust = thrust.max(1e-9));
+        wander(&mut self.gust, GUST, GUST_S, rng);
+        let axes = self.attitude.to_rotation_matrix();
+        let drag = DRAG.component_mul(&axes.inverse_transform_vector(&self.velocity));
+        let push = axes * (Vector::z() * self.thrusts.sum() - drag) / mass_kg + self.gust + wind;
+        let before = self.velocity;
+        self.velocity += (push - Vector::z() * GRAVITY) * TICK_S;
+        if self.height_m() + self.velocity.z * TICK_S <= 0.0 {
             (self.position.z, self.velocity) = (self.floor_m, Vector::zeros());
+            let up = axes.inverse_transform_vector(&Vector::z());
+            let tipping = Vector::z().cross(&up) * SETTLING.copysign(up.z);
+            self.rates = if tipping.amax() > 1e-9 { tipping } else { Vector::zeros() };
+        } else {
+            let mut torque = LEVER.component_mul(&Vector::from(MIX.map(|signs| signs.dot(&self.thrusts))));
+            torque.z += ROTOR_REACTION * MIX[2].dot(&growth);
+            let gyroscopic = self.rates.cross(&INERTIA.component_mul(&self.rates));
+            self.rates += (torque - gyroscopic).component_div(&INERTIA) * TICK_S;
         }
+        let felt = (self.velocity - before) / TICK_S + Vector::z() * GRAVITY;
+        self.specific_force = axes.inverse_transform_vector(&felt);
         self.position += self.velocity * TICK_S;
+        self.attitude *= small_turn(self.rates * TICK_S);
+        self.attitude.renormalize_fast();
     }
 }

@@ -2,8 +2,13 @@
 
 mod body;
 mod commander;
+mod controller;
+mod crtp;
+mod drone;
+mod estimator;
 mod firmware;
 mod reader;
+mod supervisor;
 mod tables;
 
 use std::collections::{BTreeMap, VecDeque};
@@ -22,12 +27,22 @@ use tokio::sync::{mpsc, oneshot};
 
 use super::crazyflie::Radios;
 use super::lab::{Lab, Member};
-pub use firmware::{Defects, SimulatedDrone};
+pub use drone::{Deck, Defects, SimulatedDrone};
 
 /// The chance that a packet does not arrive. One for a single drone is then sent again.
 const LOSS: f64 = 0.02;
 /// As in crazyflie-link.
 const LINK_TIMEOUT_S: f64 = 1.0;
+/// What a radio sends when it has nothing to say.
+const NULL_PACKET: [u8; 1] = [0xFF];
+
+/// The first time that two drones' true positions broke separation.
+#[derive(Clone, Copy, Debug)]
+pub struct Breach {
+    pub drones: [usize; 2],
+    pub time_s: f64,
+    pub positions: [Point; 2],
+}
 
 /// What a radio does next. A connection queues again at once, whether or not it has a packet.
 enum Turn {
@@ -62,7 +77,9 @@ struct Inside {
     radios: BTreeMap<Carrier, Radio>,
     packets_per_s: f64,
     spacing: Spacing,
-    breach: Option<String>,
+    breaches: Vec<Breach>,
+    /// The drones in the order of x, which changes little from tick to tick.
+    by_x: Vec<usize>,
     rng: Pcg64Mcg,
     now_s: f64,
 }
@@ -83,7 +100,8 @@ impl Hall {
             links: lab.members.iter().map(|_| None).collect(),
             members: lab.members.clone(),
             radios: BTreeMap::new(),
-            breach: None,
+            breaches: Vec::new(),
+            by_x: (0..lab.members.len()).collect(),
             now_s: 0.0,
             packets_per_s,
             spacing,
@@ -112,9 +130,22 @@ impl Hall {
         self.inside().drones.iter().map(SimulatedDrone::position).collect()
     }
 
+    /// With each orientation, as x, y, z and w.
+    pub fn true_poses(&self) -> Vec<(Point, [f64; 4])> {
+        self.inside().drones.iter().map(|drone| (drone.position(), drone.orientation())).collect()
+    }
+
+    /// One for each pair of drones that has broken separation, the earliest first.
+    pub fn breaches(&self) -> Vec<Breach> {
+        self.inside().breaches.clone()
+    }
+
     /// The first time that true positions broke separation, if they have.
     pub fn breach(&self) -> Option<String> {
-        self.inside().breach.clone()
+        let inside = self.inside();
+        let Breach { drones, time_s, positions } = inside.breaches.first()?;
+        let [a, b] = drones.map(|index| &inside.members[index].name);
+        Some(format!("{a} and {b} broke separation at {time_s:.2} s, near {}", show(&positions[0])))
     }
 }
 
@@ -139,23 +170,21 @@ impl Inside {
         }
         self.radios = radios;
         self.drones.iter_mut().for_each(SimulatedDrone::tick);
-        self.breach = self.breach.take().or_else(|| self.find_breach());
+        self.find_breaches();
     }
 
     /// One packet each way. Returns whether the link is still open.
     fn poll(&mut self, index: usize) -> bool {
         let (drone, slot) = (&mut self.drones[index], &mut self.links[index]);
         let Some(link) = slot else { return false };
-        if !drone.defects.is_out_of_range && !self.rng.random_bool(LOSS) {
+        if drone.defects.hears_unicast() && !self.rng.random_bool(LOSS) {
             link.answered_s = self.now_s;
             // The answer rides on the acknowledgement, so it cannot be to this very packet.
             if let Some(packet) = drone.transmit() {
                 // A host that has gone is noticed below.
                 let _ = link.down.send(packet);
             }
-            if let Ok(packet) = link.up.try_recv() {
-                drone.receive(&packet);
-            }
+            drone.receive(link.up.try_recv().as_deref().unwrap_or(&NULL_PACKET));
         }
         slot.take_if(|link| link.down.is_closed() || self.now_s - link.answered_s > LINK_TIMEOUT_S).is_none()
     }
@@ -169,17 +198,18 @@ impl Inside {
         }
     }
 
-    fn find_breach(&self) -> Option<String> {
-        let reach = self.spacing.reach().x;
-        let mut order: Vec<(usize, Point)> =
-            self.drones.iter().map(SimulatedDrone::position).enumerate().collect();
-        order.sort_by(|a, b| a.1.x.total_cmp(&b.1.x));
-        order.iter().enumerate().find_map(|(place, (a, here))| {
-            let mut near = order[place + 1..].iter().take_while(|(_, there)| there.x - here.x < reach);
-            let (b, _) = near.find(|(_, there)| self.spacing.overlap(here, there))?;
-            let [a, b] = [a, b].map(|&index| &self.members[index].name);
-            Some(format!("{a} and {b} broke separation at {:.2} s, near {}", self.now_s, show(here)))
-        })
+    fn find_breaches(&mut self) {
+        let (reach, at) = (self.spacing.reach().x, |index: usize| self.drones[index].position());
+        self.by_x.sort_by(|&a, &b| at(a).x.total_cmp(&at(b).x));
+        for (place, &a) in self.by_x.iter().enumerate() {
+            for &b in self.by_x[place + 1..].iter().take_while(|&&b| at(b).x - at(a).x < reach) {
+                let drones = [a.min(b), a.max(b)];
+                if self.spacing.overlap(&at(a), &at(b)) && self.breaches.iter().all(|it| it.drones != drones)
+                {
+                    self.breaches.push(Breach { drones, time_s: self.now_s, positions: drones.map(at) });
+                }
+            }
+        }
     }
 }
 
@@ -190,10 +220,13 @@ impl Radios for Hall {
             let index = inside.members.iter().position(|member| member.uri.to_string() == uri);
             let index = index.ok_or("there is no such drone")?;
             let ((send, up), (down, receive)) = (mpsc::unbounded_channel(), mpsc::unbounded_channel());
-            inside.links[index] = Some(OpenLink { up, down, answered_s: inside.now_s });
-            let on_air = inside.members[index].uri.on_air();
-            let carrier = on_air.map_or(Carrier::CableTo(index), |(radio, ..)| Carrier::Radio(radio));
-            inside.radios.entry(carrier).or_default().turns.push_back(Turn::Poll(index));
+            let link = OpenLink { up, down, answered_s: inside.now_s };
+            // A link that is replaced leaves its turn to the new one.
+            if inside.links[index].replace(link).is_none() {
+                let on_air = inside.members[index].uri.on_air();
+                let carrier = on_air.map_or(Carrier::CableTo(index), |(radio, ..)| Carrier::Radio(radio));
+                inside.radios.entry(carrier).or_default().turns.push_back(Turn::Poll(index));
+            }
             Ok(Connection::new(Box::new(HostEnd { send, receive: receive.into() })))
         })
     }

@@ -1,10 +1,14 @@
 //! The firmware's parameters and log variables.
 
+use std::ops::{Index, IndexMut};
+
 use super::reader::Reader;
 
 /// Type codes: those of parameters, then those of log variables.
 const U8: u8 = 8;
 const F32: u8 = 6;
+const READ_ONLY: u8 = 0x40;
+const LOG_U8: u8 = 1;
 const LOG_U16: u8 = 2;
 const LOG_I8: u8 = 4;
 const LOG_F32: u8 = 7;
@@ -16,21 +20,58 @@ const STOP: u8 = 4;
 const RESET: u8 = 5;
 const CREATE: u8 = 6;
 
-pub(super) const PARAMETERS: [(&str, u8); 6] = [
-    ("commander.enHighLevel", U8),
-    ("stabilizer.estimator", U8),
-    ("stabilizer.controller", U8),
-    ("kalman.resetEstimation", U8),
-    ("locSrv.extPosStdDev", F32),
-    ("locSrv.extQuatStdDev", F32),
+/// The parameters that the simulation acts on, in the order of [`PARAMETERS`].
+#[derive(Clone, Copy)]
+pub(super) enum Parameter {
+    Estimator,
+    Controller,
+    Mass,
+    ResetEstimation,
+    InitialX,
+    InitialY,
+    InitialZ,
+    InitialYaw,
+    DragX,
+    DragY,
+    PositionDeviation,
+    AngleDeviation,
+    HasLighthouse,
+    HasLoco,
+}
+
+/// Each one's name, type and default.
+pub(super) const PARAMETERS: [(&str, u8, f64); 15] = [
+    ("stabilizer.estimator", U8, 1.0),
+    ("stabilizer.controller", U8, 1.0),
+    ("ctrlMel.mass", F32, 0.029),
+    ("kalman.resetEstimation", U8, 0.0),
+    ("kalman.initialX", F32, 0.0),
+    ("kalman.initialY", F32, 0.0),
+    ("kalman.initialZ", F32, 0.0),
+    ("kalman.initialYaw", F32, 0.0),
+    ("kalman.dragB_x", F32, 0.0),
+    ("kalman.dragB_y", F32, 0.0),
+    ("locSrv.extPosStdDev", F32, 0.01),
+    ("locSrv.extQuatStdDev", F32, 0.0045),
+    ("deck.bcLighthouse4", U8 | READ_ONLY, 0.0),
+    ("deck.bcLoco", U8 | READ_ONLY, 0.0),
+    ("commander.enHighLevel", U8, 0.0),
 ];
-pub(super) const VARIABLES: [(&str, u8); 6] = [
+pub(super) const VARIABLES: [(&str, u8); 14] = [
     ("stateEstimate.x", LOG_F32),
     ("stateEstimate.y", LOG_F32),
     ("stateEstimate.z", LOG_F32),
+    ("stateEstimate.yaw", LOG_F32),
+    ("kalman.varX", LOG_F32),
+    ("kalman.varY", LOG_F32),
+    ("kalman.varZ", LOG_F32),
+    ("kalman.varPX", LOG_F32),
+    ("kalman.varPY", LOG_F32),
+    ("kalman.varPZ", LOG_F32),
     ("pm.vbat", LOG_F32),
     ("pm.state", LOG_I8),
     ("supervisor.info", LOG_U16),
+    ("lighthouse.status", LOG_U8),
 ];
 
 /// The answer to a question about a table of contents.
@@ -52,27 +93,46 @@ pub(super) fn contents(table: &[(&str, u8)], mut data: Reader) -> Option<Vec<u8>
 }
 
 #[derive(Debug)]
-pub(super) struct Parameters([Vec<u8>; PARAMETERS.len()]);
+pub(super) struct Parameters([f64; PARAMETERS.len()]);
+
+impl Index<Parameter> for Parameters {
+    type Output = f64;
+
+    fn index(&self, parameter: Parameter) -> &f64 {
+        &self.0[parameter as usize]
+    }
+}
+
+impl IndexMut<Parameter> for Parameters {
+    fn index_mut(&mut self, parameter: Parameter) -> &mut f64 {
+        &mut self.0[parameter as usize]
+    }
+}
 
 impl Parameters {
     pub fn new() -> Self {
-        Self(PARAMETERS.map(|(_, kind)| vec![0; if kind == F32 { 4 } else { 1 }]))
+        Self(PARAMETERS.map(|(.., default)| default))
     }
 
-    /// Only the Kalman filter takes poses.
-    pub fn takes_poses(&self) -> bool {
-        self.0[1] == [2]
+    pub fn named(&self, name: &str) -> Option<f64> {
+        PARAMETERS.iter().position(|entry| entry.0 == name).map(|index| self.0[index])
     }
 
     pub fn access(&mut self, is_write: bool, mut data: Reader) -> Option<Vec<u8>> {
         let id = data.bytes()?;
-        let Some(value) = self.0.get_mut(usize::from(u16::from_le_bytes(id))) else {
+        let index = usize::from(u16::from_le_bytes(id));
+        let Some((value, &(_, kind, _))) = self.0.get_mut(index).zip(PARAMETERS.get(index)) else {
             return Some(vec![id[0], id[1], NO_ENTRY]);
         };
         if is_write {
-            *value = data.slice(value.len())?.to_vec();
+            *value = match kind {
+                F32 => data.float()?,
+                U8 => data.byte()?.into(),
+                _ => return None,
+            };
         }
-        Some([&id[..], if is_write { &[] } else { &[0] }, value].concat())
+        let value = if kind == F32 { (*value as f32).to_le_bytes().into() } else { vec![*value as u8] };
+        Some([&id[..], if is_write { &[] } else { &[0] }, &value].concat())
     }
 }
 
@@ -118,6 +178,10 @@ impl Log {
             }
         }
         Some(vec![command, id, 0])
+    }
+
+    pub fn is_due(&self, now_s: f64) -> bool {
+        self.0.iter().any(|block| block.timer_s.is_some_and(|(_, next_s)| next_s <= now_s))
     }
 
     /// The payloads that are due. `values` are those of [`VARIABLES`].
