@@ -252,7 +252,7 @@ impl Ranges<'_> {
 
     pub(crate) fn view(&self, view: &View) -> Result<(), Malformed> {
         let in_order = view.joined.is_sorted_by(|a, b| a < b)
-            && view.joined.first().is_none_or(|&lead| lead == view.cell);
+            && (view.joined.is_empty() || view.joined.contains(&view.cell));
         let highest = view.joined.last().unwrap_or(&view.cell);
         require(
             in_order && *highest < self.0.cell_count(),

@@ -126,6 +126,22 @@ fn a_slow_cell_does_not_slow_the_robots_of_another() {
 }
 
 #[test]
+fn a_cell_that_is_joined_to_one_that_never_answers_flies_on() {
+    // Robot a is handed to the silent cell in the door, and b queues behind it until cells are joined.
+    let problem = drawn(DRONE, 2, &["c......#.......", "....ba.......BA", ".......#......."]);
+    let mirrored = drawn(DRONE, 2, &[".......#......c", "AB.......ab....", ".......#......."]);
+    for (problem, silent, goal) in [(problem, at(14, 1), at(3, 0)), (mirrored, at(0, 1), at(11, 0))] {
+        let mut simulation = after(0, &problem);
+        simulation.delay_cell(Partition::compute(&problem, 0).cell_at(&silent), 1e6);
+        while simulation.executor().stats().cells_joined == 0 {
+            simulation.step();
+            assert!(simulation.executor().step() < 100, "the cells are never joined");
+        }
+        assert!(steps_to_set_out(&mut simulation, (2, "c"), goal) <= 3);
+    }
+}
+
+#[test]
 fn new_goals_are_prompt_after_late_answers_and_a_hold() {
     let problem = rooms();
     let cell = Partition::compute(&problem, 0).cell_at(&at(0, 0));

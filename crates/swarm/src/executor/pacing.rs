@@ -17,6 +17,8 @@ const REMEMBERED_ANSWERS: usize = 16;
 const OUTLIER: f64 = 4.0;
 /// The committed stretch covers a cell's lag this many times.
 const LAG_MARGIN: f64 = 1.15;
+/// A cell that misses this many deadlines in a row is taken to be away, and not just unlucky.
+const MISSES_WHEN_AWAY: u32 = 6;
 
 #[derive(Debug)]
 struct OpenRound {
@@ -34,10 +36,13 @@ struct AnswerTimes {
     recent_s: VecDeque<f64>,
     /// The newest round that it has answered, and how long that took.
     newest: Option<(u64, f64)>,
+    /// The deadlines that it has missed since it last answered.
+    misses: u32,
 }
 
 impl AnswerTimes {
     fn note(&mut self, round: u64, taken_s: f64) {
+        self.misses = 0;
         self.recent_s.push_front(taken_s);
         self.recent_s.truncate(REMEMBERED_ANSWERS);
         if self.newest.is_none_or(|(newest, _)| newest < round) {
@@ -115,6 +120,12 @@ impl Pacing {
         ((self.delta_l_s.max(self.lag_s(cell)) / self.step_s - ROUNDING).ceil() as Steps).max(1)
     }
 
+    /// Whether a cell is far slower than most, or does not answer at all.
+    pub(super) fn is_slow(&self, cell: Cell) -> bool {
+        self.answer_times[cell as usize].misses >= MISSES_WHEN_AWAY
+            || self.lag_s(Some(cell)) > 2.0 * self.usual_lag_s.max(self.delta_l_s)
+    }
+
     fn next_step_s(&self) -> f64 {
         f64::from(self.steps_begun) * self.step_s
     }
@@ -189,10 +200,15 @@ impl Pacing {
         self.rounds.back().map_or(0, |round| round.deadline).max(self.steps_begun)
     }
 
-    /// The answers that were due by the step that has just begun, and have not come.
-    pub(super) fn missed(&self) -> usize {
-        let open = self.rounds.iter().filter(|round| round.deadline >= self.step());
-        open.flat_map(|round| round.unanswered.values()).filter(|&&due| due == self.step()).count()
+    /// Counts the answers that were due by the step that has just begun, and have not come.
+    pub(super) fn count_missed(&mut self) -> u64 {
+        let (step, mut missed) = (self.step(), 0);
+        let open = self.rounds.iter().filter(|round| round.deadline >= step);
+        for (&cell, _) in open.flat_map(|round| &round.unanswered).filter(|&(_, &due)| due == step) {
+            self.answer_times[cell as usize].misses += 1;
+            missed += 1;
+        }
+        missed
     }
 
     /// Notes an answer. Returns the step from which it was to plan, unless it is unasked, repeated,

@@ -105,6 +105,7 @@ impl Executor {
                 self.rescue(id);
             }
         }
+        self.regions.replace_slow_leads(|cell| self.pacing.is_slow(cell));
     }
 
     /// Joins the robot's cells with the next on its way and with those of the robots that block it;

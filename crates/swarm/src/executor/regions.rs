@@ -1,4 +1,4 @@
-//! Cells that are planned as one, by the lowest of them, until the robots stuck there are through.
+//! Cells that are planned as one, by one of them, until the robots stuck there are through.
 
 use std::collections::BTreeMap;
 
@@ -54,6 +54,16 @@ impl Regions {
         let Some(&lead) = all.cells.first() else { return };
         all.cells.iter().for_each(|&cell| self.lead_of[cell as usize] = lead);
         self.joints.insert(lead, all);
+    }
+
+    /// Replaces each slow lead by the lowest cell of its group that is not, if there is one. It
+    /// would hold up the robots of all the others.
+    pub(super) fn replace_slow_leads(&mut self, is_slow: impl Fn(Cell) -> bool) {
+        for (old, joint) in std::mem::take(&mut self.joints) {
+            let lead = [old].iter().chain(&joint.cells).copied().find(|&cell| !is_slow(cell)).unwrap_or(old);
+            joint.cells.iter().for_each(|&cell| self.lead_of[cell as usize] = lead);
+            self.joints.insert(lead, joint);
+        }
     }
 
     /// Parts the cells of each group in which no witness still needs them.

@@ -13,7 +13,7 @@ const LONGEST_HALT: Steps = 64;
 
 impl Executor {
     pub(super) fn begin_step(&mut self, fails: &mut impl FnMut(RobotId) -> bool) {
-        self.log.stats.deadlines_missed += self.pacing.missed() as u64;
+        self.log.stats.deadlines_missed += self.pacing.count_missed();
         self.airspace.advance(self.step());
         self.schedule_entries();
         self.log.loads.fill(0);
