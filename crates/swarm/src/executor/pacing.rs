@@ -15,6 +15,9 @@ const REMEMBERED_ANSWERS: usize = 16;
 /// An answer time is an outlier if it is this many times that of the newest round answered. So a
 /// cell that has been held up is prompt again as soon as it has answered one round promptly.
 const OUTLIER: f64 = 4.0;
+/// Cells whose lags are at most this many times the median share the longest of them. Schedules
+/// hold only among cells that plan from the same step.
+const USUAL_SPREAD: f64 = 1.5;
 /// The committed stretch covers a cell's lag this many times.
 const LAG_MARGIN: f64 = 1.15;
 /// A cell that misses this many deadlines in a row is taken to be away, and not just unlucky.
@@ -72,7 +75,7 @@ pub(super) struct Pacing {
     /// These two are by cell. Lags change only as a round begins.
     answer_times: Vec<AnswerTimes>,
     lags_s: Vec<f64>,
-    /// The lower median of the lags of the cells that have answered.
+    /// The longest lag of the cells that are about as quick as the median one.
     usual_lag_s: f64,
 }
 
@@ -159,7 +162,8 @@ impl Pacing {
         let answered = self.answer_times.iter().filter(|times| times.newest.is_some());
         let mut own_s: Vec<f64> = answered.map(|times| times.lag_s(0.0)).collect();
         if let Some(last) = own_s.len().checked_sub(1) {
-            self.usual_lag_s = *own_s.select_nth_unstable_by(last / 2, f64::total_cmp).1;
+            let limit_s = USUAL_SPREAD * *own_s.select_nth_unstable_by(last / 2, f64::total_cmp).1;
+            self.usual_lag_s = own_s.into_iter().filter(|&lag_s| lag_s <= limit_s).fold(0.0, f64::max);
         }
         self.lags_s = self.answer_times.iter().map(|times| times.lag_s(self.usual_lag_s)).collect();
         self.rounds_begun += 1;
