@@ -13,7 +13,6 @@ sys.path.insert(0, str(Path(__file__).parent))
 from swarm_processes import (
     LANDING_S,
     LOG_LEVELS,
-    RESTART_DELAY_S,
     SHARE,
     BadArgumentError,
     Process,
@@ -110,7 +109,7 @@ def start(process: Process, environment: dict[str, str]) -> ExecuteProcess:
         on_exit=on_exit,
         # A shutdown during the delay cancels the restart.
         respawn=not process.is_window,
-        respawn_delay=RESTART_DELAY_S,
+        respawn_delay=process.restart_delay_s,
         **({"sigterm_timeout": str(LANDING_S)} if process.lands else {}),
     )
 

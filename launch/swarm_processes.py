@@ -15,7 +15,11 @@ from pathlib import Path
 SHARE = Path(os.path.abspath(__file__)).parent.parent
 
 BAD_INPUT = 2
+# The statuses with which a bridge exits on purpose, after landing its drones.
+ORDERLY = (0, 1, BAD_INPUT, 3)
 RESTART_DELAY_S = 1.0
+# Drones hear no poses until their bridge is back.
+URGENT_RESTART_DELAY_S = 0.1
 LOG_LEVELS = ("trace", "debug", "info", "warn", "error")
 MAX_WORKERS = 256
 # How long a bridge that flies drones may take to stop: it lands them first.
@@ -68,13 +72,19 @@ class Process:
         orphan_signal = "TERM" if self.lands else orphan_signal
         return ["setpriv", "--pdeathsig", orphan_signal, "--", program, *self.arguments]
 
+    @property
+    def restart_delay_s(self) -> float:
+        return URGENT_RESTART_DELAY_S if self.lands else RESTART_DELAY_S
+
     def ends_swarm(self, status: int) -> bool:
         """Whether this exit stops every process; after any other, the process restarts.
 
-        Planning nodes recover from their peers. The bridge alone knows where the robots are,
-        and bad input would be just as bad the next time.
+        Planning nodes recover from their peers, and a bridge that crashed finds its drones again.
+        Simulated robots are lost with their bridge. Bad input would be just as bad the next time.
         """
-        return self.name == "bridge" or (status == BAD_INPUT and not self.is_window)
+        if self.name == "bridge":
+            return not self.lands or status in ORDERLY
+        return status == BAD_INPUT and not self.is_window
 
 
 def default_scenario(backend: str) -> Path:

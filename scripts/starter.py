@@ -19,7 +19,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from domain import private_domain
-from swarm_processes import LANDING_S, RESTART_DELAY_S, Process, Settings, processes
+from swarm_processes import LANDING_S, Process, Settings, processes
 
 POLL_S = 0.02
 
@@ -111,7 +111,7 @@ class Swarm:
                         _say(f"{name} exited with status {status}")
                         if process.ends_swarm(status):
                             return status
-                        delay_s = math.inf if process.is_window else RESTART_DELAY_S
+                        delay_s = math.inf if process.is_window else process.restart_delay_s
                         restart_at[name] = time.monotonic() + delay_s
             return None
         finally:

@@ -5,6 +5,7 @@ import math
 import os
 import signal
 import subprocess
+import threading
 import time
 
 import numpy as np
@@ -115,6 +116,44 @@ def test_crazyswarms_services_fly_them_and_ctrl_c_lands_them(tmp_path):
     assert math.dist(positions(truth[-1])["cf2"], (2, 0, 0)) < 0.1
 
 
+def test_a_drone_on_a_udp_port_positions_itself_and_outlives_its_bridge(tmp_path):
+    scenario, crazyflies = write_files(tmp_path, goals={"cf1": (1, 0)})
+    problem = json.loads(scenario.read_text())
+    scenario.write_text(json.dumps({**problem, "robots": problem["robots"][:1]}))
+    drone = subprocess.Popen([BINARIES / "udp_drone", "0"], stdout=subprocess.PIPE, text=True)
+    own = {"uri": drone.stdout.readline().strip(), "initial_position": [0, 0, 0]}
+    crazyflies.write_text(json.dumps({"robots": {"cf1": own}, "all": {"positioning": "onboard"}}))
+    truth = [(0, 0, 0)]
+
+    def watch():
+        for line in drone.stdout:
+            truth.append(tuple(map(float, line.split())))
+
+    def reach(goal):
+        wait_until(lambda: math.dist(truth[-1], goal) < 0.1, f"the drone at {goal}", timeout_s=60)
+
+    threading.Thread(target=watch, daemon=True).start()
+    parameters = {"bridge": {"auto_takeoff": True, **PATIENT}}
+    settings = {"crazyflies": crazyflies, "parameters": parameters, "workers": 1}
+    try:
+        with flight(scenario, backend="crazyflie", **settings) as (swarm, client):
+            reach((1, 0, 0.3))
+            killed, hovering = swarm.pid("bridge"), len(truth)
+            os.kill(killed, signal.SIGKILL)
+            wait_until(lambda: swarm.pid("bridge") != killed, "a new bridge")
+            client.diagnostics.clear()
+            wait_for_all(client, "flying")
+            client.call(GoTo, "cf1/go_to", goal=point(1, 1, 0.3))
+            reach((1, 1, 0.3))
+            assert min(z for _, _, z in truth[hovering:]) > 0.2
+            client.call(Land, "all/land")
+            wait_for_all(client, "on the ground")
+            reach((1, 1, 0))
+    finally:
+        drone.kill()
+        drone.wait()
+
+
 class Crazyswarm2:
     """A stand-in with the server's names and types, whose drones are wherever they are told."""
 
@@ -177,9 +216,10 @@ def test_the_crazyswarm2_backend_drives_a_server(tmp_path):
         wait_until(lambda: math.dist(server.at["cf1"], (1, 1, 0.3)) < 1e-6, "cf1's goal", 60)
         client.call(Empty, "hplan/cf2/emergency")
         client.call(Land, "hplan/all/land")
-        wait_until(lambda: "cf1/land" in server.calls, "the landing", timeout_s=60)
+        wait_until(lambda: "cf1/notify_setpoints_stop" in server.calls, "the landing", timeout_s=60)
         own = [call for call in server.calls if call.startswith("cf1/")]
-        assert own[:3] == ["cf1/arm", "cf1/notify_setpoints_stop", "cf1/land"]
+        assert own[:2] == ["cf1/arm", "cf1/notify_setpoints_stop"]
+        assert server.at["cf1"][2] < 0.01
         assert "cf2/emergency" in server.calls
         assert "cf1/emergency" not in server.calls
 

@@ -73,6 +73,13 @@ def test_the_bridge_or_bad_input_ends_everything(binaries, name, script, status)
         assert not survivors(swarm)
 
 
+def test_a_bridge_that_flies_drones_is_restarted_unless_it_meant_to_exit(binaries):
+    script = 'if [ -e "$0.ran" ]; then exit 1; fi; touch "$0.ran"; kill -KILL $$'
+    stand_in(binaries, "bridge_node", script)
+    with Swarm(Settings(backend="crazyflie"), binaries=binaries) as swarm:
+        assert swarm.wait(20) == 1
+
+
 def test_a_node_that_ignores_sigint_is_killed(binaries):
     stand_in(binaries, "router_node", 'trap "" INT; touch "$0.ready"; exec sleep 60')
     with Swarm(Settings(), binaries=binaries, grace_s=0.1) as swarm:

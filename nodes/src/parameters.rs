@@ -41,6 +41,7 @@ const DESCRIPTIONS: &[(&str, &str)] = &[
     ("max_clock_skew_s", "The difference between hosts' clocks that is reported."),
     ("crazyflies", "Crazyswarm2's crazyflies.yaml."),
     ("auto_takeoff", "Take off as soon as every drone is ready."),
+    ("after_restart", "What drones that are found in the air do: hover, resume or land."),
     ("connect_timeout_s", "How long a drone may take to connect."),
     ("pad_tolerance_m", "How far from its initial_position a drone may stand."),
     ("pose_timeout_s", "How long a drone may fly without a pose."),

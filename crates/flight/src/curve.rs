@@ -158,7 +158,7 @@ impl Curve {
     }
 
     /// The uniform B-spline whose first three control points give `from`, and whose last are `goal`.
-    fn in_three_pieces(from: State, start_s: f64, goal: Point, piece_s: f64) -> Self {
+    pub(crate) fn in_three_pieces(from: State, start_s: f64, goal: Point, piece_s: f64) -> Self {
         let (pace, bend) = (from.velocity * piece_s, from.acceleration * piece_s * piece_s);
         let middle = from.position - bend / 6.0;
         let controls = [middle + bend / 2.0 - pace, middle, middle + bend / 2.0 + pace, goal, goal, goal];

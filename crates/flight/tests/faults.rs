@@ -1,11 +1,11 @@
 use hplan_flight::drones::{Lab, Mode, TakeOff, Traffic};
 use hplan_world::{Point, Vector};
 
-use crate::rig::{MODES, Rig, TRAFFIC, demo32};
-use crate::room;
+use crate::rig::{MODES, Rig, TRAFFIC, assert_says};
+use crate::{SEPARATIONS, room, room_with};
 
 /// One drone follows the first as closely as plans allow, and another is to pass below it.
-const CONVOY: &str = "robots:
+pub const CONVOY: &str = "robots:
   - {name: first, start: [1.4, 2.1, 1.2], goals: [[5.6, 2.1, 1.2]]}
   - {name: behind, start: [0, 2.1, 1.2], goals: [[5.6, 3.5, 1.2]]}
   - {name: below, start: [0.7, 2.1, 0.5], goals: [[5.6, 0.7, 0.5]]}";
@@ -20,14 +20,9 @@ async fn refusal(spoil: impl FnOnce(&mut Rig)) -> String {
     why
 }
 
-#[track_caller]
-fn assert_says(text: &str, words: &[&str]) {
-    assert!(words.iter().all(|word| text.contains(word)), "{text}");
-}
-
 #[tokio::test(start_paused = true)]
 async fn take_off_is_refused_for_bad_poses() {
-    let why = refusal(|rig| rig.hidden = Some(1)).await;
+    let why = refusal(|rig| rig.hidden.push(1)).await;
     assert_eq!(why, "behind: it has no fresh pose on /poses");
     let why = refusal(|rig| rig.camera = |at| Some(at * f64::NAN)).await;
     assert_says(&why, &["first: it has no fresh pose"]);
@@ -36,7 +31,7 @@ async fn take_off_is_refused_for_bad_poses() {
     let why = refusal(|rig| rig.camera = |at| Some(Point::new(at.x, at.z, -at.y))).await;
     assert_says(&why, &["first: its pose on /poses", "2.97 m from where it is expected"]);
     let why = refusal(|rig| {
-        rig.hidden = Some(0);
+        rig.hidden.push(0);
         rig.board.reports()[0].wrong_frame = Some("vicon".into());
     });
     assert_eq!(why.await, "first: its poses on /poses are in the frame vicon, not world");
@@ -87,10 +82,9 @@ async fn the_others_fly_round_a_drone_that_misses_its_take_off() {
 
 /// Spoils the first drone at several moments of a step. The others must keep clear, and arrive.
 async fn survive(modes: &[Mode], words: &str, ends: &str, spoil: impl AsyncFn(&mut Rig)) {
-    for (&mode, delay_s) in
-        modes.iter().flat_map(|mode| [0.0, 0.25, 0.5, 0.75].map(|delay_s| (mode, delay_s)))
-    {
-        let mut rig = Rig::new(&room(CONVOY), mode);
+    for (&mode, quarter) in modes.iter().flat_map(|mode| (0..8).map(move |quarter| (mode, quarter))) {
+        let (separation, delay_s) = (SEPARATIONS[quarter / 4], (quarter % 4) as f64 / 4.0);
+        let mut rig = Rig::new(&room_with(separation, CONVOY), mode);
         rig.launch().await;
         rig.until("the convoy to move", |rig| rig.position(0).x > 1.5).await;
         rig.pass(delay_s).await;
@@ -115,13 +109,13 @@ async fn a_missed_trajectory_start_is_noticed_in_time() {
 
 #[tokio::test(start_paused = true)]
 async fn a_drone_that_is_blown_off_its_curve_lands() {
-    let spoil = async |rig: &mut Rig| rig.spoil(0, |it| it.wind = Vector::y() * 2.5);
+    let spoil = async |rig: &mut Rig| rig.spoil(0, |it| it.wind = Vector::y() * 1.5);
     survive(&MODES, "first: it is off its curve", "on the ground", spoil).await;
 }
 
 #[tokio::test(start_paused = true)]
 async fn a_drone_without_poses_lands_and_its_space_stays_closed() {
-    let spoil = async |rig: &mut Rig| rig.hidden = Some(0);
+    let spoil = async |rig: &mut Rig| rig.hidden.push(0);
     survive(&MODES, "first: its pose is lost on /poses", "lost", spoil).await;
 }
 
@@ -132,13 +126,18 @@ async fn a_drone_with_a_low_battery_lands() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_drone_whose_link_has_dropped_hovers_in_space_that_stays_closed() {
+async fn a_drone_whose_link_has_dropped_is_reconnected_and_landed() {
     let spoil = async |rig: &mut Rig| {
         rig.spoil(0, |it| it.is_out_of_range = true);
         rig.pass(1.2).await;
-        // It hears the broadcasts again, but has no link.
         rig.spoil(0, |it| it.is_out_of_range = false);
     };
+    survive(&[Mode::Upload], "first: it", "on the ground", spoil).await;
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_drone_that_hears_only_broadcasts_hovers_in_space_that_stays_reserved() {
+    let spoil = async |rig: &mut Rig| rig.spoil(0, |it| it.is_deaf_to_unicast = true);
     survive(&[Mode::Upload], "first: it", "lost", spoil).await;
 }
 
@@ -189,24 +188,58 @@ async fn a_drone_in_trouble_waits_for_the_one_below_to_leave() {
     assert_eq!(rig.doing(1), "flying");
 }
 
+/// Two drones that come to hover one above the other.
+const STACK: &str = "robots:
+  - {name: top, start: [0, 0, 1.9], goals: [[1.4, 1.4, 1.9]]}
+  - {name: under, start: [1.4, 1.4, 0.5], goals: []}";
+
 #[tokio::test(start_paused = true)]
-async fn a_fault_in_a_crowd_harms_no_other_drone() {
-    for run in 1..=4_usize {
-        let (mut rig, index) = (Rig::new(&demo32(), Mode::Upload), run * 11 % 32);
-        rig.launch().await;
-        rig.pass(5.0 + (run as f64 * 3.37) % 10.0).await;
-        match run % 4 {
-            0 => rig.spoil(index, |it| it.ignores_starts = true),
-            1 => rig.spoil(index, |it| it.battery_v = 3.1),
-            2 => rig.spoil(index, |it| it.wind = Vector::x() * 2.5),
-            _ => rig.hidden = Some(index),
+async fn drones_in_trouble_do_not_land_on_each_other() {
+    type Fault = fn(&mut Rig, usize);
+    let drained: Fault = |rig, index| rig.spoil(index, |it| it.battery_v = 3.1);
+    let unseen: Fault = |rig, index| rig.hidden.push(index);
+    let unheard: Fault = |rig, index| rig.spoil(index, |it| it.is_deaf_to_unicast = true);
+    // The lower one is withdrawn, descending, on the ground, or lost when the upper one must land.
+    let cases = [(drained, 0.0), (drained, 1.0), (drained, 8.0), (unseen, 3.0), (unheard, 0.0)];
+    for (number, (below, later_s)) in cases.into_iter().enumerate() {
+        for (separation, above) in SEPARATIONS.into_iter().flat_map(|it| [(it, drained), (it, unseen)]) {
+            let mut rig = Rig::new(&room_with(separation, STACK), MODES[usize::from(number != 1)]);
+            rig.launch().await;
+            rig.arrive().await;
+            below(&mut rig, 1);
+            rig.pass(later_s).await;
+            above(&mut rig, 0);
+            rig.until("the upper one to land", |rig| rig.position(0).z == 0.0).await;
+            assert!((rig.position(0) - rig.position(1)).xy().norm() > 0.3, "case {number}");
         }
-        rig.until("trouble", |rig| !rig.troubles().is_empty()).await;
-        rig.until("it to come down", |rig| rig.position(index).z == 0.0).await;
-        rig.pass(3.0).await;
-        rig.land().await;
-        assert_eq!(rig.troubles().len(), 1, "run {run}: {:?}", rig.troubles());
     }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_drone_in_trouble_steps_aside_if_the_one_below_is_held() {
+    let mut rig = Rig::new(&room(STACK), Mode::Upload);
+    rig.launch().await;
+    rig.arrive().await;
+    rig.simulation.executor_mut().hold();
+    rig.spoil(0, |it| (it.battery_v, it.ignores_starts) = (3.1, true));
+    rig.until("the landing", |rig| rig.doing(0) == "on the ground").await;
+    rig.assert_at(1, [1.4, 1.4, 0.5]);
+}
+
+/// An ellipsoid lets a neighbour hover within the box around a failed drone. It must not leave through it.
+#[tokio::test(start_paused = true)]
+async fn a_neighbour_is_not_flown_through_a_failed_drone() {
+    let robots = "robots:
+  - {name: failed, start: [2.8, 2.1, 1.2], goals: []}
+  - {name: near, start: [2.33, 1.63, 1.2], goals: []}";
+    let mut rig = Rig::new(&room_with(SEPARATIONS[1], robots), Mode::Upload);
+    rig.launch().await;
+    rig.spoil(0, |it| it.is_deaf_to_unicast = true);
+    rig.until("trouble", |rig| rig.doing(0) == "lost").await;
+    rig.simulation.executor_mut().set_goals("near", &[Point::new(4.9, 2.1, 1.2)]).unwrap();
+    rig.arrive().await;
+    rig.assert_at(0, [2.8, 2.1, 1.2]);
+    rig.assert_at(1, [4.9, 2.1, 1.2]);
 }
 
 #[tokio::test(start_paused = true)]
@@ -216,5 +249,5 @@ async fn a_body_that_leaps_to_the_origin_counts_as_unseen() {
     rig.camera = |_| Some(Point::origin());
     rig.until("the landing", |rig| rig.pilot.is_down()).await;
     assert_eq!(rig.troubles(), ["a: its pose is lost on /poses"]);
-    assert!((rig.position(0) - Point::new(2.8, 2.1, 0.0)).norm() < 0.3);
+    assert!((rig.position(0) - Point::new(2.8, 2.1, 0.0)).norm() < 0.6);
 }

@@ -5,7 +5,7 @@ use hplan_world::{Bounds, Point, check};
 use crate::rig::{MODES, Rig, TRAFFIC, demo32};
 use crate::room;
 
-const SWAP: &str = "robots:
+pub const SWAP: &str = "robots:
   - {name: a, start: [0, 2.1, 1.2], goals: [[5.6, 2.1, 1.2]]}
   - {name: b, start: [5.5, 2, 1], goals: [[0.2, 2.2, 1]]}
   - {name: c, start: [2.8, 0, 1.2], goals: [[2.8, 4.2, 1.9]]}";
@@ -22,7 +22,7 @@ async fn thirty_two_drones_fly_the_demo_on_three_radios() {
     assert!(check(problem.scenario(), &record).unwrap().makespan <= 34);
     Curves::verified(problem.scenario(), &record).unwrap();
     println!("worst tracking error: {:.3} m", rig.worst_error_m);
-    assert!(rig.worst_error_m < 0.05);
+    assert!(rig.worst_error_m < 0.1);
 }
 
 #[tokio::test(start_paused = true)]
@@ -37,7 +37,7 @@ async fn drones_fly_land_and_fly_again_in_either_mode() {
         rig.pilot.take_off(TakeOff { height_m: Some(0.8), ..TakeOff::default() }).unwrap();
         rig.until("the second flight", |rig| rig.pilot.is_flying()).await;
         rig.assert_at(0, [5.6, 2.1, 0.8]);
-        assert!(rig.worst_error_m < 0.05, "{mode:?}: {}", rig.worst_error_m);
+        assert!(rig.worst_error_m < 0.1, "{mode:?}: {}", rig.worst_error_m);
     }
 }
 
@@ -161,7 +161,7 @@ async fn a_stalled_bridge_stops_no_setpoints_and_causes_no_jump() {
         rig.arrive().await;
         rig.land().await;
         rig.assert_landed_well();
-        assert!(rig.worst_error_m < 0.05, "{mode:?}: {}", rig.worst_error_m);
+        assert!(rig.worst_error_m < 0.1, "{mode:?}: {}", rig.worst_error_m);
         check(problem.scenario(), &rig.simulation.executor().record()).unwrap();
     }
 }

@@ -60,6 +60,25 @@ fn a_robot_beats_its_type_and_that_beats_all() {
 }
 
 #[test]
+fn tracking_gets_its_parameters_and_the_mass_unless_the_file_says_otherwise() {
+    let text = FILE.replace("big_quad: false", "mass: 0.034").replace("estimator: 2, controller: 2", "");
+    let Lab { members, .. } = load(&text).unwrap();
+    let of = |name| [0, 1].map(|n| members[n].parameters.get(name).copied());
+    assert_eq!(of("stabilizer.controller"), [Some(1.0), Some(2.0)]);
+    assert_eq!(of("ctrlMel.mass"), [None, Some(0.034)]);
+    let own = load(&text.replace("locSrv: {extPosStdDev: 1e-3}", "ctrlMel: {mass: 0.036}")).unwrap();
+    assert_eq!(own.members[1].parameters["ctrlMel.mass"], 0.036);
+}
+
+#[test]
+fn a_drone_may_position_itself_and_be_on_a_udp_port() {
+    let own = "udp://localhost:19850\n    positioning: onboard";
+    let Lab { members, .. } = load(&FILE.replace("radio://0/80/2M/E7E7E7E701", own)).unwrap();
+    assert_eq!(members[0].uri.to_string(), "udp://localhost:19850");
+    assert_eq!([0, 1].map(|n| members[n].positions_itself), [true, false]);
+}
+
+#[test]
 fn a_bad_file_is_refused_with_its_place() {
     for (old, new, words) in [
         ("fileversion: 3", "fileversion: 4", "fileversion: 4 is not known"),
@@ -67,7 +86,9 @@ fn a_bad_file_is_refused_with_its_place() {
         ("cf2: {enabled: true", "cf2: {enabled: false", "robots.cf2: is not enabled"),
         ("*/90", "1/80", "same byte as cf1's"),
         ("*/90", "0/126", "robots.cf2: uri"),
-        ("radio://0/80/2M/E7E7E7E701", "udp://127.0.0.1:19850", "robots.cf1: uri"),
+        ("radio://0/80/2M/E7E7E7E701", "udp://127.0.0.1", "robots.cf1: uri"),
+        ("big_quad: false", "mass: 34", "robots.cf1: mass: 34 is not from 0.01 to 5 kg"),
+        ("big_quad: false", "positioning: gps", "robot_types.small.positioning"),
         ("[0, 0.5, 0]", "[0, .nan, 0]", "initial_position is not finite"),
         ("[0, 0.5, 0]", "[0, 0.5]", "robots.cf1.initial_position"),
         ("  small:", "  large:", "robot_types has no small"),
@@ -81,7 +102,7 @@ fn a_bad_file_is_refused_with_its_place() {
 fn the_budget_chooses_a_mode_or_says_how_many_radios_are_needed() {
     let choose =
         |drones, per_radio, mode| TRAFFIC.choose(&Lab::below_starts(&fleet(drones), per_radio), mode);
-    assert_eq!(choose(4, 4, None), Ok(Mode::Stream));
+    assert_eq!(choose(4, 4, None), Ok(Mode::Upload));
     assert_eq!(choose(32, 12, None), Ok(Mode::Upload));
     assert!(choose(32, 16, None).unwrap_err().contains("32 drones need 3 radios"));
     assert!(choose(32, 12, Some(Mode::Stream)).unwrap_err().contains("32 drones need 4 radios"));

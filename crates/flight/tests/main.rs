@@ -1,25 +1,38 @@
 //! Tests of the curves and, in virtual time, of flying simulated drones through crazyflie-lib.
 
+#[cfg(feature = "crazyflie")]
+mod campaign;
 mod curves;
 #[cfg(feature = "crazyflie")]
 mod faults;
+#[cfg(feature = "crazyflie")]
+mod firmware;
 #[cfg(feature = "crazyflie")]
 mod flights;
 #[cfg(feature = "crazyflie")]
 mod lab;
 #[cfg(feature = "crazyflie")]
+mod links;
+#[cfg(feature = "crazyflie")]
 mod rig;
 
 use hplan_world::{Problem, Scenario};
 
+/// A box, and an ellipsoid that leaves room for downwash.
+const SEPARATIONS: [&str; 2] = ["box: [0.12, 0.12, 0.15]", "ellipsoid: [0.12, 0.12, 0.3]"];
+
 /// A room of 5.6 m by 4.2 m with three levels, and whatever else `rest` gives.
 fn room(rest: &str) -> Problem {
+    room_with(SEPARATIONS[0], rest)
+}
+
+fn room_with(separation: &str, rest: &str) -> Problem {
     let text = format!(
         "version: 1
 workspace: {{min: [0, 0, 0.5], max: [5.6, 4.2, 1.9]}}
-robot: {{body: {{box: [0.1, 0.1, 0.1]}}, separation: {{box: [0.12, 0.12, 0.2]}}, max_speed: 1, max_acceleration: 2}}
+robot: {{body: {{box: [0.1, 0.1, 0.1]}}, separation: {{{separation}}}, max_speed: 1, max_acceleration: 2}}
 roadmap: {{grid: 0.7}}
-planner: {{cells: 2, step: 1, tracking_margin: 0.05}}
+planner: {{cells: 2, step: 1, tracking_margin: 0.1}}
 {rest}"
     );
     Problem::new(Scenario::parse(&text, "room").unwrap()).unwrap()

@@ -4,11 +4,13 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use hplan_flight::drones::{
-    Board, Command, Defects, Driver, Hall, Lab, Link, Mode, Pilot, Rules, TakeOff, Traffic,
+    AfterRestart, Board, Command, Defects, Driver, Hall, Lab, Link, Mode, Pilot, Rules, TakeOff, Traffic,
+    problem_for_drones,
 };
 use hplan_swarm::{Options, Simulation};
 use hplan_world::{Point, Problem, Scenario};
 use tokio::sync::mpsc::{UnboundedSender, unbounded_channel};
+use tokio::task::JoinHandle;
 
 pub const TRAFFIC: Traffic =
     Traffic { radio_packets_per_s: 1370.0, pose_rate_hz: 50.0, feeds_watchdog: false, step_s: 1.0 };
@@ -16,9 +18,14 @@ pub const MODES: [Mode; 2] = [Mode::Stream, Mode::Upload];
 const FRAME: Duration = Duration::from_millis(10);
 
 pub fn demo32() -> Problem {
-    let mut scenario = Scenario::parse(include_str!("../../../maps/demo32.yaml"), "demo32").unwrap();
-    scenario.set_tracking_margin(0.05).unwrap();
-    Problem::new(scenario).unwrap()
+    // At its own step of a second, the default margin does not fit.
+    let text = include_str!("../../../maps/demo32.yaml").replace("step: 1.0", "step: 1.5");
+    problem_for_drones(Scenario::parse(&text, "demo32").unwrap(), None, |_| true).unwrap()
+}
+
+#[track_caller]
+pub fn assert_says(text: &str, words: &[&str]) {
+    assert!(words.iter().all(|word| text.contains(word)), "{text}");
 }
 
 pub struct Rig {
@@ -28,13 +35,17 @@ pub struct Rig {
     pub simulation: Simulation,
     /// What motion capture reports of a drone's true position.
     pub camera: fn(Point) -> Option<Point>,
-    /// A drone that motion capture does not see.
-    pub hidden: Option<usize>,
+    /// The drones that motion capture does not see.
+    pub hidden: Vec<usize>,
+    /// Whether it gives positions alone, as it does of drones with one marker.
+    pub hides_orientations: bool,
     /// While it is set, neither the executor nor the pilot runs.
     pub is_busy: bool,
     /// The furthest that a flying drone has been from its curve.
     pub worst_error_m: f64,
     commands: UnboundedSender<(usize, Command)>,
+    driver: JoinHandle<()>,
+    setup: (Problem, Lab, Mode, Traffic),
     /// When the flight began, and the steps that have begun.
     flight: (f64, u32),
 }
@@ -45,18 +56,31 @@ impl Rig {
     }
 
     pub fn with(problem: &Problem, lab: Lab, mode: Mode, traffic: Traffic) -> Self {
-        let topics = vec!["/poses".into(); lab.members.len()];
-        let rules = Rules { topics, pose_timeout_s: 0.5, telemetry_timeout_s: 1.0, pad_tolerance_m: 0.5 };
-        let pilot = Pilot::new(problem, &lab, rules).unwrap();
         let hall = Hall::new(&lab, traffic.radio_packets_per_s, problem.scenario().true_spacing(), 1);
+        tokio::spawn(hall.clone().run());
+        Self::in_hall(hall, (problem.clone(), lab, mode, traffic), AfterRestart::Hover)
+    }
+
+    fn in_hall(hall: Hall, setup: (Problem, Lab, Mode, Traffic), after_restart: AfterRestart) -> Self {
+        let (problem, lab, mode, traffic) = setup.clone();
+        let topics = vec!["/poses".into(); lab.members.len()];
+        let rules = Rules {
+            topics,
+            pose_timeout_s: 0.5,
+            telemetry_timeout_s: 1.0,
+            pad_tolerance_m: 0.5,
+            after_restart,
+        };
+        let pilot = Pilot::new(&problem, &lab, rules).unwrap();
         let (board, (commands, queue)) = (Board::new(lab.members.len()), unbounded_channel());
         let (radios, connect_timeout) = (Arc::new(hall.clone()), Duration::from_secs(5));
-        tokio::spawn(hall.clone().run());
-        tokio::spawn(Driver { lab, mode, traffic, connect_timeout, radios, board: board.clone() }.run(queue));
+        let driver = Driver { lab, mode, traffic, connect_timeout, radios, board: board.clone() };
         Self {
-            simulation: Simulation::new(problem, &Options::default()),
+            simulation: Simulation::new(&problem, &Options::default()),
+            driver: tokio::spawn(driver.run(queue)),
             camera: Some,
-            hidden: None,
+            hidden: Vec::new(),
+            hides_orientations: false,
             is_busy: false,
             worst_error_m: 0.0,
             flight: (0.0, 0),
@@ -64,17 +88,33 @@ impl Rig {
             board,
             pilot,
             commands,
+            setup,
         }
     }
 
-    async fn frame(&mut self) {
+    /// Kills all but the drones, and starts afresh `after_s` later.
+    pub async fn restart(self, after_s: f64, after_restart: AfterRestart) -> Self {
+        self.driver.abort();
+        tokio::time::sleep(Duration::from_secs_f64(after_s)).await;
+        Self::in_hall(self.hall, self.setup, after_restart)
+    }
+
+    /// Lets a hundredth of a second pass, and checks nothing.
+    pub async fn frame(&mut self) {
         tokio::time::sleep(FRAME).await;
         let now_s = self.board.now_s();
+        let is_flying: Vec<bool> = self.pilot.status().map(|(_, doing, _)| doing == "flying").collect();
         for (index, (position, orientation)) in self.hall.true_poses().into_iter().enumerate() {
-            if let Some(seen) = (self.camera)(position).filter(|_| self.hidden != Some(index)) {
-                self.board.see(index, seen, if index % 2 == 0 { orientation } else { [f64::NAN; 4] }, 0.0);
+            let is_seen = !self.hidden.contains(&index) && !self.setup.1.members[index].positions_itself;
+            if let Some(seen) = (self.camera)(position).filter(|_| is_seen) {
+                self.board.see(
+                    index,
+                    seen,
+                    if self.hides_orientations { [f64::NAN; 4] } else { orientation },
+                    0.0,
+                );
             }
-            if self.doing(index) == "flying" {
+            if is_flying[index] {
                 let error = position - self.pilot.reference(index).at(now_s).position;
                 self.worst_error_m = self.worst_error_m.max(error.norm());
             }
@@ -97,6 +137,9 @@ impl Rig {
         let reports = self.board.reports().clone();
         self.pilot.update(now_s, &reports, self.simulation.executor_mut());
         self.pilot.take_commands().into_iter().for_each(|command| self.commands.send(command).unwrap());
+        if let Some(search) = self.pilot.take_search() {
+            self.pilot.accept(search.run());
+        }
     }
 
     pub async fn pass(&mut self, time_s: f64) {
@@ -174,6 +217,7 @@ impl Rig {
         assert_eq!(self.troubles(), [""; 0]);
         for (index, position) in self.hall.true_positions().iter().enumerate() {
             assert!(position.z == 0.0 && !self.is_locked(index), "drone {index} at {position}");
+            assert_eq!(self.hall.drone(index, |drone| drone.motor_gaps()), 0, "drone {index} cut its motors");
         }
     }
 }

@@ -1,5 +1,6 @@
 //! What the pilot and the drivers say to each other.
 
+use std::f64::consts::{PI, TAU};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
@@ -14,22 +15,19 @@ const LEAP_M: f64 = 0.1;
 /// What one drone is to do.
 #[derive(Clone, Debug)]
 pub enum Command {
+    /// Arming also recovers a drone from its crashed state. Disarming stops its motors.
     Arm(bool),
     /// Its whole reference, which differs from the last only after `from_s`.
-    Follow {
-        curve: Curve,
-        from_s: f64,
-    },
-    /// Straight down to `height_m`, where its motors stop.
-    Land {
-        height_m: f64,
-        duration_s: f64,
-    },
+    Follow { curve: Curve, from_s: f64, yaw: f64 },
+    /// From wherever it is heading to rest at `goal`, at once. It needs no upload.
+    GoTo { goal: Point, yaw: f64, duration_s: f64 },
+    /// At once, straight down to `height_m`, where its motors stop.
+    Land { height_m: f64, duration_s: f64 },
     /// Cut the motors.
     Emergency,
 }
 
-/// One measurement of motion capture.
+/// One measurement of motion capture, or of a drone that positions itself.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Pose {
     pub position: Point,
@@ -38,6 +36,18 @@ pub struct Pose {
     /// When it arrived, and how old it was then.
     pub time_s: f64,
     pub age_s: f64,
+}
+
+impl Pose {
+    /// Its heading, anticlockwise from +x.
+    pub(super) fn yaw(&self) -> Option<f64> {
+        self.orientation.map(|[x, y, z, w]| (2.0 * (w * z + x * y)).atan2(w * w + x * x - y * y - z * z))
+    }
+
+    /// The angle between its own z axis and the world's.
+    pub(super) fn tilt(&self) -> Option<f64> {
+        self.orientation.map(|[x, y, z, w]| 2.0 * x.hypot(y).atan2(z.hypot(w)))
+    }
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -55,14 +65,33 @@ pub struct Telemetry {
     pub battery_v: f64,
     pub power_state: u8,
     pub supervisor: u16,
-    /// Where it believes that it is.
+    /// Where it believes that it is, and the heading that it believes it has.
     pub estimate: Option<Point>,
+    pub yaw: Option<f64>,
 }
 
 impl Telemetry {
     pub(super) const LOW_POWER: u8 = 3;
-    pub(super) const TUMBLED: u16 = 1 << 5;
-    pub(super) const LOCKED: u16 = 1 << 6;
+    /// The supervisor's bits. This one is set once arming is complete.
+    pub const CAN_FLY: u16 = 1 << 3;
+    /// It stays set for 2 s after the motors have stopped at the end of a landing.
+    pub const FLYING: u16 = 1 << 4;
+    pub const TUMBLED: u16 = 1 << 5;
+    pub const LOCKED: u16 = 1 << 6;
+    /// It tumbled in flight, and its motors stay off until it is told to recover.
+    pub const CRASHED: u16 = 1 << 7;
+    /// It flies a trajectory of its own, and needs no setpoints.
+    pub const ON_TRAJECTORY: u16 = 1 << 8;
+
+    /// In degrees, how far the heading that it believes is from `yaw`.
+    pub(super) fn yaw_error(&self, yaw: f64) -> Option<f64> {
+        self.yaw.map(|believed| ((believed - yaw + PI).rem_euclid(TAU) - PI).to_degrees().abs())
+    }
+
+    /// Whether any of the supervisor's `bits` is set.
+    pub fn has(&self, bits: u16) -> bool {
+        self.supervisor & bits != 0
+    }
 }
 
 /// The latest news of one drone.

@@ -1,7 +1,7 @@
 //! Whether the radios can carry a fleet.
 //!
-//! A radio gives one turn to each connected drone, whether or not there is anything to say, and
-//! one to each waiting broadcast. So it is the busiest of them that sets how fast it must go round.
+//! A radio gives one turn to each connected drone, whether or not there is anything to say. So it
+//! is the busiest of them that sets how fast it must go round. Broadcasts take turns in between.
 
 use std::collections::BTreeMap;
 
@@ -11,18 +11,17 @@ use super::pilot::UPLOAD_STEPS;
 pub const SETPOINT_RATE_HZ: f64 = 50.0;
 pub(super) const WATCHDOG_RATE_HZ: f64 = 4.0;
 pub(super) const POSITIONS_PER_PACKET: usize = 4;
+pub(super) const POSES_PER_PACKET: usize = 2;
 /// The turns that one step's trajectory takes at most, with its answers.
 const TURNS_PER_UPLOAD: f64 = 12.0;
 /// The rest is for packets that must be sent again.
 const USABLE: f64 = 0.8;
-/// Streaming is chosen up to this many drones to a radio.
-const FEW: usize = 4;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Mode {
     /// Setpoints and poses go to each drone.
     Stream,
-    /// Trajectories go to each drone, and positions to all at once.
+    /// Trajectories go to each drone, and poses to all at once.
     Upload,
 }
 
@@ -43,10 +42,12 @@ impl Traffic {
         match mode {
             Mode::Stream => drones as f64 * (self.pose_rate_hz + SETPOINT_RATE_HZ + watchdog),
             Mode::Upload => {
-                let broadcasts: usize =
-                    channels.iter().map(|count| count.div_ceil(POSITIONS_PER_PACKET)).sum();
+                // Each time, half of the drones are sent an orientation.
+                let packets =
+                    |half: usize| half.div_ceil(POSES_PER_PACKET) + half.div_ceil(POSITIONS_PER_PACKET);
+                let broadcasts: usize = channels.iter().map(|count| packets(count.div_ceil(2))).sum();
                 let uploading = TURNS_PER_UPLOAD / (UPLOAD_STEPS * self.step_s) + watchdog;
-                (drones + broadcasts) as f64 * uploading.max(self.pose_rate_hz)
+                drones as f64 * uploading.max(self.pose_rate_hz) + broadcasts as f64 * self.pose_rate_hz
             }
         }
     }
@@ -70,8 +71,8 @@ impl Traffic {
             counts.into_iter().map(|(radio, channels)| (radio, channels.into_values().collect())).collect();
         let total = |channels: &[usize]| channels.iter().sum::<usize>();
         let all_fit = |mode| loads.iter().all(|(_, channels)| self.fits(mode, channels));
-        let are_few = loads.iter().all(|(_, channels)| total(channels) <= FEW);
-        let streams = all_fit(Mode::Stream) && (are_few || !all_fit(Mode::Upload));
+        // A drone with a trajectory outlasts a gap in the radio, or a bridge that restarts.
+        let streams = all_fit(Mode::Stream) && !all_fit(Mode::Upload);
         let mode = wanted.unwrap_or(if streams { Mode::Stream } else { Mode::Upload });
         let Some((radio, channels)) = loads.iter().find(|(_, channels)| !self.fits(mode, channels)) else {
             return Ok(mode);

@@ -8,6 +8,21 @@ use serde::Deserialize;
 
 const NEWEST_VERSION: u32 = 3;
 const HIGHEST_CHANNEL: u8 = 125;
+const MASSES_KG: std::ops::RangeInclusive<f64> = 0.01..=5.0;
+/// What tracking needs, unless the file says otherwise. Crazyswarm2 ships the first four too.
+const PARAMETERS: [(&str, f64); 6] = [
+    // Only the Kalman filter takes poses.
+    ("stabilizer.estimator", 2.0),
+    // Mellinger's controller. The firmware's default, PID, lags half a second behind a trajectory.
+    ("stabilizer.controller", 2.0),
+    ("locSrv.extPosStdDev", 1e-3),
+    ("locSrv.extQuatStdDev", 0.05),
+    // Without these, the filter takes the air's drag for a tilt.
+    ("kalman.dragB_x", 0.4),
+    ("kalman.dragB_y", 0.4),
+];
+/// The controllers that are told the drone's mass, by number.
+const MASS_PARAMETERS: [(f64, &str); 2] = [(2.0, "ctrlMel.mass"), (5.0, "ctrlLee.mass")];
 
 /// Keys that hplan has no use for are ignored, as the file is another program's.
 #[derive(Deserialize)]
@@ -28,6 +43,9 @@ struct Level {
     kind: Option<String>,
     connection: Option<String>,
     battery: Option<Battery>,
+    /// These two keys are hplan's own.
+    mass: Option<f64>,
+    positioning: Option<Positioning>,
     reference_frame: Option<String>,
     firmware_params: Option<BTreeMap<String, Option<BTreeMap<String, f64>>>>,
 }
@@ -38,10 +56,24 @@ struct Battery {
     voltage_critical: Option<f64>,
 }
 
+#[derive(Clone, Copy, Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum Positioning {
+    Mocap,
+    Onboard,
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub enum Uri {
-    Radio { radio: usize, channel: u8, address: u64, options: String },
+    Radio {
+        radio: usize,
+        channel: u8,
+        address: u64,
+        options: String,
+    },
     Usb(String),
+    /// A host and a port.
+    Udp(String),
 }
 
 impl std::fmt::Display for Uri {
@@ -51,6 +83,7 @@ impl std::fmt::Display for Uri {
                 write!(out, "radio://{radio}/{channel}/2M/{address:010X}{options}")
             }
             Self::Usb(serial) => write!(out, "usb://{serial}"),
+            Self::Udp(address) => write!(out, "udp://{address}"),
         }
     }
 }
@@ -60,6 +93,11 @@ impl Uri {
     fn parse(text: &str, channels: &mut Vec<u8>) -> Option<Self> {
         if let Some(serial) = text.strip_prefix("usb://") {
             return Some(Self::Usb(serial.into()));
+        }
+        if let Some(address) = text.strip_prefix("udp://") {
+            let (host, port) = address.rsplit_once(':')?;
+            let is_whole = !host.is_empty() && port.parse::<u16>().is_ok_and(|port| port > 0);
+            return is_whole.then(|| Self::Udp(address.into()));
         }
         let (path, options) = text.split_at(text.find('?').unwrap_or(text.len()));
         let parts: Vec<&str> = path.strip_prefix("radio://")?.split('/').collect();
@@ -80,7 +118,7 @@ impl Uri {
     pub(super) fn on_air(&self) -> Option<(usize, u8, u8)> {
         match *self {
             Self::Radio { radio, channel, address, .. } => Some((radio, channel, address as u8)),
-            Self::Usb(_) => None,
+            Self::Usb(_) | Self::Udp(_) => None,
         }
     }
 }
@@ -96,27 +134,44 @@ pub struct Member {
     pub frame: String,
     pub voltage_warning: f64,
     pub voltage_critical: f64,
+    /// With its battery, decks and markers. Without one, the firmware keeps its own figure.
+    pub mass_kg: Option<f64>,
+    /// Whether it has a Lighthouse or Loco deck, and reports its position in place of motion capture.
+    pub positions_itself: bool,
     /// By `group.name`.
     pub parameters: BTreeMap<String, f64>,
 }
 
 impl Member {
     fn new(name: &str, uri: Uri, pad: Point) -> Self {
-        let parameters = [
-            ("stabilizer.estimator", 2.0),
-            ("stabilizer.controller", 2.0),
-            ("locSrv.extPosStdDev", 1e-3),
-            ("locSrv.extQuatStdDev", 0.05),
-            ("kalman.dragB_x", 0.4),
-            ("kalman.dragB_y", 0.4),
-        ];
-        let parameters = parameters.map(|(name, value)| (name.to_owned(), value)).into();
-        let (name, frame) = (name.to_owned(), "world".to_owned());
-        Self { name, uri, pad, frame, voltage_warning: 3.8, voltage_critical: 3.7, parameters }
+        Self {
+            name: name.to_owned(),
+            frame: "world".to_owned(),
+            voltage_warning: 3.8,
+            voltage_critical: 3.7,
+            mass_kg: None,
+            positions_itself: false,
+            parameters: PARAMETERS.map(|(name, value)| (name.to_owned(), value)).into(),
+            uri,
+            pad,
+        }
+    }
+
+    /// Also tells its controller, unless its parameters give that a mass already.
+    pub fn set_mass(&mut self, mass_kg: f64) {
+        self.mass_kg = Some(mass_kg);
+        let controller = self.parameters.get("stabilizer.controller").copied();
+        if let Some((_, name)) = MASS_PARAMETERS.into_iter().find(|&(number, _)| Some(number) == controller) {
+            self.parameters.entry(name.to_owned()).or_insert(mass_kg);
+        }
     }
 
     fn apply(&mut self, level: &Level) {
         self.frame = level.reference_frame.clone().unwrap_or(std::mem::take(&mut self.frame));
+        self.mass_kg = level.mass.or(self.mass_kg);
+        if let Some(positioning) = level.positioning {
+            self.positions_itself = matches!(positioning, Positioning::Onboard);
+        }
         if let Some(battery) = level.battery {
             self.voltage_warning = battery.voltage_warning.unwrap_or(self.voltage_warning);
             self.voltage_critical = battery.voltage_critical.unwrap_or(self.voltage_critical);
@@ -128,6 +183,10 @@ impl Member {
     }
 
     fn flaw(&self) -> Option<String> {
+        if let Some(mass_kg) = self.mass_kg.filter(|mass_kg| !MASSES_KG.contains(mass_kg)) {
+            let (least, most) = MASSES_KG.into_inner();
+            return Some(format!("mass: {mass_kg} is not from {least} to {most} kg"));
+        }
         let own = [self.voltage_warning, self.voltage_critical].map(|value| ("battery", value));
         let pad = self.pad.iter().map(|&value| ("initial_position", value));
         let mut numbers = pad.chain(own).chain(self.parameters.iter().map(|(name, &value)| (&**name, value)));
@@ -170,7 +229,12 @@ impl Lab {
             let member = file.member(name, &mut channels).map_err(|cause| refuse(name, &cause))?;
             let key = member.uri.on_air().map(|(_, channel, id)| (channel, id)).ok_or(member.uri.to_string());
             if let Some(other) = listeners.insert(key, name) {
-                let cause = format!("on one channel, its address must not end in the same byte as {other}'s");
+                let cause = match member.uri.on_air() {
+                    Some(_) => {
+                        format!("on one channel, its address must not end in the same byte as {other}'s")
+                    }
+                    None => format!("its uri is the same as {other}'s"),
+                };
                 return Err(refuse(name, &cause));
             }
             members.push(member);
@@ -199,11 +263,12 @@ impl File {
         }
         let text = own.uri.as_deref().ok_or("uri is missing")?;
         let uri = Uri::parse(text, channels).ok_or_else(|| {
-            format!("uri: {text:.80} is not like radio://0/80/2M/E7E7E7E701, or usb://SERIAL")
+            format!("uri: {text:.80} is not like radio://0/80/2M/E7E7E7E701, usb://SERIAL or udp://HOST:PORT")
         })?;
         let mut member =
             Member::new(name, uri, own.initial_position.ok_or("initial_position is missing")?.into());
         self.all.iter().chain(kind).chain([own]).for_each(|level| member.apply(level));
+        member.mass_kg.into_iter().for_each(|mass_kg| member.set_mass(mass_kg));
         member.flaw().map_or(Ok(member), Err)
     }
 }

@@ -7,13 +7,15 @@ mod crazyflie;
 mod lab;
 mod margin;
 mod pilot;
+mod setpoints;
 mod simulator;
 
 pub use board::{Board, Command, Link, Pose, Report, Telemetry};
 pub use budget::{Mode, SETPOINT_RATE_HZ, Traffic};
-pub use crazyflie::{Driver, Radios};
+pub use crazyflie::{Driver, Radios, open_udp};
 pub use crazyflie_lib::crazyflie_link as link;
 pub use lab::Lab;
 pub use margin::problem_for_drones;
-pub use pilot::{Pilot, Rules, TakeOff};
+pub use pilot::{AfterRestart, Pilot, Rules, Search, TakeOff, Ways};
+pub use setpoints::{Setpoint, Setpoints};
 pub use simulator::{Breach, Deck, Defects, Hall, SimulatedDrone};

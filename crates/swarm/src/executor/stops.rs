@@ -49,24 +49,16 @@ impl Executor {
     /// those inside leave it, and orders that it makes impossible are aborted. In a large fleet or
     /// on a large roadmap, finding those is spread over the next steps.
     pub fn close_box(&mut self, name: &str, bounds: Bounds) -> Result<(), Refusal> {
-        self.close_box_from(name, bounds, self.steps_begun())
-    }
-
-    /// As [`Executor::close_box`], but it takes back even the moves of the step under way. That is
-    /// for a fleet that flies a step behind its tracks.
-    #[doc(hidden)]
-    pub fn close_box_at_once(&mut self, name: &str, bounds: Bounds) -> Result<(), Refusal> {
-        self.close_box_from(name, bounds, self.step())
-    }
-
-    fn close_box_from(&mut self, name: &str, bounds: Bounds, from: Steps) -> Result<(), Refusal> {
         require_name(name)?;
         bounds.flaw().map_or(Ok(()), |flaw| Err(Refusal::Invalid(flaw)))?;
         if self.closed_boxes().len() >= MAX_BOXES {
             return Err(Refusal::Invalid(format!("{MAX_BOXES} boxes are closed, which is the limit")));
         }
         self.zones.set_box(name, Some(bounds));
-        self.keep_out_of(&NoFly::unlisted(self.partition.clone(), vec![bounds], Vec::new()), from);
+        self.keep_out_of(
+            &NoFly::unlisted(self.partition.clone(), vec![bounds], Vec::new()),
+            self.steps_begun(),
+        );
         Ok(())
     }
 

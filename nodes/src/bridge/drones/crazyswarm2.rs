@@ -5,9 +5,9 @@ use std::time::Duration;
 
 use futures::future::join_all;
 use hplan_flight::State;
-use hplan_flight::drones::{Board, Command, Lab, Link, SETPOINT_RATE_HZ, Telemetry};
+use hplan_flight::drones::{Board, Command, Lab, Link, SETPOINT_RATE_HZ, Setpoint, Setpoints, Telemetry};
 use r2r::crazyflie_interfaces::msg::{FullState, Status};
-use r2r::crazyflie_interfaces::srv::{Arm, Land, NotifySetpointsStop};
+use r2r::crazyflie_interfaces::srv::{Arm, NotifySetpointsStop};
 use r2r::std_srvs::srv::Empty;
 use r2r::{Client, Node, Publisher, QosProfile, WrappedServiceTypeSupport};
 use tokio::sync::mpsc::{UnboundedReceiver, unbounded_channel};
@@ -20,7 +20,7 @@ use crate::fields::{level_pose, vector};
 use crate::host::{Host, is_heard, publish};
 use crate::topics;
 
-/// A setpoint that overtook the end of the stream would override the landing.
+/// A setpoint that overtook the end of the stream would start the motors again.
 const LAST_SETPOINT: Duration = Duration::from_millis(60);
 /// Well within the half second after which a drone without setpoints gives up its position.
 const ANSWER: Duration = Duration::from_millis(200);
@@ -34,7 +34,6 @@ struct Remote {
     /// The lock only lets it be borrowed across an await.
     setpoints: Mutex<Publisher<FullState>>,
     arm: Client<Arm::Service>,
-    land: Client<Land::Service>,
     notify_stop: Client<NotifySetpointsStop::Service>,
     emergency: Client<Empty::Service>,
 }
@@ -78,6 +77,7 @@ impl Remote {
                     power_state: status.pm_state,
                     supervisor: status.supervisor_info,
                     estimate: None,
+                    yaw: None,
                 });
             },
         )?;
@@ -85,7 +85,6 @@ impl Remote {
         Ok(Self {
             setpoints: node.create_publisher(&format!("{prefix}/cmd_full_state"), topics::latest())?.into(),
             arm: node.create_client(&format!("{prefix}/arm"), qos())?,
-            land: node.create_client(&format!("{prefix}/land"), qos())?,
             notify_stop: node.create_client(&format!("{prefix}/notify_setpoints_stop"), qos())?,
             emergency: node.create_client(&format!("{prefix}/emergency"), qos())?,
             frame: frame.to_owned(),
@@ -102,13 +101,12 @@ impl Remote {
     ) -> r2r::Result<impl Future<Output = ()>> {
         let services = (
             Node::is_available(&self.arm)?,
-            Node::is_available(&self.land)?,
             Node::is_available(&self.notify_stop)?,
             Node::is_available(&self.emergency)?,
         );
         Ok(async move {
             let found = async {
-                let _ = tokio::join!(services.0, services.1, services.2, services.3);
+                let _ = tokio::join!(services.0, services.1, services.2);
                 let has_status = || self.board.reports()[self.index].telemetry.is_some();
                 while !(is_heard(&self.setpoints()) && has_status()) {
                     sleep(ANSWER).await;
@@ -135,37 +133,26 @@ impl Remote {
     }
 
     async fn obey(&self, mut commands: UnboundedReceiver<Command>) {
-        let (mut ticks, mut streamed) = (timer(SETPOINT_RATE_HZ), None::<hplan_flight::Curve>);
+        let (mut ticks, mut setpoints) = (timer(SETPOINT_RATE_HZ), Setpoints::default());
         loop {
             let command = tokio::select! {
                 command = commands.recv() => command,
-                _ = ticks.tick(), if streamed.is_some() => {
-                    streamed.iter().for_each(|curve| self.send_setpoint(curve.at(self.board.now_s())));
+                _ = ticks.tick(), if setpoints.is_streaming() => {
+                    if let Some(Setpoint::Fly { state, yaw }) = setpoints.next(self.board.now_s()) {
+                        self.send_setpoint(state, yaw);
+                    } else {
+                        sleep(LAST_SETPOINT).await;
+                        self.call(&self.notify_stop, "notify_setpoints_stop", Default::default()).await;
+                    }
                     continue;
                 }
             };
+            let Some(command) = command else { return };
+            setpoints.obey(&command, self.board.now_s());
             match command {
-                Some(Command::Follow { curve, .. }) => streamed = Some(curve),
-                Some(Command::Arm(arm)) => self.call(&self.arm, "arm", Arm::Request { arm }).await,
-                Some(Command::Land { height_m, duration_s }) => {
-                    streamed = None;
-                    sleep(LAST_SETPOINT).await;
-                    self.call(&self.notify_stop, "notify_setpoints_stop", Default::default()).await;
-                    let time = Duration::from_secs_f64(duration_s).encode();
-                    let duration =
-                        r2r::builtin_interfaces::msg::Duration { sec: time.sec, nanosec: time.nanosec };
-                    self.call(
-                        &self.land,
-                        "land",
-                        Land::Request { group_mask: 0, height: height_m as f32, duration },
-                    )
-                    .await;
-                }
-                Some(Command::Emergency) => {
-                    streamed = None;
-                    self.call(&self.emergency, "emergency", Empty::Request {}).await;
-                }
-                None => return,
+                Command::Arm(arm) => self.call(&self.arm, "arm", Arm::Request { arm }).await,
+                Command::Emergency => self.call(&self.emergency, "emergency", Empty::Request {}).await,
+                _ => {}
             }
         }
     }
@@ -188,10 +175,11 @@ impl Remote {
         }
     }
 
-    fn send_setpoint(&self, state: State) {
+    fn send_setpoint(&self, state: State, yaw: f64) {
         let mut message = FullState { acc: vector(state.acceleration), ..Default::default() };
         (message.header.stamp, message.header.frame_id) = (system_time().encode(), self.frame.clone());
         message.pose = level_pose(state.position);
+        (message.pose.orientation.z, message.pose.orientation.w) = (yaw / 2.0).sin_cos();
         message.twist.linear = vector(state.velocity);
         publish(&self.setpoints(), &message);
     }

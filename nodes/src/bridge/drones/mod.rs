@@ -13,7 +13,9 @@ use std::thread::JoinHandle;
 use std::time::Duration;
 
 use futures::future::BoxFuture;
-use hplan_flight::drones::{Board, Command, Driver, Hall, Lab, Mode, Pilot, Radios, Rules, Traffic};
+use hplan_flight::drones::{
+    AfterRestart, Board, Command, Driver, Hall, Lab, Mode, Pilot, Radios, Rules, Traffic, Ways,
+};
 use hplan_world::{Point, Vector};
 use tokio::sync::mpsc::{UnboundedSender, unbounded_channel};
 
@@ -40,6 +42,7 @@ pub(in crate::bridge) struct Setup {
     pad_tolerance_m: f64,
     connect_timeout: Duration,
     auto_takeoff: bool,
+    after_restart: AfterRestart,
     /// The namespace of Crazyswarm2's server, with no slash at its end.
     server: String,
 }
@@ -73,7 +76,20 @@ impl Setup {
         if traffic.feeds_watchdog && reach == Reach::Crazyswarm2 {
             return Err(parameters.refuse("watchdog", "Crazyswarm2 has no way to feed it"));
         }
+        // A run that is to end on arrival would otherwise count as arrived wherever it was.
+        let default = if parameters.flag("exit_on_arrival", false)? { "resume" } else { "hover" };
+        let after_restart = match parameters.text("after_restart", default)?.as_str() {
+            "hover" => AfterRestart::Hover,
+            "resume" => AfterRestart::Resume,
+            "land" => AfterRestart::Land,
+            other => {
+                return Err(
+                    parameters.refuse("after_restart", format!("{other:?} is not hover, resume or land"))
+                );
+            }
+        };
         Ok(Self {
+            after_restart,
             source: Source::read(parameters, is_simulated)?,
             pose_timeout_s: parameters.number("pose_timeout_s", 0.5, 0.02..=10.0)?,
             pad_tolerance_m: parameters.number("pad_tolerance_m", 0.5, 0.0..=100.0)?,
@@ -101,6 +117,7 @@ impl Setup {
                 TELEMETRY_TIMEOUT_S
             },
             pad_tolerance_m: self.pad_tolerance_m,
+            after_restart: self.after_restart,
         }
     }
 }
@@ -111,6 +128,8 @@ pub(in crate::bridge) struct Drones {
     index_of: HashMap<String, usize>,
     commands: UnboundedSender<(usize, Command)>,
     driver: JoinHandle<()>,
+    /// The pilot's search for places to land, while one runs.
+    search: Option<JoinHandle<Ways>>,
     hall: Option<Hall>,
     /// While take-off is to happen by itself: since when it has been refused, if it has.
     auto_takeoff: Option<Option<f64>>,
@@ -160,6 +179,7 @@ impl Drones {
             index_of: lab.members.iter().map(|member| member.name.clone()).zip(0..).collect(),
             auto_takeoff: setup.auto_takeoff.then_some(None),
             is_mourned: vec![false; lab.members.len()],
+            search: None,
             nodes: [links.spin()?, users.spin()?],
             pilot,
             board,

@@ -45,8 +45,8 @@ impl Watcher {
 }
 
 pub(super) fn subscribe(host: &mut Host, source: &Source, lab: &Lab, board: &Board) -> r2r::Result<()> {
-    let drones =
-        lab.members.iter().enumerate().map(|(index, it)| (it.name.clone(), (index, it.frame.clone())));
+    let captured = lab.members.iter().enumerate().filter(|(_, it)| !it.positions_itself);
+    let drones = captured.map(|(index, it)| (it.name.clone(), (index, it.frame.clone())));
     let watcher = Arc::new(Watcher { board: board.clone(), drones: drones.collect() });
     match source.format {
         Format::NamedPoses => {

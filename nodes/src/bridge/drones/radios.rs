@@ -1,9 +1,9 @@
-//! Crazyradios and USB cables.
+//! Crazyradios, USB cables, and simulators on UDP ports.
 
 use futures::future::BoxFuture;
-use hplan_flight::drones::Radios;
 use hplan_flight::drones::link::crazyradio::Channel;
 use hplan_flight::drones::link::{Connection, LinkContext};
+use hplan_flight::drones::{Radios, open_udp};
 
 const BROADCAST_ADDRESS: [u8; 5] = [0xFF, 0xE7, 0xE7, 0xE7, 0xE7];
 
@@ -18,6 +18,9 @@ impl Hardware {
 impl Radios for Hardware {
     fn open<'a>(&'a self, uri: &'a str) -> BoxFuture<'a, Result<Connection, String>> {
         Box::pin(async move {
+            if let Some(address) = uri.strip_prefix("udp://") {
+                return open_udp(address).await;
+            }
             let advice = "is the radio plugged in and allowed by udev, and the drone on at this address?";
             self.0.open_link(uri).await.map_err(|error| format!("no link ({error}); {advice}"))
         })

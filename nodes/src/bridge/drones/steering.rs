@@ -1,5 +1,6 @@
 //! The pilot's place in the flight: when the executor starts and stops, and when the bridge may exit.
 
+use std::thread::{Builder, JoinHandle};
 use std::time::Instant;
 
 use hplan_flight::drones::{Link, Report, TakeOff};
@@ -16,11 +17,23 @@ impl Drones {
         for ((report, is_mourned), (name, ..)) in
             reports.iter().zip(&mut self.is_mourned).zip(self.pilot.status())
         {
-            if let Link::Down(why) = &report.link
-                && !std::mem::replace(is_mourned, true)
-            {
-                tracing::error!("{}", printable(format_args!("{name}: {why}")));
+            let is_down = matches!(report.link, Link::Down(_));
+            match &report.link {
+                _ if std::mem::replace(is_mourned, is_down) == is_down => {}
+                Link::Down(why) => tracing::error!("{}", printable(format_args!("{name}: {why}"))),
+                _ => tracing::info!("{}", printable(format_args!("{name}: it is connected"))),
             }
+        }
+    }
+
+    /// Runs the pilot's searches on another thread, so that they delay no drone's curve.
+    fn serve_search(&mut self) {
+        if let Some(Ok(ways)) = self.search.take_if(|search| search.is_finished()).map(JoinHandle::join) {
+            self.pilot.accept(ways);
+        }
+        if let Some(search) = self.pilot.take_search() {
+            let thread = Builder::new().name("landing".into()).spawn(|| search.run());
+            self.search = thread.inspect_err(|error| tracing::error!("no search can be run: {error}")).ok();
         }
     }
 
@@ -32,7 +45,11 @@ impl Drones {
         }
         let can_wait = now_s - *refused_s.get_or_insert(now_s) < PREFLIGHT_S
             && reports.iter().all(|report| report.link == Link::Up);
-        let outcome = if self.pilot.is_down() { self.pilot.take_off(TakeOff::default()) } else { Ok(()) };
+        if !self.pilot.is_down() {
+            self.auto_takeoff = None;
+            return Ok(());
+        }
+        let outcome = self.pilot.take_off(TakeOff::default());
         if outcome.is_err() && can_wait {
             return Ok(());
         }
@@ -53,6 +70,7 @@ impl Flight {
         let was_flying = drones.pilot.is_flying();
         drones.pilot.update(now_s, &reports, &mut self.executor);
         drones.report_links(&reports);
+        drones.serve_search();
         let refusal = is_ready.then(|| drones.try_auto_takeoff(&reports, now_s).err()).flatten();
         for command in drones.pilot.take_commands() {
             let _ = drones.commands.send(command);

@@ -1,73 +1,126 @@
-//! One drone's connection, from the first packet to the last.
+//! Keeps one drone connected: whenever its link is lost, another is opened.
 
-use std::sync::Arc;
+use std::collections::HashMap;
+use std::panic::AssertUnwindSafe;
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use crazyflie_lib::subsystems::log::{LogPeriod, LogStream};
-use crazyflie_lib::subsystems::memory::{MemoryType, TrajectoryMemory};
-use crazyflie_lib::{Crazyflie, Error, NoTocCache, Result};
-use hplan_world::{Point, Vector};
-use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
-use tokio::time::{sleep, sleep_until, timeout};
+use crazyflie_lib::{Crazyflie, Error, Result, TocCache};
+use futures::FutureExt;
+use tokio::sync::mpsc::UnboundedReceiver;
+use tokio::time::{Instant, sleep, timeout_at};
 
-use super::{Driver, packets, ticks};
-use crate::Curve;
+use super::session::Session;
+use super::{Shared, packets};
 use crate::drones::board::{Command, Link, Telemetry};
-use crate::drones::budget::{Mode, SETPOINT_RATE_HZ, WATCHDOG_RATE_HZ};
+use crate::drones::budget::Mode;
+use crate::drones::setpoints::Setpoints;
 
-const VARIABLES: [&str; 6] =
-    ["stateEstimate.x", "stateEstimate.y", "stateEstimate.z", "pm.vbat", "pm.state", "supervisor.info"];
-const TELEMETRY_PERIOD_MS: u64 = 100;
-/// One trajectory is written while another is flown. Two buffers would not do: a drone that misses
-/// a start is still flying the one before when the next is written.
-const BUFFERS: u8 = 4;
-const COMPRESSED: u8 = 1;
-/// The most that a compressed segment takes, in bytes.
-const SEGMENT_BYTES: usize = 21;
-/// A trajectory that would start later than this is left out: the last one ends safely.
-const LATEST_START_S: f64 = 0.15;
-const UPLOAD_TIMEOUT: Duration = Duration::from_secs(2);
-/// Disconnecting discards what is still queued.
-const FLUSH: Duration = Duration::from_millis(200);
+/// The pause before the next try: for a drone that may be in the air, for any other, and after a panic.
+const URGENT_PAUSE: Duration = Duration::from_millis(50);
+const PAUSE: Duration = Duration::from_secs(2);
+const PANIC_PAUSE: Duration = Duration::from_secs(30);
+/// A link that is opened just as its drone comes into range can lose packets, and then hangs. So a
+/// drone that has answered before first gets this long, and twice as long after each try that ran out.
+const RECONNECT_LIMIT: Duration = Duration::from_secs(2);
+/// A drone that has heard no setpoint for so long has cut its motors. By the time it answers again,
+/// it may have been restarted, and a setpoint would launch it.
+const STREAM_LIFE_S: f64 = 2.5;
 
-struct Drone {
-    driver: Arc<Driver>,
-    index: usize,
-    crazyflie: Crazyflie,
-    log: LogStream,
-    memory: TrajectoryMemory,
-    buffer_bytes: usize,
+/// The tables of parameters and log variables, by checksum. Reading them is most of connecting.
+#[derive(Clone, Default)]
+pub(super) struct Tables(Arc<Mutex<HashMap<Vec<u8>, String>>>);
+
+impl TocCache for Tables {
+    fn get_toc(&self, key: &[u8]) -> Option<String> {
+        self.0.lock().ok()?.get(key).cloned()
+    }
+
+    fn store_toc(&self, key: &[u8], toc: &str) {
+        if let Ok(mut tables) = self.0.lock() {
+            tables.insert(key.to_vec(), toc.to_owned());
+        }
+    }
 }
 
-/// Returns why the connection ended.
-pub(super) async fn run(
-    driver: Arc<Driver>,
+/// A drone's commands, and its stream, which outlives a link.
+pub(super) struct Orders {
+    pub commands: UnboundedReceiver<Command>,
+    pub setpoints: Setpoints,
+}
+
+impl Orders {
+    /// Does `work` while there is no link, unless the commands end first. They can only change the
+    /// stream: the pilot decides anew once the drone answers.
+    async fn unheard<T>(&mut self, shared: &Shared, work: impl Future<Output = T>) -> Option<T> {
+        let discard = async {
+            while let Some(command) = self.commands.recv().await {
+                if shared.driver.mode == Mode::Stream {
+                    self.setpoints.obey(&command, shared.driver.board.now_s());
+                }
+            }
+        };
+        tokio::select! {
+            biased;
+            () = discard => None,
+            outcome = work => Some(outcome),
+        }
+    }
+}
+
+/// Runs until the commands' sender is dropped.
+pub(super) async fn keep(shared: Arc<Shared>, index: usize, commands: UnboundedReceiver<Command>) {
+    let (driver, mut orders) = (&shared.driver, Orders { commands, setpoints: Setpoints::default() });
+    let mut limit = driver.connect_timeout;
+    loop {
+        // crazyflie-lib panics at some malformed answers, and without USB. That must cost one drone only.
+        let attempt = AssertUnwindSafe(connect_and_serve(&shared, index, &mut orders, limit));
+        let (why, pause) = match attempt.catch_unwind().await {
+            Ok(Ok(())) => return,
+            Ok(Err(Error::Timeout)) => {
+                let why = format!("it did not finish answering within {} s", limit.as_secs_f64());
+                limit = driver.connect_timeout.min(limit * 2);
+                (why, PAUSE)
+            }
+            Ok(Err(error)) => (explain(error), PAUSE),
+            Err(_) => ("crazyflie-lib panicked; see above".into(), PANIC_PAUSE),
+        };
+        let down = Link::Down(format!("{}: {why}", driver.lab.members[index].uri));
+        if std::mem::replace(&mut driver.board.reports()[index].link, down) == Link::Up {
+            limit = driver.connect_timeout.min(RECONNECT_LIMIT);
+        }
+        let is_urgent = shared.is_to_stop(index)
+            || driver.board.reports()[index].telemetry.is_some_and(|it| it.has(Telemetry::FLYING));
+        let pause = if is_urgent { pause.min(URGENT_PAUSE) } else { pause };
+        if orders.unheard(&shared, sleep(pause)).await.is_none() {
+            return;
+        }
+    }
+}
+
+/// One link, from the first packet to the last. It succeeds when the commands end.
+async fn connect_and_serve(
+    shared: &Shared,
     index: usize,
-    mut commands: UnboundedReceiver<Command>,
-) -> String {
-    let limit = driver.connect_timeout;
-    let drone = tokio::select! {
-        biased;
-        connected = timeout(limit, Drone::connect(driver, index)) => match connected {
-            Ok(Ok(drone)) => drone,
-            Ok(Err(error)) => return explain(error),
-            Err(_) => return format!("it did not finish answering within {} s", limit.as_secs_f64()),
-        },
-        () = async { while commands.recv().await.is_some() {} } => return "closed".into(),
+    orders: &mut Orders,
+    limit: Duration,
+) -> Result<()> {
+    let (driver, deadline) = (&shared.driver, Instant::now() + limit);
+    let connect = async {
+        let uri = driver.lab.members[index].uri.to_string();
+        let link = driver.radios.open(&uri).await.map_err(Error::SystemError)?;
+        // It needs no answer, so it works on a link that is too poor to connect over.
+        if shared.is_to_stop(index) {
+            link.send_packet(packets::EMERGENCY_STOP.to_vec().into()).await?;
+        }
+        Crazyflie::connect_from_link(link, shared.tables.clone()).await
     };
-    drone.driver.board.reports()[index].link = Link::Up;
-    let (motions, queued) = unbounded_channel();
-    let outcome = tokio::select! {
-        biased;
-        outcome = drone.dispatch(commands, motions) => outcome,
-        outcome = drone.fly(queued) => outcome,
-        outcome = drone.listen() => outcome,
-        outcome = drone.forward_poses() => outcome,
-        outcome = drone.feed_watchdog() => outcome,
-    };
-    sleep(FLUSH).await;
-    let _ = timeout(UPLOAD_TIMEOUT, drone.crazyflie.disconnect()).await;
-    outcome.map_or_else(explain, |()| "closed".into())
+    let Some(connected) = orders.unheard(shared, timeout_at(deadline, connect)).await else { return Ok(()) };
+    let crazyflie = connected.map_err(|_| Error::Timeout)??;
+    if shared.silence_s(index) > STREAM_LIFE_S {
+        orders.setpoints = Setpoints::default();
+    }
+    Session { shared, index, crazyflie, is_armed: false.into() }.run(orders, deadline).await
 }
 
 fn explain(error: Error) -> String {
@@ -79,161 +132,5 @@ fn explain(error: Error) -> String {
         Error::Disconnected => "it does not answer; is it on, in range, and at this address?".into(),
         Error::SystemError(why) => why,
         other => other.to_string(),
-    }
-}
-
-fn singles(vector: Vector) -> [f32; 3] {
-    vector.map(|value| value as f32).into()
-}
-
-impl Drone {
-    async fn connect(driver: Arc<Driver>, index: usize) -> Result<Self> {
-        let member = &driver.lab.members[index];
-        let link = driver.radios.open(&member.uri.to_string()).await.map_err(Error::SystemError)?;
-        let crazyflie = Crazyflie::connect_from_link(link, NoTocCache).await?;
-        for (name, &value) in &member.parameters {
-            match crazyflie.param.get_type(name) {
-                Ok(_) => crazyflie.param.set_lossy(name, value).await?,
-                Err(_) => tracing::warn!("{:?} has no parameter {name:?}", member.name),
-            }
-        }
-        let lacks = |what: &str| Error::SystemError(format!("its firmware has no {what}"));
-        let mut block = crazyflie.log.create_block().await?;
-        for name in VARIABLES {
-            crazyflie.log.get_type(name).map_err(|_| lacks(name))?;
-            block.add_variable(name).await?;
-        }
-        let log = block.start(LogPeriod::from_millis(TELEMETRY_PERIOD_MS)?).await?;
-        let device = crazyflie.memory.get_memories(Some(MemoryType::Trajectory)).first().copied().cloned();
-        let device = device.ok_or_else(|| lacks("trajectory memory"))?;
-        let buffer_bytes = device.size as usize / usize::from(BUFFERS);
-        let memory =
-            crazyflie.memory.open_memory(device).await.ok_or_else(|| lacks("trajectory memory"))??;
-        Ok(Self { driver, index, crazyflie, log, memory, buffer_bytes })
-    }
-
-    /// An emergency does not wait for an upload.
-    async fn dispatch(
-        &self,
-        mut commands: UnboundedReceiver<Command>,
-        motions: UnboundedSender<Command>,
-    ) -> Result<()> {
-        while let Some(command) = commands.recv().await {
-            match command {
-                Command::Emergency => self.crazyflie.supervisor.send_emergency_stop().await?,
-                Command::Arm(is_armed) => self.crazyflie.supervisor.send_arming_request(is_armed).await?,
-                motion => drop(motions.send(motion)),
-            }
-        }
-        Ok(())
-    }
-
-    async fn fly(&self, mut motions: UnboundedReceiver<Command>) -> Result<()> {
-        let (mut setpoints, mut streamed, mut buffer) = (ticks(SETPOINT_RATE_HZ), None, 0);
-        loop {
-            let motion = tokio::select! {
-                biased;
-                motion = motions.recv() => motion,
-                _ = setpoints.tick(), if streamed.is_some() => {
-                    self.send_setpoint(streamed.as_ref()).await?;
-                    continue;
-                }
-            };
-            match motion {
-                Some(Command::Follow { curve, .. }) if self.driver.mode == Mode::Stream => {
-                    streamed = Some(curve)
-                }
-                Some(Command::Follow { curve, from_s }) => {
-                    if self.upload(&curve, from_s, buffer).await? {
-                        buffer = (buffer + 1) % BUFFERS;
-                    }
-                }
-                Some(Command::Land { height_m, duration_s }) => {
-                    if streamed.take().is_some() {
-                        self.crazyflie.commander.notify_setpoint_stop(0).await?;
-                    }
-                    let commander = &self.crazyflie.high_level_commander;
-                    commander.land(height_m as f32, None, duration_s as f32, None).await?;
-                }
-                Some(Command::Arm(_) | Command::Emergency) => {}
-                None => return Ok(()),
-            }
-        }
-    }
-
-    async fn send_setpoint(&self, curve: Option<&Curve>) -> Result<()> {
-        let Some(state) = curve.map(|curve| curve.at(self.driver.board.now_s())) else { return Ok(()) };
-        let [position, velocity, acceleration] =
-            [state.position.coords, state.velocity, state.acceleration].map(singles);
-        self.crazyflie
-            .commander
-            .setpoint_full_state(position, velocity, acceleration, [0.0, 0.0, 0.0, 1.0], [0.0; 3])
-            .await
-    }
-
-    /// Writes a curve into an idle buffer, and starts it on time. Returns whether it did.
-    async fn upload(&self, curve: &Curve, from_s: f64, buffer: u8) -> Result<bool> {
-        let (board, name) = (&self.driver.board, &self.driver.lab.members[self.index].name);
-        let (start, segments) = packets::compress(curve, from_s)?;
-        let (offset, commander) =
-            (usize::from(buffer) * self.buffer_bytes, &self.crazyflie.high_level_commander);
-        if (segments.len() + 1) * SEGMENT_BYTES > self.buffer_bytes {
-            tracing::error!("{name:?} has no room for a trajectory of {} pieces", segments.len());
-            return Ok(false);
-        }
-        let written = timeout(UPLOAD_TIMEOUT, self.memory.write_compressed(&start, &segments, offset)).await;
-        if written.ok().transpose()?.is_none() || board.now_s() > from_s + LATEST_START_S {
-            tracing::warn!("{name:?} got a trajectory too late to start it");
-            return Ok(false);
-        }
-        commander
-            .define_trajectory(buffer + 1, offset as u32, segments.len() as u8 - 1, Some(COMPRESSED))
-            .await?;
-        sleep_until(board.instant(from_s)).await;
-        commander.start_trajectory(buffer + 1, 1.0, false, false, false, None).await?;
-        Ok(true)
-    }
-
-    async fn listen(&self) -> Result<()> {
-        loop {
-            let data = self.log.next().await?.data;
-            let [x, y, z, battery_v, power, supervisor] =
-                VARIABLES.map(|name| data.get(name).map_or(0.0, |value| value.to_f64_lossy()));
-            self.driver.board.reports()[self.index].telemetry = Some(Telemetry {
-                time_s: self.driver.board.now_s(),
-                battery_v,
-                power_state: power as u8,
-                supervisor: supervisor as u16,
-                estimate: Some(Point::new(x, y, z)),
-            });
-        }
-    }
-
-    async fn forward_poses(&self) -> Result<()> {
-        if self.driver.listens(self.index).is_some() {
-            return std::future::pending().await;
-        }
-        let (mut ticks, mut sent_s) = (ticks(self.driver.traffic.pose_rate_hz), -1.0);
-        let localization = &self.crazyflie.localization.external_pose;
-        loop {
-            ticks.tick().await;
-            let Some(pose) = self.driver.new_pose(self.index, &mut sent_s) else { continue };
-            let position = singles(pose.position.coords);
-            match pose.orientation {
-                Some(turn) => localization.send_external_pose(position, turn.map(|part| part as f32)).await?,
-                None => localization.send_external_position(position).await?,
-            }
-        }
-    }
-
-    async fn feed_watchdog(&self) -> Result<()> {
-        if !self.driver.traffic.feeds_watchdog {
-            return std::future::pending().await;
-        }
-        let mut ticks = ticks(WATCHDOG_RATE_HZ);
-        loop {
-            ticks.tick().await;
-            self.crazyflie.supervisor.send_emergency_stop_watchdog().await?;
-        }
     }
 }

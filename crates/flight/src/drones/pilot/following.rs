@@ -1,20 +1,72 @@
-//! From the executor's steps to the drones' curves.
+//! From the executor's steps to the drones' curves. Nothing else in the pilot knows of steps: it
+//! sees a drone's reference curve, [`Pilot::motions_ahead`] and [`Pilot::earliest_start_s`].
 //!
 //! Once step k has begun, every position up to k + 1 is final, and with them the curve of step
 //! k − 1. Drones fly that far behind. Each is also sent the way on to rest at k + 1, which is
 //! where the executor would hold it, so a drone that hears no more stops in space that is its own.
 
-use hplan_swarm::{Executor, RobotId};
-use hplan_world::{Problem, Steps};
+use std::collections::HashMap;
 
-use super::{Flight, Pilot, Stage};
+use hplan_swarm::{Executor, RobotId};
+use hplan_world::{Point, Problem, Segment, Steps};
+
+use super::{Drone, Pilot, Stage};
 use crate::Curve;
 
+/// The part of a step that a trajectory may take to reach its drone. The pilot may be as late again.
+pub(in crate::drones) const UPLOAD_STEPS: f64 = 0.175;
+
+/// The executor's flight, while there is one.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Flight {
+    /// When its step 0 began.
+    zero_s: f64,
+    steps_seen: Steps,
+}
+
+/// The part of a drone's track that its curve depends on.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Window {
+    /// From two steps before the executor's to one after.
+    points: [Point; 4],
+    /// Until when it is off its track's curve, because a move was taken back.
+    detour_until_s: f64,
+}
+
+impl Window {
+    pub fn resting(point: Point) -> Self {
+        Self { points: [point; 4], detour_until_s: 0.0 }
+    }
+}
+
 impl Pilot {
+    fn upload_s(&self) -> f64 {
+        UPLOAD_STEPS * self.dynamics.step_s
+    }
+
+    /// When a curve that is sent now can begin.
+    pub(super) fn earliest_start_s(&self) -> f64 {
+        self.now_s + 2.0 * self.upload_s()
+    }
+
+    /// The straight motions that a drone of the executor's may yet be on, if it is told nothing more.
+    pub(super) fn motions_ahead(&self, index: usize) -> impl Iterator<Item = Segment> + use<> {
+        let drone = &self.drones[index];
+        let flight = self.flight.filter(|_| matches!(drone.stage, Stage::Flying(_)));
+        let motions = flight.map(|flight| {
+            let [oldest, a, b, c] = drone.window.points;
+            // It is a step and an upload behind the executor.
+            let left_s = self.chunk_start_s(flight, flight.steps_seen.saturating_sub(1)) - self.now_s;
+            let from = a + (oldest - a) * (left_s / self.dynamics.step_s).clamp(0.0, 1.0);
+            [Segment::new(from, a), Segment::new(a, b), Segment::new(b, c)]
+        });
+        motions.into_iter().flatten()
+    }
+
     /// The problem to fly, once those that took off are hovering. Make an executor for it, and
     /// call [`Pilot::begin`] as its step 0 begins.
     pub fn launch(&self) -> Option<Problem> {
-        let is_rising = |stage| matches!(stage, Stage::Arming { .. } | Stage::Climbing);
+        let is_rising = |stage| matches!(stage, Stage::Arming { .. } | Stage::Found { .. } | Stage::Climbing);
         if self.flight.is_some() || self.is_landing || self.drones.iter().any(|drone| is_rising(drone.stage))
         {
             return None;
@@ -22,32 +74,51 @@ impl Pilot {
         let hovering = self.drones.iter().enumerate().filter(|(_, drone)| drone.stage == Stage::Parked);
         let fleet: Vec<_> = hovering.map(|(index, drone)| (index, drone.climb.to)).collect();
         // Take-off has made sure that this does not fail.
-        (!fleet.is_empty()).then(|| self.problem.restarted(&fleet, self.is_first_flight()).ok())?
-    }
-
-    pub(super) fn is_first_flight(&self) -> bool {
-        !self.drones.iter().any(|drone| drone.has_flown)
+        (!fleet.is_empty()).then(|| self.problem.restarted(&fleet, self.keeps_goals).ok())?
     }
 
     pub fn begin(&mut self, zero_s: f64, executor: &mut Executor) {
-        self.flight = Some(Flight { zero_s, steps_seen: 0 });
-        for index in 0..self.drones.len() {
-            self.drones[index].boxes.clear();
-            self.drones[index].needs_boxes = true;
-            self.hand_over(index, executor);
-        }
-        self.avoid_bystanders(executor);
-        self.keep_space_clear(executor);
+        (self.flight, self.keeps_goals) = (Some(Flight { zero_s, steps_seen: 0 }), false);
+        self.drone_of.clear();
+        self.drones.iter_mut().for_each(|drone| drone.is_reserved = false);
+        self.hand_over(executor);
+        self.reserve_for_bystanders(executor);
+        self.update_reservations(executor);
     }
 
-    /// Lets a drone follow the executor's robot of its name, if there is one.
-    pub(super) fn hand_over(&mut self, index: usize, executor: &Executor) {
-        let drone = &mut self.drones[index];
-        if let Some(robot) = executor.robots(0.0).find(|robot| robot.name == drone.member.name)
-            && let Some(track) = executor.track(robot.id)
-        {
-            (drone.window, drone.has_flown) = ([track.points[0]; 4], true);
-            drone.enter(Stage::Flying(robot.id), Vec::new());
+    /// Holds the fleet, and takes it from the executor once it is at rest.
+    pub(super) fn end_flight(&mut self, executor: &mut Executor) {
+        executor.hold();
+        let is_at_rest = |drone: &Drone| match drone.stage {
+            Stage::Flying(robot) => {
+                executor.track(robot).is_none_or(|track| track.last_step() <= executor.step())
+                    && self.now_s >= drone.reference.end_s()
+            }
+            _ => true,
+        };
+        if self.drones.iter().all(is_at_rest) {
+            self.flight = None;
+            for index in 0..self.drones.len() {
+                if let Drone { stage: Stage::Flying(_), reference, .. } = &self.drones[index] {
+                    self.enter(index, Stage::Parked, vec![Segment::at(reference.end())]);
+                }
+            }
+        }
+    }
+
+    /// Lets each parked drone follow the executor's robot of its name, if there is one.
+    pub(super) fn hand_over(&mut self, executor: &Executor) {
+        let robots: HashMap<&str, RobotId> =
+            executor.robots(0.0).map(|robot| (robot.name, robot.id)).collect();
+        for index in 0..self.drones.len() {
+            let drone = &mut self.drones[index];
+            if let Some(&robot) = robots.get(&*drone.member.name).filter(|_| drone.stage == Stage::Parked)
+                && let Some(track) = executor.track(robot)
+            {
+                (drone.window, drone.has_flown) = (Window::resting(track.points[0]), true);
+                self.drone_of.insert(robot, index);
+                self.enter(index, Stage::Flying(robot), Vec::new());
+            }
         }
     }
 
@@ -61,14 +132,14 @@ impl Pilot {
     pub fn is_stalled(&self, flight_s: f64, robot: RobotId) -> bool {
         self.flight.is_some_and(|flight| {
             let start_s = self.chunk_start_s(flight, flight.steps_seen);
-            let drone = self.drones.iter().find(|drone| drone.stage == Stage::Flying(robot));
+            let drone = self.drone_of.get(&robot).map(|&index| &self.drones[index]);
             flight.zero_s + flight_s > start_s - self.upload_s()
-                || drone.is_none_or(|drone| drone.detour_until_s > start_s)
+                || drone.is_none_or(|drone| drone.window.detour_until_s > start_s)
         })
     }
 
     fn curve_of_window(&self, index: usize, start_s: f64) -> Curve {
-        Curve::along(&self.drones[index].window, start_s - self.dynamics.step_s, &self.dynamics)
+        Curve::along(&self.drones[index].window.points, start_s - self.dynamics.step_s, &self.dynamics)
     }
 
     pub(super) fn follow_steps(&mut self, executor: &Executor) {
@@ -78,7 +149,7 @@ impl Pilot {
         for index in 0..self.drones.len() {
             let Stage::Flying(robot) = self.drones[index].stage else { continue };
             let Some(track) = executor.track(robot) else { continue };
-            let window = &mut self.drones[index].window;
+            let window = &mut self.drones[index].window.points;
             for _ in (flight.steps_seen..=step).take(window.len()) {
                 *window = [window[1], window[2], window[3], track.at(step + 1)];
             }
@@ -99,8 +170,8 @@ impl Pilot {
             let drone = &mut self.drones[index];
             let Stage::Flying(robot) = drone.stage else { continue };
             let next = executor.track(robot).map(|track| track.at(executor.step() + 1));
-            let Some(stop) = next.filter(|&next| next != drone.window[3]) else { continue };
-            drone.window[3] = stop;
+            let Some(stop) = next.filter(|&next| next != drone.window.points[3]) else { continue };
+            drone.window.points[3] = stop;
             let state = drone.reference.at(from_s);
             let mut curve = self.curve_of_window(index, start_s).since(from_s);
             let regular = curve.at(from_s);
@@ -109,7 +180,7 @@ impl Pilot {
                 > 1e-6
             {
                 curve = Curve::join(state, from_s, stop, 0.0, &self.dynamics);
-                self.drones[index].detour_until_s = curve.end_s();
+                self.drones[index].window.detour_until_s = curve.end_s();
             }
             self.send_curve(index, &curve, from_s);
         }

@@ -1,23 +1,36 @@
 //! The pilot: it takes drones off, turns the executor's steps into their curves, watches them and
 //! lands them. It is a state machine: the time and the board's reports go in, commands come out.
 
+mod aside;
 mod following;
+mod found;
 mod landing;
+mod lost;
+mod reservations;
+mod senses;
+mod site;
 mod take_off;
 mod trouble;
 
+use std::collections::HashMap;
+
 use hplan_swarm::{Executor, RobotId};
-use hplan_world::{Bounds, Dynamics, Point, Problem, Segment, Steps};
+use hplan_world::{Bounds, Dynamics, Point, Problem, Segment, World};
 
 use super::board::{Command, Report};
 use super::lab::{Lab, Member};
 use crate::Curve;
+pub use aside::{Search, Ways};
+pub(super) use following::UPLOAD_STEPS;
+use following::{Flight, Window};
+pub use found::AfterRestart;
+use landing::{Approach, Searches};
 pub use take_off::TakeOff;
 
-/// The part of a step that a trajectory may take to reach its drone. The pilot may be as late again.
-pub(super) const UPLOAD_STEPS: f64 = 0.175;
 /// Of climbs and descents, in m/s.
 const VERTICAL_SPEED: f64 = 0.5;
+/// A drone this near the ground is on it.
+const TOUCHDOWN_M: f64 = 0.1;
 /// Less would be lost in the noise of any motion capture.
 const LEAST_MARGIN_M: f64 = 0.01;
 
@@ -30,6 +43,7 @@ pub struct Rules {
     pub telemetry_timeout_s: f64,
     /// How far from its `initial_position` a drone may stand.
     pub pad_tolerance_m: f64,
+    pub after_restart: AfterRestart,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -37,60 +51,101 @@ enum Stage {
     Grounded,
     /// It waits for the flying fleet to clear its way up.
     Boarding,
+    /// It was last told to arm at this time.
     Arming {
-        until_s: f64,
+        asked_s: f64,
+    },
+    /// It was in the air when it was first heard of. It is held if it has been told to stay where it is.
+    Found {
+        is_held: bool,
     },
     Climbing,
     /// In the air, and not the executor's: before a flight or after it.
     Parked,
     Flying(RobotId),
-    /// Out of the fleet, it waits for the space below it to clear.
+    /// Out of the fleet, it waits for the space below it to clear, or steps aside.
     Withdrawn,
     Descending {
         until_s: f64,
     },
     /// It takes no commands, and has not been seen on the ground.
-    Lost,
+    Lost {
+        retry_s: f64,
+    },
 }
 
 #[derive(Debug)]
 struct Drone {
     member: Member,
     stage: Stage,
-    /// The curve that it has been given.
+    /// When that stage began.
+    entered_s: f64,
+    /// The curve that it has been given, and the heading that it keeps.
     reference: Curve,
-    /// Its track from two steps before the executor's to one after.
-    window: [Point; 4],
-    /// Until when it is off its track's curve, because a move was taken back.
-    detour_until_s: f64,
+    yaw: f64,
+    window: Window,
     /// From where it stood to where it first hovers, and the least time for that.
     climb: Segment,
     least_climb_s: f64,
+    approach: Approach,
     /// Where it may be, unless it is the executor's.
     space: Vec<Segment>,
-    /// The boxes that are closed for it, and whether they are out of date.
-    boxes: Vec<Bounds>,
-    needs_boxes: bool,
-    /// Since when it has been off its curve, and its battery low.
+    /// How many of the last of those are places that it has strayed to.
+    strays: usize,
+    /// Whether the executor has been told of that space.
+    is_reserved: bool,
+    /// A place that it has stayed near, and since when.
+    still: (Point, f64),
+    /// Since when it has been off its curve, its battery low, and it has been lost on the ground.
     astray_since_s: Option<f64>,
     drained_since_s: Option<f64>,
+    lying_since_s: Option<f64>,
     trouble: Option<String>,
-    /// Whether that trouble keeps poses from it.
+    /// Whether it is coming down, and may hear no poses.
     is_blind: bool,
+    /// Whether it has yet to confirm an emergency stop.
+    is_to_stop: bool,
+    has_answered: bool,
     has_flown: bool,
 }
 
 impl Drone {
+    fn new(member: &Member) -> Self {
+        Self {
+            member: member.clone(),
+            stage: Stage::Grounded,
+            entered_s: 0.0,
+            reference: Curve::resting(member.pad),
+            yaw: 0.0,
+            window: Window::resting(member.pad),
+            climb: Segment::at(member.pad),
+            least_climb_s: 0.0,
+            approach: Approach::default(),
+            space: vec![Segment::at(member.pad)],
+            strays: 0,
+            is_reserved: false,
+            still: (member.pad, 0.0),
+            astray_since_s: None,
+            drained_since_s: None,
+            lying_since_s: None,
+            trouble: None,
+            is_blind: false,
+            is_to_stop: false,
+            has_answered: false,
+            has_flown: false,
+        }
+    }
+
     fn floor_m(&self) -> f64 {
         self.climb.from.z
     }
 
-    fn enter(&mut self, stage: Stage, space: Vec<Segment>) {
-        (self.stage, self.space, self.needs_boxes) = (stage, space, true);
+    fn occupy(&mut self, space: Vec<Segment>) {
+        (self.space, self.strays, self.is_reserved) = (space, 0, false);
     }
 
     fn is_coming_down(&self) -> bool {
-        matches!(self.stage, Stage::Withdrawn | Stage::Descending { .. } | Stage::Lost)
+        matches!(self.stage, Stage::Withdrawn | Stage::Descending { .. } | Stage::Lost { .. })
     }
 
     /// The ways down from the corners of its space.
@@ -98,18 +153,26 @@ impl Drone {
         self.space.iter().flat_map(|motion| [motion.from, motion.to]).map(|end| self.column(end))
     }
 
-    /// The way straight down from `point`.
-    fn column(&self, point: Point) -> Segment {
-        Segment::new(point, Point::new(point.x, point.y, self.floor_m().min(point.z)))
+    fn column(&self, top: Point) -> Segment {
+        column(top, self.floor_m())
     }
 }
 
-/// The executor's flight, while there is one.
-#[derive(Clone, Copy, Debug)]
-struct Flight {
-    /// When its step 0 began.
-    zero_s: f64,
-    steps_seen: Steps,
+/// The way straight down from `top`.
+fn column(top: Point, floor_m: f64) -> Segment {
+    Segment::new(top, Point::new(top.x, top.y, floor_m.min(top.z)))
+}
+
+/// Whether an obstacle stands between a point in the air and one on the ground. The floor is none.
+fn is_obstructed(world: &World, high: Point, mut low: Point) -> bool {
+    low.z = high.z.min(low.z + world.body_extents().z);
+    world.is_obstructed(&Segment::new(high, low))
+}
+
+/// Whether `holds` has been true for `patience_s`.
+fn lasts(since_s: &mut Option<f64>, holds: bool, now_s: f64, patience_s: f64) -> bool {
+    *since_s = holds.then(|| since_s.unwrap_or(now_s));
+    since_s.is_some_and(|since_s| now_s - since_s >= patience_s)
 }
 
 #[derive(Debug)]
@@ -122,8 +185,12 @@ pub struct Pilot {
     /// The boxes that users have closed in this flight. They hold until the fleet has landed.
     closed: Vec<Bounds>,
     flight: Option<Flight>,
+    /// The drone that last followed each of its robots.
+    drone_of: HashMap<RobotId, usize>,
     is_landing: bool,
-    next_search_s: f64,
+    /// Whether the next flight is to the scenario's goals.
+    keeps_goals: bool,
+    searches: Searches,
     now_s: f64,
     reports: Vec<Report>,
     commands: Vec<(usize, Command)>,
@@ -145,32 +212,17 @@ impl Pilot {
         if let Some(robot) = problem.scenario().visitor() {
             return Err(format!("robot {robot} has enter_at or leave, but a drone cannot appear or vanish"));
         }
-        let drone = |member: &Member| Drone {
-            stage: Stage::Grounded,
-            reference: Curve::resting(member.pad),
-            window: [member.pad; 4],
-            detour_until_s: 0.0,
-            climb: Segment::at(member.pad),
-            least_climb_s: 0.0,
-            space: vec![Segment::at(member.pad)],
-            boxes: Vec::new(),
-            needs_boxes: true,
-            astray_since_s: None,
-            drained_since_s: None,
-            trouble: None,
-            is_blind: false,
-            has_flown: false,
-            member: member.clone(),
-        };
         Ok(Self {
             problem: problem.clone(),
-            drones: lab.members.iter().map(drone).collect(),
+            drones: lab.members.iter().map(Drone::new).collect(),
             bystanders: lab.bystanders.clone(),
             reports: vec![Report::default(); lab.members.len()],
             closed: Vec::new(),
             flight: None,
+            drone_of: HashMap::new(),
             is_landing: false,
-            next_search_s: 0.0,
+            keeps_goals: true,
+            searches: Searches::default(),
             now_s: 0.0,
             commands: Vec::new(),
             dynamics,
@@ -183,20 +235,26 @@ impl Pilot {
     pub fn update(&mut self, now_s: f64, reports: &[Report], executor: &mut Executor) {
         self.now_s = now_s;
         self.reports.clone_from_slice(reports);
-        self.note_closed_boxes(executor);
+        if self.flight.is_some() {
+            self.closed = executor.closed_boxes().to_vec();
+        }
+        self.note_stillness();
+        self.take_over_found_drones();
         self.follow_steps(executor);
         for index in 0..self.drones.len() {
             if let Some(trouble) = self.find_trouble(index) {
                 self.give_up_on(index, trouble);
             }
             self.go_on_climbing(index, executor);
-            self.go_on_landing(index);
+            self.watch_descent(index);
+            self.follow_stray(index);
         }
-        self.keep_space_clear(executor);
-        self.follow_changes(executor);
         if self.is_landing {
             self.land_fleet(executor);
         }
+        self.go_on_landing();
+        self.update_reservations(executor);
+        self.follow_changes(executor);
     }
 
     pub fn take_commands(&mut self) -> Vec<(usize, Command)> {
@@ -210,7 +268,10 @@ impl Pilot {
 
     /// Whether no drone is left that could be landed.
     pub fn is_down(&self) -> bool {
-        self.drones.iter().all(|drone| matches!(drone.stage, Stage::Grounded | Stage::Lost))
+        self.drones.iter().enumerate().all(|(index, drone)| match drone.stage {
+            Stage::Lost { .. } => !self.is_awaited(index),
+            stage => stage == Stage::Grounded,
+        })
     }
 
     /// Each drone's name, what it is doing, and what went wrong with it.
@@ -219,10 +280,11 @@ impl Pilot {
             let doing = match drone.stage {
                 Stage::Grounded => "on the ground",
                 Stage::Boarding | Stage::Arming { .. } | Stage::Climbing => "taking off",
+                Stage::Found { .. } => "found in the air",
                 Stage::Parked => "hovering",
                 Stage::Flying(_) => "flying",
                 Stage::Withdrawn | Stage::Descending { .. } => "landing",
-                Stage::Lost => "lost",
+                Stage::Lost { .. } => "lost",
             };
             (drone.member.name.as_str(), doing, drone.trouble.as_deref())
         })
@@ -231,6 +293,11 @@ impl Pilot {
     /// The curve that a drone has been given.
     pub fn reference(&self, index: usize) -> &Curve {
         &self.drones[index].reference
+    }
+
+    /// Where a drone may be, unless it is the executor's.
+    pub fn space(&self, index: usize) -> &[Segment] {
+        &self.drones[index].space
     }
 
     /// Arms or disarms a drone that is on the ground. In the air, disarming would cut its motors.
@@ -244,15 +311,18 @@ impl Pilot {
 
     /// Has a drone fly `curve` from `from_s` on.
     fn send_curve(&mut self, index: usize, curve: &Curve, from_s: f64) {
-        let reference = &mut self.drones[index].reference;
+        let Drone { reference, yaw, .. } = &mut self.drones[index];
         // Poses that are a little old are still compared with it.
         *reference = reference.since(self.now_s - 1.0);
         reference.splice(curve, from_s);
-        self.commands.push((index, Command::Follow { curve: reference.clone(), from_s }));
+        self.commands.push((index, Command::Follow { curve: reference.clone(), from_s, yaw: *yaw }));
     }
 
-    fn upload_s(&self) -> f64 {
-        UPLOAD_STEPS * self.dynamics.step_s
+    fn enter(&mut self, index: usize, stage: Stage, space: Vec<Segment>) {
+        let drone = &mut self.drones[index];
+        (drone.stage, drone.entered_s, drone.approach) = (stage, self.now_s, Approach::default());
+        drone.lying_since_s = None;
+        drone.occupy(space);
     }
 
     /// The name of another drone, not the executor's, whose space `motion` conflicts with.
@@ -264,26 +334,8 @@ impl Pilot {
         drone.map(|(_, drone)| &*drone.member.name).or_else(|| bystander().map(|(name, _)| &**name))
     }
 
-    fn note_closed_boxes(&mut self, executor: &Executor) {
-        if self.flight.is_some() {
-            let around_drones = self.drones.iter().flat_map(|drone| drone.boxes.iter().copied());
-            let own: Vec<Bounds> = around_drones
-                .chain(self.bystanders.iter().map(|(_, pad)| self.box_around_pad(*pad)))
-                .collect();
-            self.closed = executor.closed_boxes().to_vec();
-            self.closed.retain(|bounds| !own.contains(bounds));
-        }
-    }
-
     /// Whether `motion` enters a box that a user has closed.
     fn is_closed(&self, motion: &Segment) -> bool {
         self.closed.iter().any(|bounds| self.problem.world().enters(motion, bounds))
-    }
-
-    /// Whether an obstacle stands between a point in the air and one on the ground. The floor is none.
-    fn is_obstructed(&self, high: Point, mut low: Point) -> bool {
-        let world = self.problem.world();
-        low.z = high.z.min(low.z + world.body_extents().z);
-        world.is_obstructed(&Segment::new(high, low))
     }
 }

@@ -3,7 +3,7 @@
 use hplan_swarm::Executor;
 use hplan_world::{Point, Segment, show};
 
-use super::{Pilot, Stage, VERTICAL_SPEED};
+use super::{Pilot, Stage, VERTICAL_SPEED, is_obstructed};
 use crate::drones::board::{Command, Link, Telemetry};
 use crate::{Curve, State};
 
@@ -12,8 +12,14 @@ const NEAR_START_M: f64 = 0.15;
 /// Setpoints and trajectories hold millimetres in 16 bits.
 const RANGE_M: f64 = 32.0;
 const ESTIMATE_TOLERANCE_M: f64 = 0.1;
+/// In degrees. A drone that is wrong about its heading steers in the wrong direction.
+const YAW_TOLERANCE: f64 = 10.0;
+const TILT_TOLERANCE: f64 = 20.0;
 /// Brushless motors need this long to idle.
-const ARMING_S: f64 = 1.0;
+const LEAST_ARMING_S: f64 = 1.0;
+/// A drone that has not confirmed is asked again this often, for this long.
+const ARMING_PERIOD_S: f64 = 0.3;
+const MOST_ARMING_S: f64 = 4.0;
 /// The time to settle after the climb.
 const LEAST_SETTLING_S: f64 = 0.3;
 const MOST_SETTLING_S: f64 = 3.0;
@@ -29,11 +35,19 @@ pub struct TakeOff {
     pub duration_s: f64,
 }
 
+/// An estimate that is not a number is within nothing.
+fn is_within(error: f64, tolerance: f64) -> bool {
+    error <= tolerance
+}
+
 impl Pilot {
     /// Takes off all the drones that are asked to, or none. An error has a line for each reason.
     pub fn take_off(&mut self, request: TakeOff) -> Result<(), String> {
         if self.is_landing {
             return Err("the fleet is landing".into());
+        }
+        if self.has_found_drones() {
+            return Err("drones were found in the air, and have not been taken over yet".into());
         }
         let workspace = self.problem.world().workspace();
         if workspace.min.coords.amax().max(workspace.max.coords.amax()) > RANGE_M {
@@ -56,11 +70,12 @@ impl Pilot {
             return Err(why);
         }
         for (&index, climb) in asked.iter().zip(climbs) {
+            self.enter(index, Stage::Boarding, vec![climb]);
+            self.drones[index].yaw = self.heading(index);
             let drone = &mut self.drones[index];
             (drone.climb, drone.least_climb_s) = (climb, request.duration_s);
             (drone.trouble, drone.is_blind) = (None, false);
             (drone.astray_since_s, drone.drained_since_s) = (None, None);
-            drone.enter(Stage::Boarding, vec![climb]);
             if let Some(low) =
                 self.reports[index].telemetry.filter(|it| it.battery_v < drone.member.voltage_warning)
             {
@@ -99,7 +114,7 @@ impl Pilot {
             _ => None,
         };
         let fleet: Vec<_> = (0..self.drones.len()).filter_map(hover).collect();
-        self.problem.restarted(&fleet, self.is_first_flight()).map(drop).map_err(|error| error.to_string())
+        self.problem.restarted(&fleet, self.keeps_goals).map(drop).map_err(|error| error.to_string())
     }
 
     fn way_up(&self, index: usize, height_m: Option<f64>) -> Result<Segment, String> {
@@ -115,7 +130,7 @@ impl Pilot {
         if hover.z <= pad.z {
             return Err(format!("it stands at {}, which is not below {}", show(&pad), show(&hover)));
         }
-        if self.is_obstructed(hover, pad) {
+        if is_obstructed(self.problem.world(), hover, pad) {
             return Err(format!("an obstacle is on its way up to {}", show(&hover)));
         }
         let climb = Segment::new(pad, hover);
@@ -126,18 +141,18 @@ impl Pilot {
     }
 
     fn measured_pad(&self, index: usize) -> Result<Point, String> {
-        let (drone, topic) = (&self.drones[index], &self.rules.topics[index]);
+        let (drone, source) = (&self.drones[index], self.pose_source(index));
         if let Link::Down(why) = &self.reports[index].link {
             return Err(why.clone());
         }
         if let Some(frame) = &self.reports[index].wrong_frame {
             return Err(format!(
-                "its poses on {topic} are in the frame {frame:.80}, not {}",
+                "its poses {source} are in the frame {frame:.80}, not {}",
                 drone.member.frame
             ));
         }
         let Some(position) = self.fresh_pose(index).map(|pose| pose.position) else {
-            return Err(format!("it has no fresh pose on {topic}"));
+            return Err(format!("it has no fresh pose {source}"));
         };
         let expected = if drone.has_flown { drone.space[0].from } else { drone.member.pad };
         let is_near = |point: Point| (point - expected).norm() <= self.rules.pad_tolerance_m;
@@ -145,10 +160,10 @@ impl Pilot {
         if is_near(position) || (position - drone.member.pad).norm() <= self.rules.pad_tolerance_m {
             Ok(position)
         } else if is_near(position / 1000.0) && position.coords.amax() > RANGE_M / 4.0 {
-            Err(format!("its pose on {topic} is {}, which must be millimetres, not metres", show(&position)))
+            Err(format!("its pose {source} is {}, which must be millimetres, not metres", show(&position)))
         } else {
             Err(format!(
-                "its pose on {topic} is {}, which is {:.2} m from where it is expected, {}",
+                "its pose {source} is {}, which is {:.2} m from where it is expected, {}",
                 show(&position),
                 (position - expected).norm(),
                 show(&expected)
@@ -160,7 +175,7 @@ impl Pilot {
         let member = &self.drones[index].member;
         let telemetry =
             self.fresh_telemetry(index).ok_or_else(|| format!("no answer from {}", member.uri))?;
-        if telemetry.supervisor & (Telemetry::LOCKED | Telemetry::TUMBLED) != 0 {
+        if self.drones[index].is_to_stop || telemetry.has(Telemetry::LOCKED | Telemetry::TUMBLED) {
             return Err("it is locked or upside down; restart it".into());
         }
         if telemetry.battery_v < member.voltage_critical {
@@ -169,34 +184,34 @@ impl Pilot {
                 telemetry.battery_v, member.voltage_critical
             ));
         }
-        match telemetry.estimate.filter(|estimate| (estimate - pad).norm() > ESTIMATE_TOLERANCE_M) {
-            Some(estimate) => {
-                Err(format!("it believes that it is at {}, not {}", show(&estimate), show(&pad)))
-            }
-            None => Ok(()),
+        if let Some(estimate) =
+            telemetry.estimate.filter(|it| !is_within((it - pad).norm(), ESTIMATE_TOLERANCE_M))
+        {
+            return Err(format!("it believes that it is at {}, not {}", show(&estimate), show(&pad)));
         }
+        let Some(pose) = self.fresh_pose(index) else { return Ok(()) };
+        if let Some(tilt) = pose.tilt().map(f64::to_degrees).filter(|&tilt| tilt > TILT_TOLERANCE) {
+            return Err(format!("its pose is tilted by {tilt:.0}°; is its body defined with z up?"));
+        }
+        let disagrees = |&yaw: &f64| telemetry.yaw_error(yaw).is_some_and(|it| !is_within(it, YAW_TOLERANCE));
+        telemetry.yaw.zip(pose.yaw().filter(disagrees)).map_or(Ok(()), |(believed, seen)| {
+            let [believed, seen] = [believed, seen].map(f64::to_degrees);
+            Err(format!("it believes that its yaw is {believed:.0}°, not {seen:.0}°"))
+        })
     }
 
     pub(super) fn go_on_climbing(&mut self, index: usize, executor: &mut Executor) {
         let (drone, now_s) = (&self.drones[index], self.now_s);
-        let (climb, least_s) = (drone.climb, drone.least_climb_s);
-        let is_clear = || !self.is_crossed(index, &climb, f64::INFINITY) && !self.is_closed(&climb);
+        let climb = drone.climb;
         match drone.stage {
-            Stage::Boarding if !drone.needs_boxes && is_clear() => {
-                self.commands.push((index, Command::Arm(true)));
-                self.drones[index].stage = Stage::Arming { until_s: now_s + ARMING_S };
+            Stage::Boarding if drone.is_reserved && !self.is_crossed(&climb) && !self.is_closed(&climb) => {
+                self.enter(index, Stage::Arming { asked_s: f64::NEG_INFINITY }, vec![climb]);
             }
-            Stage::Arming { until_s } if now_s >= until_s => {
-                let (from_s, mut gentle) = (now_s + 2.0 * self.upload_s(), self.dynamics);
-                gentle.max_speed = gentle.max_speed.min(VERTICAL_SPEED);
-                let curve = Curve::join(State::at(climb.from), from_s, climb.to, least_s, &gentle);
-                (self.drones[index].stage, self.drones[index].reference) = (Stage::Climbing, curve.clone());
-                self.commands.push((index, Command::Follow { curve, from_s }));
-            }
+            Stage::Arming { asked_s } => self.go_on_arming(index, asked_s),
             Stage::Climbing if now_s >= drone.reference.end_s() + LEAST_SETTLING_S => {
                 let error_m = self.tracking_error(index).map_or(f64::INFINITY, |error| error.norm());
                 if error_m <= self.tracking_margin_m() {
-                    self.drones[index].enter(Stage::Parked, vec![Segment::at(climb.to)]);
+                    self.enter(index, Stage::Parked, vec![Segment::at(climb.to)]);
                     self.join_flight(index, executor);
                 } else if now_s >= drone.reference.end_s() + MOST_SETTLING_S {
                     self.give_up_on(index, format!("it hovers {error_m:.2} m from where it should"));
@@ -206,13 +221,40 @@ impl Pilot {
         }
     }
 
+    /// It climbs once its telemetry says that it can fly. Until then it would ignore a trajectory.
+    fn go_on_arming(&mut self, index: usize, asked_s: f64) {
+        let (drone, telemetry) = (&self.drones[index], self.fresh_telemetry(index));
+        let says = |bits| telemetry.is_some_and(|it| it.time_s > drone.entered_s && it.has(bits));
+        let (is_armed, waited_s) = (says(Telemetry::CAN_FLY), self.now_s - drone.entered_s);
+        if is_armed && waited_s >= LEAST_ARMING_S {
+            self.climb(index, drone.climb.from);
+        } else if waited_s >= MOST_ARMING_S {
+            let cause = if says(Telemetry::CRASHED) { ", as it is still in its crashed state" } else { "" };
+            self.give_up_on(index, format!("it did not arm{cause}"));
+        } else if !is_armed && self.now_s - asked_s >= ARMING_PERIOD_S {
+            self.commands.push((index, Command::Arm(true)));
+            self.drones[index].stage = Stage::Arming { asked_s: self.now_s };
+        }
+    }
+
+    /// Sends a drone from rest at `from` to where it first hovers.
+    pub(super) fn climb(&mut self, index: usize, from: Point) {
+        let (from_s, mut gentle) = (self.earliest_start_s(), self.dynamics);
+        gentle.max_speed = gentle.max_speed.min(VERTICAL_SPEED);
+        let drone = &mut self.drones[index];
+        let curve = Curve::join(State::at(from), from_s, drone.climb.to, drone.least_climb_s, &gentle);
+        drone.reference = Curve::resting(from);
+        self.send_curve(index, &curve, from_s);
+        self.enter(index, Stage::Climbing, vec![Segment::new(from, curve.end())]);
+    }
+
     /// Gives a hovering drone to the flight that is under way, if one is.
     fn join_flight(&mut self, index: usize, executor: &mut Executor) {
         if self.flight.is_none() || self.is_landing {
             return;
         }
-        self.set_boxes(index, Vec::new(), executor);
         let (drone, task) = (&self.drones[index], &self.problem.tasks()[index]);
+        executor.release(&task.name);
         if let Err(refusal) = executor.place_robot(&task.name, &drone.climb.to) {
             return self.give_up_on(index, format!("it cannot join the fleet: {refusal}"));
         }
@@ -222,6 +264,6 @@ impl Pilot {
         {
             tracing::warn!("{:?} stays where it is: {:?}", task.name, refusal.to_string());
         }
-        self.hand_over(index, executor);
+        self.hand_over(executor);
     }
 }

@@ -93,7 +93,10 @@ impl Hall {
         let mut rng = Pcg64Mcg::seed_from_u64(seed);
         let drone = |member: &Member| {
             let id = member.uri.on_air().map_or(0, |(.., id)| id);
-            SimulatedDrone::new(member.pad, id, rng.random())
+            let mut drone = SimulatedDrone::new(member.pad, id, rng.random());
+            drone.defects.mass_kg = member.mass_kg.unwrap_or(drone.defects.mass_kg);
+            drone.defects.deck = member.positions_itself.then_some(Deck::Lighthouse);
+            drone
         };
         Self(Arc::new(Mutex::new(Inside {
             drones: lab.members.iter().map(drone).collect(),

@@ -1,0 +1,155 @@
+//! What the Crazyflie's firmware demands of a pilot.
+
+use hplan_flight::drones::{Lab, Mode, SimulatedDrone, TakeOff};
+
+use crate::flights::SWAP;
+use crate::rig::{MODES, Rig, TRAFFIC, assert_says};
+use crate::room;
+
+const ALONE: &str = "robots: [{name: a, start: [0, 0, 1.2], goals: [[2.8, 1.4, 1.2]]}]";
+
+fn alone(mode: Mode, change: impl FnOnce(&mut Lab)) -> Rig {
+    let problem = room(ALONE);
+    let mut lab = Lab::below_starts(&problem, 1);
+    change(&mut lab);
+    Rig::with(&problem, lab, mode, TRAFFIC)
+}
+
+async fn fly(rig: &mut Rig) {
+    rig.launch().await;
+    rig.arrive().await;
+    rig.land().await;
+    rig.assert_landed_well();
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_first_flight_needs_the_controller_that_is_selected_for_it() {
+    for mode in MODES {
+        fly(&mut alone(mode, |_| {})).await;
+        let mut rig =
+            alone(mode, |lab| lab.members[0].parameters.retain(|name, _| name != "stabilizer.controller"));
+        rig.connect().await;
+        rig.pilot.take_off(TakeOff::default()).unwrap();
+        rig.until("the firmware's own controller to lag", |rig| !rig.troubles().is_empty()).await;
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_heavy_drone_keeps_its_height_once_its_mass_is_given() {
+    let mut sags_m = Vec::new();
+    for is_given in [true, false] {
+        let mut rig = alone(Mode::Upload, |lab| {
+            lab.members.iter_mut().filter(|_| is_given).for_each(|it| it.set_mass(0.034))
+        });
+        rig.spoil(0, |it| it.mass_kg = 0.034);
+        rig.launch().await;
+        sags_m.push(1.2 - rig.position(0).z);
+    }
+    assert!(sags_m[0].abs() < 0.015 && sags_m[1] > 0.025, "{sags_m:?}");
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_mode_that_is_chosen_outlasts_a_gap_in_the_radio() {
+    let mode = TRAFFIC.choose(&Lab::below_starts(&room(ALONE), 1), None).unwrap();
+    let mut rig = alone(mode, |_| {});
+    rig.launch().await;
+    rig.until("it to move", |rig| rig.position(0).coords.xy().norm() > 0.7).await;
+    // This step's trajectory has begun, and the next is not yet due.
+    let step = rig.simulation.executor().step();
+    rig.until("the next step", |rig| rig.simulation.executor().step() > step).await;
+    rig.pass(0.45).await;
+    rig.spoil(0, |it| it.is_out_of_range = true);
+    rig.pass(0.4).await;
+    rig.spoil(0, |it| it.is_out_of_range = false);
+    rig.arrive().await;
+    rig.land().await;
+    rig.assert_landed_well();
+}
+
+#[tokio::test(start_paused = true)]
+async fn drones_fly_whichever_way_they_face_and_keep_that_heading() {
+    let yaws = [45.0_f64, -90.0, 180.0].map(f64::to_radians);
+    for mode in MODES {
+        let mut rig = Rig::new(&room(SWAP), mode);
+        (0..3).for_each(|index| rig.hall.drone(index, |drone| drone.set_yaw(yaws[index])));
+        fly(&mut rig).await;
+        for (index, yaw) in yaws.into_iter().enumerate() {
+            assert!(
+                (rig.hall.drone(index, |drone| drone.yaw()) - yaw).cos() > 0.99,
+                "{mode:?}, drone {index}"
+            );
+        }
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_drone_that_faces_along_x_flies_on_positions_alone() {
+    for mode in MODES {
+        let mut rig = alone(mode, |_| {});
+        rig.hides_orientations = true;
+        fly(&mut rig).await;
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn take_off_is_refused_while_a_drone_is_wrong_about_its_attitude() {
+    let mut rig = alone(Mode::Upload, |_| {});
+    rig.connect().await;
+    rig.hall.drone(0, |drone| drone.set_yaw(90.0_f64.to_radians()));
+    rig.pass(0.02).await;
+    assert_says(
+        &rig.pilot.take_off(TakeOff::default()).unwrap_err(),
+        &["a: it believes that its yaw", "not 90°"],
+    );
+    rig.hidden.push(0);
+    // A body that was defined with y up.
+    rig.board.see(0, rig.position(0), [0.5_f64.sqrt(), 0.0, 0.0, 0.5_f64.sqrt()], 0.0);
+    rig.frame().await;
+    assert_says(&rig.pilot.take_off(TakeOff::default()).unwrap_err(), &["tilted by 90°"]);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_drone_that_crashed_and_was_righted_is_recovered() {
+    for (mode, arms_itself) in MODES.into_iter().zip([false, true]) {
+        let mut rig = alone(mode, |_| {});
+        rig.spoil(0, |it| it.arms_itself = arms_itself);
+        rig.hall.drone(0, SimulatedDrone::crash);
+        fly(&mut rig).await;
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_drone_that_does_not_confirm_arming_is_left_on_the_ground() {
+    let mut rig = Rig::new(&room(SWAP), Mode::Upload);
+    rig.spoil(1, |it| it.refuses_arming = true);
+    rig.launch().await;
+    assert_eq!((rig.doing(1), rig.troubles()), ("on the ground", vec!["b: it did not arm".to_owned()]));
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_streamed_landing_keeps_the_motors_on_and_leaves_the_drone_unlocked() {
+    let mut rig = alone(Mode::Stream, |_| {});
+    rig.spoil(0, |it| it.arms_itself = true);
+    fly(&mut rig).await;
+    rig.pass(6.0).await;
+    rig.assert_landed_well();
+    assert!(!rig.hall.drone(0, |drone| drone.are_motors_on()));
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_fleet_that_positions_itself_needs_no_motion_capture() {
+    for mode in MODES {
+        let problem = room(SWAP);
+        let mut lab = Lab::below_starts(&problem, 3);
+        lab.members.iter_mut().for_each(|member| member.positions_itself = true);
+        let mut rig = Rig::with(&problem, lab, mode, TRAFFIC);
+        rig.launch().await;
+        rig.arrive().await;
+        rig.assert_at(0, [5.6, 2.1, 1.2]);
+        // Its reports go on, and only their variance shows that they are guesses.
+        rig.spoil(2, |it| it.is_deck_blind = true);
+        rig.until("it to land", |rig| rig.position(2).z == 0.0).await;
+        rig.land().await;
+        assert_eq!(rig.troubles(), ["c: its pose is lost from its deck"]);
+    }
+}
