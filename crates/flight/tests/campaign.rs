@@ -157,7 +157,8 @@ impl Flight<'_> {
             let has_fallen = breach.drones.iter().any(|&index| self.rig.is_locked(index));
             let cause =
                 if has_fallen { "breaches by a fall, without setpoints" } else { "breaches by blind drift" };
-            println!("seed {}: {what}: {cause}", self.seed);
+            let drift_m = (breach.positions[0] - sent_a).norm().max((breach.positions[1] - sent_b).norm());
+            println!("seed {}: {what}: {cause}, {drift_m:.2} m from its space", self.seed);
             self.tally.count(cause, 1);
         }
     }

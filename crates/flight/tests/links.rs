@@ -114,6 +114,13 @@ async fn a_restarted_bridge_lands_its_drones_or_resumes_the_scenario_if_told_to(
     rig.until("the landing", |rig| rig.pilot.is_down()).await;
     rig.assert_landed_well();
 
+    // The call comes before any drone has answered.
+    let mut rig = restarted(Mode::Upload, 1.0, AfterRestart::Hover).await;
+    rig.frame().await;
+    assert_eq!(rig.doing(0), "found in the air");
+    rig.land().await;
+    rig.assert_landed_well();
+
     let mut rig = restarted(Mode::Upload, 1.0, AfterRestart::Resume).await;
     rig.until("a new flight", |rig| rig.pilot.is_flying()).await;
     rig.arrive().await;

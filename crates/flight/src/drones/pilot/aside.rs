@@ -30,10 +30,12 @@ impl Search {
     pub fn run(self) -> Ways {
         let Self { mut site, seekers } = self;
         let find = |seeker: Seeker| {
-            // A hop is quickest. A whole fleet keeps to the roadmap, which packs it best on the floor.
-            let is_urgent = seeker.is_in_trouble || seeker.is_desperate;
-            let hop = is_urgent.then(|| hop(&site, &seeker)).flatten();
-            let way = hop.map(|top| vec![top]).or_else(|| along_roadmap(&site, &seeker));
+            // A hop is quickest. A whole fleet prefers the roadmap, which packs it best on the floor.
+            let hop = || hop(&site, &seeker).map(|top| vec![top]);
+            let way = match seeker.is_in_trouble {
+                true => hop().or_else(|| along_roadmap(&site, &seeker)),
+                false => along_roadmap(&site, &seeker).or_else(hop),
+            };
             way.iter().for_each(|way| site.claim(seeker.index, &seeker.space_along(way)));
             (seeker, way)
         };

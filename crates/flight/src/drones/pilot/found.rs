@@ -29,6 +29,13 @@ impl Pilot {
         self.drones.iter().any(|drone| matches!(drone.stage, Stage::Found { .. }))
     }
 
+    /// Whether a drone that is still connecting is seen in the air.
+    pub(super) fn is_unheard_in_air(&self, index: usize) -> bool {
+        self.reports[index].link == Link::Connecting
+            && self.fresh_pose(index).is_some()
+            && !self.is_seen_on_ground(index)
+    }
+
     pub(super) fn take_over_found_drones(&mut self) {
         let mut is_any_flying = self.has_found_drones();
         let mut unheard = Vec::new();
@@ -74,8 +81,11 @@ impl Pilot {
         tracing::warn!("{:?} is in the air already", self.drones[index].member.name);
         self.enter(index, Stage::Found { is_held: false }, self.drones[index].space.clone());
         self.drones[index].has_flown = true;
-        self.keeps_goals &= self.rules.after_restart == AfterRestart::Resume;
-        self.is_landing |= self.rules.after_restart == AfterRestart::Land;
+        // One that has only just landed is no sign of a restart.
+        if !self.is_seen_on_ground(index) {
+            self.keeps_goals &= self.rules.after_restart == AfterRestart::Resume;
+            self.is_landing |= self.rules.after_restart == AfterRestart::Land;
+        }
     }
 
     /// `is_quiet` says that every drone's place is known, and none is moving.

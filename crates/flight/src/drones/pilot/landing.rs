@@ -11,7 +11,7 @@ use hplan_world::{Point, Segment};
 
 use super::aside::{Search, Ways};
 use super::site::{Blocker, Seeker, Site};
-use super::{Drone, Pilot, Stage, VERTICAL_SPEED};
+use super::{AfterRestart, Drone, Pilot, Stage, VERTICAL_SPEED};
 use crate::drones::board::Command;
 use crate::{Curve, State};
 
@@ -61,6 +61,8 @@ impl Pilot {
     /// Stops the fleet, and lands each drone where it is or at the nearest free place.
     pub fn land_all(&mut self) {
         self.is_landing = !self.is_down();
+        // Those that have yet to answer may turn out to be in the air.
+        self.rules.after_restart = AfterRestart::Land;
     }
 
     /// Takes one drone out of the fleet, and lands it where it is once the space below is clear.

@@ -11,6 +11,8 @@ use crate::drones::board::{Command, Telemetry};
 const STILL_FLYING_S: f64 = 2.5;
 /// A drone that does not answer may only have touched the ground, so it must stay there this long.
 const LYING_S: f64 = 2.0;
+/// An estimate that has had no poses is on the floor if it is this near it.
+const LANDED_M: f64 = 0.25;
 /// How long a landing fleet waits for a drone that may be in the air to answer again.
 const AWAITED_S: f64 = 10.0;
 const UNCONFIRMED: &str = "it was told to cut its motors, and has not confirmed that";
@@ -66,7 +68,14 @@ impl Pilot {
                 self.lose(index, self.now_s)
             }
             Stage::Descending { until_s } if self.now_s >= until_s => {
-                self.lose(index, until_s + STILL_FLYING_S)
+                // One that believes it is down has obeyed, and needs no more of its curve.
+                let is_down =
+                    self.whereabouts(index).is_some_and(|here| here.z <= drone.floor_m() + LANDED_M);
+                let is_kept = |motion: &Segment| !is_down || *motion == drone.column(motion.from);
+                let strays = &drone.space[drone.space.len() - drone.strays..];
+                let space =
+                    drone.space.iter().filter(|it| is_kept(it) || strays.contains(it)).copied().collect();
+                self.enter(index, Stage::Lost { retry_s: until_s + STILL_FLYING_S }, space);
             }
             // It did not hear that it was to stop its motors.
             Stage::Grounded if drone.trouble.is_some() && flies_after(drone.entered_s + STILL_FLYING_S) => {

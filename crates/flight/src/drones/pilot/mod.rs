@@ -270,14 +270,15 @@ impl Pilot {
     pub fn is_down(&self) -> bool {
         self.drones.iter().enumerate().all(|(index, drone)| match drone.stage {
             Stage::Lost { .. } => !self.is_awaited(index),
-            stage => stage == Stage::Grounded,
+            stage => stage == Stage::Grounded && !self.is_unheard_in_air(index),
         })
     }
 
     /// Each drone's name, what it is doing, and what went wrong with it.
     pub fn status(&self) -> impl Iterator<Item = (&str, &'static str, Option<&str>)> {
-        self.drones.iter().map(|drone| {
+        self.drones.iter().enumerate().map(|(index, drone)| {
             let doing = match drone.stage {
+                Stage::Grounded if self.is_unheard_in_air(index) => "found in the air",
                 Stage::Grounded => "on the ground",
                 Stage::Boarding | Stage::Arming { .. } | Stage::Climbing => "taking off",
                 Stage::Found { .. } => "found in the air",
