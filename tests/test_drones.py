@@ -218,7 +218,7 @@ def test_the_crazyswarm2_backend_drives_a_server(tmp_path):
         client.call(Land, "hplan/all/land")
         wait_until(lambda: "cf1/notify_setpoints_stop" in server.calls, "the landing", timeout_s=60)
         own = [call for call in server.calls if call.startswith("cf1/")]
-        assert own[:2] == ["cf1/arm", "cf1/notify_setpoints_stop"]
+        assert own[:3] == ["cf1/arm", "cf1/arm", "cf1/notify_setpoints_stop"]
         assert server.at["cf1"][2] < 0.01
         assert "cf2/emergency" in server.calls
         assert "cf1/emergency" not in server.calls

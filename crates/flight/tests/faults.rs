@@ -1,5 +1,5 @@
 use hplan_flight::drones::{Lab, Mode, TakeOff, Traffic};
-use hplan_world::{Point, Vector};
+use hplan_world::{Point, Segment, Vector};
 
 use crate::rig::{MODES, Rig, TRAFFIC, assert_says};
 use crate::{SEPARATIONS, room, room_with};
@@ -186,6 +186,24 @@ async fn a_drone_in_trouble_waits_for_the_one_below_to_leave() {
     rig.until("the landing", |rig| rig.doing(0) == "on the ground").await;
     rig.assert_at(0, [1.4, 1.4, 0.0]);
     assert_eq!(rig.doing(1), "flying");
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_drone_whose_move_is_taken_back_as_it_sets_off_stays_on_its_curve() {
+    for hundredths in 78..98 {
+        let mut rig =
+            Rig::new(&room("robots: [{name: a, start: [0, 0, 1.2], goals: [[2.8, 0, 1.2]]}]"), Mode::Upload);
+        rig.launch().await;
+        rig.until("its first move", |rig| rig.pilot.reference(0).end().x > 0.0).await;
+        rig.pass(f64::from(hundredths) / 100.0).await;
+        let ahead = Segment::at(Point::new(0.7, 0.0, 1.2));
+        rig.simulation.executor_mut().reserve("other", &[ahead], &[]).unwrap();
+        rig.frame().await;
+        let jerk = rig.pilot.reference(0).pieces().iter().map(|piece| piece.jerk.norm()).fold(0.0, f64::max);
+        assert!(jerk < 12.0, "{hundredths}: {jerk}");
+        rig.pass(3.0).await;
+        assert!(rig.worst_error_m < 0.07, "{hundredths}: {}", rig.worst_error_m);
+    }
 }
 
 /// Two drones that come to hover one above the other.

@@ -50,20 +50,59 @@ async fn a_heavy_drone_keeps_its_height_once_its_mass_is_given() {
 
 #[tokio::test(start_paused = true)]
 async fn the_mode_that_is_chosen_outlasts_a_gap_in_the_radio() {
-    let mode = TRAFFIC.choose(&Lab::below_starts(&room(ALONE), 1), None).unwrap();
-    let mut rig = alone(mode, |_| {});
-    rig.launch().await;
-    rig.until("it to move", |rig| rig.position(0).coords.xy().norm() > 0.7).await;
-    // This step's trajectory has begun, and the next is not yet due.
-    let step = rig.simulation.executor().step();
-    rig.until("the next step", |rig| rig.simulation.executor().step() > step).await;
-    rig.pass(0.45).await;
-    rig.spoil(0, |it| it.is_out_of_range = true);
-    rig.pass(0.4).await;
-    rig.spoil(0, |it| it.is_out_of_range = false);
-    rig.arrive().await;
-    rig.land().await;
-    rig.assert_landed_well();
+    let chosen = TRAFFIC.choose(&Lab::below_starts(&room(ALONE), 1), None).unwrap();
+    let mut errors_m = Vec::new();
+    for mode in [chosen, Mode::Stream] {
+        let mut rig = alone(mode, |_| {});
+        rig.launch().await;
+        rig.until("it to move", |rig| rig.position(0).coords.xy().norm() > 0.7).await;
+        let step = rig.simulation.executor().step();
+        rig.until("the next step", |rig| rig.simulation.executor().step() > step).await;
+        // This step's trajectory has then begun, and the next is not yet due.
+        rig.pass(0.45).await;
+        rig.spoil(0, |it| it.is_out_of_range = true);
+        rig.pass(0.4).await;
+        rig.spoil(0, |it| it.is_out_of_range = false);
+        rig.pass(3.0).await;
+        errors_m.push(rig.worst_error_m);
+    }
+    assert!(errors_m[0] < 0.1 && errors_m[1] > errors_m[0], "{errors_m:?}");
+}
+
+#[tokio::test(start_paused = true)]
+async fn poses_correct_a_heading_that_goes_wrong_in_the_air() {
+    for mode in MODES {
+        let mut rig = alone(mode, |_| {});
+        rig.launch().await;
+        rig.hall.drone(0, |drone| drone.set_yaw(0.4));
+        rig.arrive().await;
+        rig.pass(5.0).await;
+        assert!(rig.hall.drone(0, |drone| drone.yaw()).abs() < 0.1, "{mode:?}");
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_drone_with_one_marker_that_faces_the_wrong_way_is_stopped_near_its_pad() {
+    let mut rig = alone(Mode::Upload, |_| {});
+    rig.hides_orientations = true;
+    rig.hall.drone(0, |drone| drone.set_yaw(std::f64::consts::PI));
+    rig.connect().await;
+    rig.pilot.take_off(TakeOff { duration_s: 8.0, ..TakeOff::default() }).unwrap();
+    rig.until("it to give up", |rig| rig.pilot.is_down()).await;
+    assert_says(&rig.troubles().concat(), &["it missed its take-off"]);
+    assert!(rig.position(0).coords.norm() < 1.0 && !rig.is_locked(0), "{}", rig.position(0));
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_second_take_off_does_not_meet_the_moment_when_the_firmware_disarms() {
+    for tenths in 26..36 {
+        let mut rig = Rig::new(&room("robots: [{name: a, start: [0, 0, 0.5], goals: []}]"), Mode::Upload);
+        rig.spoil(0, |it| it.arms_itself = true);
+        fly(&mut rig).await;
+        rig.pass(f64::from(tenths) / 10.0).await;
+        rig.pilot.take_off(TakeOff::default()).unwrap();
+        rig.until("the second flight", |rig| rig.pilot.is_flying()).await;
+    }
 }
 
 #[tokio::test(start_paused = true)]
@@ -128,7 +167,10 @@ async fn a_drone_that_does_not_confirm_arming_is_left_on_the_ground() {
 
 #[tokio::test(start_paused = true)]
 async fn a_streamed_landing_keeps_the_motors_on_and_leaves_the_drone_unlocked() {
-    let mut rig = alone(Mode::Stream, |_| {});
+    // On a busy radio, two packets for one drone are far enough apart to leave a gap.
+    let robot = |n| format!("{{name: d{n}, start: [{}, 0, 0.5], goals: []}}", f64::from(n) * 0.7);
+    let robots: Vec<String> = (0..8).map(robot).collect();
+    let mut rig = Rig::new(&room(&format!("robots: [{}]", robots.join(", "))), Mode::Stream);
     rig.spoil(0, |it| it.arms_itself = true);
     fly(&mut rig).await;
     rig.pass(6.0).await;
@@ -148,6 +190,8 @@ async fn a_fleet_that_positions_itself_needs_no_motion_capture() {
         rig.assert_at(0, [5.6, 2.1, 1.2]);
         // Its reports go on, and only their variance shows that they are guesses.
         rig.spoil(2, |it| it.is_deck_blind = true);
+        rig.pass(2.5).await;
+        assert_eq!(rig.doing(2), "landing");
         rig.until("it to land", |rig| rig.position(2).z == 0.0).await;
         rig.land().await;
         assert_eq!(rig.troubles(), ["c: its pose is lost from its deck"]);

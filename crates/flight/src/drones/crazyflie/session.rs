@@ -29,8 +29,10 @@ const TELEMETRY_PERIOD_MS: u64 = 100;
 const POSITION: [&str; 6] =
     ["stateEstimate.x", "stateEstimate.y", "stateEstimate.z", "kalman.varX", "kalman.varY", "kalman.varZ"];
 const POSITION_PERIOD_MS: u64 = 40;
-/// In m². An estimate that is less sure than this has lost its base stations or anchors.
-const MOST_VARIANCE: f64 = 0.01;
+/// An estimate has lost its base stations or anchors if its variance is so many times what it was on
+/// the ground. That limit is kept between these two, in m².
+const VARIANCE_GROWTH: f64 = 10.0;
+const VARIANCE_LIMITS: [f64; 2] = [5e-4, 0.01];
 /// A drone that restarts forgets what it was to report, though its link may stay up.
 const SILENCE: Duration = Duration::from_secs(2);
 /// A link queues all that it is given. During a dropout of this long or more, setpoints and poses
@@ -180,10 +182,15 @@ impl Session<'_> {
     }
 
     async fn hear_positions(&self, log: &LogStream) -> Result<()> {
+        let (board, [least, most]) = (&self.shared.driver.board, VARIANCE_LIMITS);
+        let mut limits = [most; 3];
         loop {
             let [x, y, z, variances @ ..] = next_values(log, POSITION).await?;
-            if variances.iter().all(|&variance| variance <= MOST_VARIANCE) {
-                self.shared.driver.board.see(self.index, Point::new(x, y, z), [f64::NAN; 4], 0.0);
+            if board.reports()[self.index].telemetry.is_some_and(|it| !it.has(Telemetry::FLYING)) {
+                limits = variances.map(|variance| (VARIANCE_GROWTH * variance).clamp(least, most));
+            }
+            if variances.iter().zip(limits).all(|(&variance, limit)| variance <= limit) {
+                board.see(self.index, Point::new(x, y, z), [f64::NAN; 4], 0.0);
             }
         }
     }

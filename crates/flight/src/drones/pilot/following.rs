@@ -10,7 +10,7 @@ use std::collections::HashMap;
 use hplan_swarm::{Executor, RobotId};
 use hplan_world::{Point, Problem, Segment, Steps};
 
-use super::{Drone, Pilot, Stage};
+use super::{Drone, LEAST_JOIN_S, Pilot, Stage};
 use crate::Curve;
 
 /// The part of a step that a trajectory may take to reach its drone. The pilot may be as late again.
@@ -179,7 +179,7 @@ impl Pilot {
             if (regular.position - state.position).norm() + (regular.acceleration - state.acceleration).norm()
                 > 1e-6
             {
-                curve = Curve::join(state, from_s, stop, 0.0, &self.dynamics);
+                curve = Curve::join(state, from_s, stop, LEAST_JOIN_S, &self.dynamics);
                 self.drones[index].window.detour_until_s = curve.end_s();
             }
             self.send_curve(index, &curve, from_s);

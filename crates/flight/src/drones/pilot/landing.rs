@@ -11,7 +11,7 @@ use hplan_world::{Point, Segment};
 
 use super::aside::{Search, Ways};
 use super::site::{Blocker, Seeker, Site};
-use super::{AfterRestart, Drone, Pilot, Stage, VERTICAL_SPEED};
+use super::{AfterRestart, Drone, LEAST_JOIN_S, Pilot, Stage, VERTICAL_SPEED};
 use crate::drones::board::Command;
 use crate::{Curve, State};
 
@@ -179,7 +179,7 @@ impl Pilot {
         let Some(goal) = drone.approach.legs.pop_front() else { return false };
         // The firmware's own curve between two rests differs from this by a hundredth of the way.
         drone.reference =
-            Curve::join(State::at(drone.reference.end()), self.now_s, goal, 0.0, &self.dynamics);
+            Curve::join(State::at(drone.reference.end()), self.now_s, goal, LEAST_JOIN_S, &self.dynamics);
         let duration_s = drone.reference.end_s() - self.now_s;
         self.commands.push((index, Command::GoTo { goal, yaw: drone.yaw, duration_s }));
         true

@@ -29,6 +29,12 @@ impl Pilot {
         (drone.trouble, drone.is_to_stop) = (Some(UNCONFIRMED.into()), true);
     }
 
+    /// Lets a drone drop, without locking it.
+    pub(super) fn disarm_in_air(&mut self, index: usize) {
+        self.commands.push((index, Command::Arm(false)));
+        self.lose(index, self.now_s + STILL_FLYING_S);
+    }
+
     /// If its telemetry after `retry_s` says that it flies, it is landed.
     pub(super) fn lose(&mut self, index: usize, retry_s: f64) {
         self.enter(index, Stage::Lost { retry_s }, self.drones[index].space.clone());

@@ -29,6 +29,8 @@ pub use take_off::TakeOff;
 
 /// Of climbs and descents, in m/s.
 const VERTICAL_SPEED: f64 = 0.5;
+/// However short a way to rest is, it takes this long. A quicker one jerks more than a drone can follow.
+const LEAST_JOIN_S: f64 = 0.9;
 /// A drone this near the ground is on it.
 const TOUCHDOWN_M: f64 = 0.1;
 /// Less would be lost in the noise of any motion capture.
@@ -51,7 +53,7 @@ enum Stage {
     Grounded,
     /// It waits for the flying fleet to clear its way up.
     Boarding,
-    /// It was last told to arm at this time.
+    /// It was told to disarm as this stage began, and last told to arm or disarm at this time.
     Arming {
         asked_s: f64,
     },

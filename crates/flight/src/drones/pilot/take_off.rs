@@ -3,7 +3,7 @@
 use hplan_swarm::Executor;
 use hplan_world::{Point, Segment, show};
 
-use super::{Pilot, Stage, VERTICAL_SPEED, is_obstructed};
+use super::{LEAST_JOIN_S, Pilot, Stage, VERTICAL_SPEED, is_obstructed};
 use crate::drones::board::{Command, Link, Telemetry};
 use crate::{Curve, State};
 
@@ -15,8 +15,8 @@ const ESTIMATE_TOLERANCE_M: f64 = 0.1;
 /// In degrees. A drone that is wrong about its heading steers in the wrong direction.
 const YAW_TOLERANCE: f64 = 10.0;
 const TILT_TOLERANCE: f64 = 20.0;
-/// Brushless motors need this long to idle.
-const LEAST_ARMING_S: f64 = 1.0;
+/// Brushless motors need a second to idle.
+const LEAST_ARMING_S: f64 = ARMING_PERIOD_S + 1.0;
 /// A drone that has not confirmed is asked again this often, for this long.
 const ARMING_PERIOD_S: f64 = 0.3;
 const MOST_ARMING_S: f64 = 4.0;
@@ -205,7 +205,10 @@ impl Pilot {
         let climb = drone.climb;
         match drone.stage {
             Stage::Boarding if drone.is_reserved && !self.is_crossed(&climb) && !self.is_closed(&climb) => {
-                self.enter(index, Stage::Arming { asked_s: f64::NEG_INFINITY }, vec![climb]);
+                // The firmware disarms an idle drone on a timer, and a trajectory that starts just then is
+                // lost. Disarming now starts that timer afresh, even on a drone that arms itself.
+                self.commands.push((index, Command::Arm(false)));
+                self.enter(index, Stage::Arming { asked_s: now_s }, vec![climb]);
             }
             Stage::Arming { asked_s } => self.go_on_arming(index, asked_s),
             Stage::Climbing if now_s >= drone.reference.end_s() + LEAST_SETTLING_S => {
@@ -224,14 +227,15 @@ impl Pilot {
     /// It climbs once its telemetry says that it can fly. Until then it would ignore a trajectory.
     fn go_on_arming(&mut self, index: usize, asked_s: f64) {
         let (drone, telemetry) = (&self.drones[index], self.fresh_telemetry(index));
-        let says = |bits| telemetry.is_some_and(|it| it.time_s > drone.entered_s && it.has(bits));
+        let says =
+            |bits| telemetry.is_some_and(|it| it.time_s > drone.entered_s + ARMING_PERIOD_S && it.has(bits));
         let (is_armed, waited_s) = (says(Telemetry::CAN_FLY), self.now_s - drone.entered_s);
-        if is_armed && waited_s >= LEAST_ARMING_S {
+        if is_armed && asked_s > drone.entered_s && waited_s >= LEAST_ARMING_S {
             self.climb(index, drone.climb.from);
         } else if waited_s >= MOST_ARMING_S {
             let cause = if says(Telemetry::CRASHED) { ", as it is still in its crashed state" } else { "" };
             self.give_up_on(index, format!("it did not arm{cause}"));
-        } else if !is_armed && self.now_s - asked_s >= ARMING_PERIOD_S {
+        } else if (!is_armed || asked_s == drone.entered_s) && self.now_s - asked_s >= ARMING_PERIOD_S {
             self.commands.push((index, Command::Arm(true)));
             self.drones[index].stage = Stage::Arming { asked_s: self.now_s };
         }
@@ -242,7 +246,13 @@ impl Pilot {
         let (from_s, mut gentle) = (self.earliest_start_s(), self.dynamics);
         gentle.max_speed = gentle.max_speed.min(VERTICAL_SPEED);
         let drone = &mut self.drones[index];
-        let curve = Curve::join(State::at(from), from_s, drone.climb.to, drone.least_climb_s, &gentle);
+        let curve = Curve::join(
+            State::at(from),
+            from_s,
+            drone.climb.to,
+            drone.least_climb_s.max(LEAST_JOIN_S),
+            &gentle,
+        );
         drone.reference = Curve::resting(from);
         self.send_curve(index, &curve, from_s);
         self.enter(index, Stage::Climbing, vec![Segment::new(from, curve.end())]);

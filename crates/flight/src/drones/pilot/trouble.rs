@@ -14,6 +14,8 @@ const DRAINED_S: f64 = 2.0;
 const EMPTY_V: f64 = 3.0;
 /// Motors take time to spin up, so a climb may lag by this much.
 const CLIMB_LAG_M: f64 = 0.25;
+/// A Crazyflie can drop from this height unharmed.
+const SAFE_DROP_M: f64 = 0.4;
 
 impl Pilot {
     pub(super) fn tracking_margin_m(&self) -> f64 {
@@ -56,12 +58,25 @@ impl Pilot {
     pub(super) fn give_up_on(&mut self, index: usize, trouble: String) {
         tracing::error!("{:?} is taken out of the fleet: {trouble:?}", self.drones[index].member.name);
         self.drones[index].trouble = Some(trouble);
+        let is_veering = self.is_veering_off_its_pad(index);
         self.withdraw(index);
+        if is_veering {
+            self.disarm_in_air(index);
+        }
         if let Some(seen) = self.fresh_pose(index).filter(|_| self.drones[index].stage == Stage::Withdrawn) {
             let drone = &mut self.drones[index];
             drone.occupy([&drone.space[..], &[Segment::at(seen.position)]].concat());
             drone.approach.unsettle();
         }
+    }
+
+    /// A drone that is wrong about its heading steers away from its climb, and would go on doing so
+    /// all through a landing. That cannot be seen beforehand in poses without an orientation.
+    fn is_veering_off_its_pad(&self, index: usize) -> bool {
+        let drone = &self.drones[index];
+        drone.stage == Stage::Climbing
+            && self.tracking_error(index).is_some_and(|error| error.xy().norm() > self.dynamics.margin_m())
+            && self.fresh_pose(index).is_some_and(|pose| pose.position.z < drone.floor_m() + SAFE_DROP_M)
     }
 
     /// Takes a drone out of the fleet, to land where its curve ends or sooner.
