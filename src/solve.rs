@@ -2,12 +2,13 @@
 
 mod flags;
 mod flown;
+mod free;
 
 use std::sync::OnceLock;
 use std::time::Duration;
 
 use hplan_solvers::{Options, Progress, Proof, Solver, Unsolved};
-use hplan_world::{Problem, Record, Stats, Task};
+use hplan_world::{Motion, Problem, Record, Settings, Stats, Task};
 use indicatif::ProgressBar;
 use signal_hook::consts::{SIGINT, SIGTERM};
 
@@ -26,6 +27,9 @@ impl Plan {
         options: &Options,
         progress: &(dyn Fn(Progress) + Sync),
     ) -> Result<Self, Unsolved> {
+        if options.solver == Solver::Auto && problem.settings().motion == Motion::Free {
+            return free::best_flight(problem, options, progress).map(Self::Flown);
+        }
         if options.solver == Solver::Auto && !problem.tasks().iter().all(Task::is_single_trip) {
             return flown::best_flight(problem, options, progress).map(Self::Flown);
         }
@@ -72,7 +76,8 @@ pub fn run(arguments: &Arguments) -> Result<(), Failure> {
     let first_plan = OnceLock::new();
     let outcome = Plan::find(&problem, &options, &|best| {
         first_plan.get_or_init(|| best.elapsed);
-        if arguments.progress { say(describe(&best)) } else { bar.set_message(describe(&best)) }
+        let text = describe(&best, problem.settings());
+        if arguments.progress { say(text) } else { bar.set_message(text) }
     });
     bar.finish_and_clear();
     let plan = outcome.map_err(|unsolved| match unsolved {
@@ -92,9 +97,15 @@ fn ratio(cost: u64, bound: u64) -> f64 {
     if cost == bound { 1.0 } else { cost as f64 / bound as f64 }
 }
 
-fn describe(best: &Progress) -> String {
+fn describe(best: &Progress, settings: &Settings) -> String {
     let (seconds, ratio) = (best.elapsed.as_secs_f64(), ratio(best.sum_of_costs, best.cost_bound));
     let Progress { sum_of_costs, makespan, makespan_bound, .. } = best;
+    if settings.motion == Motion::Free {
+        let last_s = *makespan as f64 * settings.step_s;
+        return format!(
+            "{seconds:.3} s: all are at rest after {last_s:.1} s; the mean time is {ratio:.3} of the bound"
+        );
+    }
     format!(
         "{seconds:.3} s: sum of costs {sum_of_costs} ({ratio:.3} of the bound), makespan {makespan} (bound {makespan_bound})"
     )
@@ -102,15 +113,18 @@ fn describe(best: &Progress) -> String {
 
 fn summarize(problem: &Problem, plan: &Plan, elapsed: Duration, first_plan: Duration) -> String {
     let Stats { makespan, makespan_bound, sum_of_costs, cost_bound, .. } = *plan.stats();
-    let mut summary = format!(
-        "solved: robots {}, in {:.3} s, first plan after {:.3} s\n\
-         makespan      {makespan} steps (bound {makespan_bound})\n\
-         sum of costs  {sum_of_costs} steps (bound {cost_bound}, ratio {:.3})",
-        problem.tasks().len(),
-        elapsed.as_secs_f64(),
-        first_plan.as_secs_f64(),
-        ratio(sum_of_costs, cost_bound),
-    );
+    let (robots, [seconds, first_s]) =
+        (problem.tasks().len(), [elapsed, first_plan].map(|it| it.as_secs_f64()));
+    let mut summary =
+        format!("solved: robots {robots}, in {seconds:.3} s, first plan after {first_s:.3} s\n");
+    summary += &match &plan.stats().flight {
+        Some(flight) => flight.to_string(),
+        None => format!(
+            "makespan      {makespan} steps (bound {makespan_bound})\n\
+             sum of costs  {sum_of_costs} steps (bound {cost_bound}, ratio {:.3})",
+            ratio(sum_of_costs, cost_bound),
+        ),
+    };
     if let Some(proof) = plan.proof() {
         let shapes = if problem.has_exact_shapes() { "" } else { ", with like sizes planned as one" };
         summary += &format!("\noptimal       after {} nodes{shapes}", proof.expanded);

@@ -164,6 +164,8 @@ fn reply(flight: u64, round: u64) -> msg::Reply {
     msg::Reply { question: question(flight, round), ..Default::default() }
 }
 
+const HORIZON: u8 = 5;
+
 fn ending(plan: &msg::Plan) -> Result<Ending, Malformed> {
     match plan.ending {
         GOAL => Ok(Ending::Goal),
@@ -171,6 +173,7 @@ fn ending(plan: &msg::Plan) -> Result<Ending, Malformed> {
         QUEUED => Ok(Ending::Queued),
         BLOCKED => Ok(Ending::Blocked),
         REFUSED => Ok(Ending::Refused),
+        HORIZON => Ok(Ending::Horizon),
         code => Err(Malformed(format!("{code} is not an ending"))),
     }
 }
@@ -182,6 +185,7 @@ fn ending_code(ending: Ending) -> u8 {
         Ending::Queued => QUEUED,
         Ending::Blocked => BLOCKED,
         Ending::Refused => REFUSED,
+        Ending::Horizon => HORIZON,
     }
 }
 
@@ -204,7 +208,8 @@ both_ways!(Charge, charge, copy [robot, ticket, free_from, anchor, stays, route,
     },
     decode {
         goal: charge.has_goal.then(|| charge.goal.decode()).transpose()?,
-        schedule: optional(&charge.schedule)?
+        schedule: optional(&charge.schedule)?,
+        later_goals: Vec::new()
     }
 );
 both_ways!(View, view, copy [cell, joined, from_step], convert [robots, passing, keep_clear, no_fly, avoid],
@@ -215,6 +220,7 @@ both_ways!(View, view, copy [cell, joined, from_step], convert [robots, passing,
     decode {
         flight: view.question.flight,
         round: view.question.round,
+        kinds: Vec::new(),
         reserved: view.reserved.iter().filter(|track| !is_held(track)).map(Decode::decode).collect::<Result<_, _>>()?,
         held: view.reserved.iter().filter(|track| is_held(track)).map(held_motion).collect::<Result<_, _>>()?
     }

@@ -19,15 +19,7 @@ pub fn best_flight(
     options: &Options,
     progress: &dyn Fn(Progress),
 ) -> Result<Record, Unsolved> {
-    let seed = |flight: u64| options.seed.wrapping_add(flight);
-    let mut flights = 0;
-    let mut best = loop {
-        let outcome = fly(problem, options, seed(flights), options.first_plan_limit());
-        flights += 1;
-        if !matches!(outcome, Err(Unsolved::GaveUp(_))) || flights == MAX_STUCK_FLIGHTS {
-            break outcome?;
-        }
-    };
+    let (mut best, flights) = first_flight(problem, options)?;
     let report = |record: &Record| progress(Progress::new(options.began.elapsed(), &record.stats));
     report(&best);
     if options.first {
@@ -38,7 +30,7 @@ pub fn best_flight(
         _ => (record.stats.sum_of_costs, record.stats.makespan),
     };
     for flight in flights..MAX_FLIGHTS {
-        match fly(problem, options, seed(flight), options.improvement_limit()) {
+        match fly(problem, options, flight, options.improvement_limit()) {
             Ok(record) if score(&record) < score(&best) => {
                 report(&record);
                 best = record;
@@ -50,8 +42,20 @@ pub fn best_flight(
     Ok(best)
 }
 
+/// The first flight that does not get stuck, and how many were flown.
+pub fn first_flight(problem: &Problem, options: &Options) -> Result<(Record, u64), Unsolved> {
+    let mut flights = 0;
+    loop {
+        let outcome = fly(problem, options, flights, options.first_plan_limit());
+        flights += 1;
+        if !matches!(outcome, Err(Unsolved::GaveUp(_))) || flights == MAX_STUCK_FLIGHTS {
+            return outcome.map(|record| (record, flights));
+        }
+    }
+}
+
 /// One flight, which must be over by `limit` after the run began.
-fn fly(problem: &Problem, options: &Options, seed: u64, limit: Duration) -> Result<Record, Unsolved> {
+fn fly(problem: &Problem, options: &Options, flight: u64, limit: Duration) -> Result<Record, Unsolved> {
     let check_time = || {
         if options.interrupt.load(Ordering::Relaxed) {
             Err(Unsolved::Interrupted)
@@ -63,7 +67,7 @@ fn fly(problem: &Problem, options: &Options, seed: u64, limit: Duration) -> Resu
     };
     check_time()?;
     let mut seeded = hplan_swarm::Options::default();
-    seeded.seed = seed;
+    seeded.seed = options.seed.wrapping_add(flight);
     let mut simulation = Simulation::new(problem, &seeded);
     loop {
         simulation.step();

@@ -32,7 +32,7 @@ mod shard;
 mod solution;
 
 use hplan_search::{Bound, Failure, Path, Timetable};
-use hplan_world::{InputError, Problem};
+use hplan_world::{InputError, Motion, Problem};
 
 pub use hplan_search::{Branching, McCbs, Objective, Proof};
 use instance::Instance;
@@ -80,6 +80,10 @@ pub fn solve(
     options: &Options,
     progress: &(dyn Fn(Progress) + Sync),
 ) -> Result<Solution, Unsolved> {
+    if problem.settings().motion == Motion::Free {
+        let cause = "this solver plans grid motion; use `--motion grid`, or `hplan solve` without `--solver`";
+        return Err(problem.scenario().refuse("planner.motion", cause).into());
+    }
     // Shards follow goal lists, and say themselves what they do not take.
     if options.solver != Solver::Shard {
         require_single_trips(problem)?;

@@ -25,6 +25,7 @@
 mod aim;
 mod cell;
 mod executor;
+mod free;
 mod joiner;
 mod palette;
 mod region;
@@ -40,6 +41,8 @@ pub use cell::CellPlanner;
 #[doc(hidden)]
 pub use executor::Snapshot;
 pub use executor::{Blockage, Event, Executor, Health, Order, Refusal, RobotId, RobotState, Stuck};
+#[doc(hidden)]
+pub use free::improve_flight;
 #[doc(hidden)]
 pub use palette::load_colour;
 #[doc(hidden)]

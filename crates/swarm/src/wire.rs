@@ -2,7 +2,7 @@
 //! alone; a fleet state holds what has changed since the router last answered.
 
 use hplan_cells::{Cell, Partition, Trip};
-use hplan_world::{Bounds, Point, Segment, Steps, Track, Vertex};
+use hplan_world::{Bounds, Kind, Motion, Point, Segment, Settings, Span, Steps, Track, Vertex};
 
 use crate::RobotId;
 
@@ -14,8 +14,23 @@ pub(crate) const MAX_SCHEDULE: usize = 256;
 pub(crate) const MAX_BOXES: usize = 1000;
 /// The most motions and boxes that may be reserved at once.
 pub(crate) const MAX_RESERVED: usize = 10_000;
+/// The most goals that a cell is told of after a robot's next.
+pub(crate) const MAX_LATER_GOALS: usize = 8;
 /// A new schedule keeps this many of a robot's next moves, as hand-overs for them may be under way.
 pub(crate) const KEPT_MOVES: usize = 3;
+
+/// Free flight has a round about this often, in seconds.
+const FREE_ROUND_S: f64 = 0.2;
+
+/// The time from one round to the next. In free flight that is less than δl, as cells take turns.
+pub fn round_period_s(settings: &Settings) -> f64 {
+    match settings.motion {
+        Motion::Free => {
+            settings.delta_l_s.min(settings.step_s * (FREE_ROUND_S / settings.step_s).round().max(1.0))
+        }
+        _ => settings.delta_l_s,
+    }
+}
 
 /// What the executor sends out in one round.
 #[derive(Clone, Debug)]
@@ -43,6 +58,8 @@ pub struct View {
     pub robots: Vec<Charge>,
     /// The tracks of other robots near it, from `from_step` on.
     pub reserved: Vec<Track>,
+    /// In free flight, the kind of robot on each of those.
+    pub kinds: Vec<Kind>,
     /// More such tracks, of robots that end at a gate and are expected to go on.
     pub passing: Vec<Track>,
     /// Points where a robot is waiting to appear.
@@ -70,6 +87,8 @@ pub struct Charge {
     pub anchor: Vertex,
     /// Its next goal. Without one it may rest anywhere.
     pub goal: Option<Point>,
+    /// In free flight, the first of the goals after that one.
+    pub later_goals: Vec<Point>,
     /// Whether it will stay at that goal, and so gives way to those that only visit.
     pub stays: bool,
     /// Its route from about `anchor`; empty if it has none.
@@ -117,6 +136,8 @@ pub enum Ending {
     Goal,
     /// It is at a gate, for the cell of this vertex to take it on.
     Gate(Vertex),
+    /// In free flight: it reaches as far as the cell looks ahead, or could get.
+    Horizon,
     /// Another robot has its gate or goal first.
     Queued,
     /// The cell found no way.
@@ -258,15 +279,22 @@ impl Ranges<'_> {
             in_order && *highest < self.0.cell_count(),
             "a cell does not exist, or cells are out of order",
         )?;
+        let world = self.0.world();
+        let is_free = world.dynamics().is_some_and(|dynamics| dynamics.motion == Motion::Free);
+        // A curve is shaped by points that are already behind it.
+        let from_step = view.from_step.saturating_sub(if is_free { Span::HISTORY } else { 0 });
+        let are_known = view.kinds.iter().all(|&kind| usize::from(kind) < world.spacings().len());
+        require(are_known, "a kind of robot does not exist")?;
         for charge in &view.robots {
-            self.track(&charge.track, view.from_step)?;
+            self.track(&charge.track, from_step)?;
+            require(charge.later_goals.len() <= MAX_LATER_GOALS, "a robot has too many goals")?;
             self.step(charge.free_from, charge.track.first_step)?;
             self.vertex(charge.anchor)?;
             self.route(&charge.route)?;
             charge.schedule.iter().try_for_each(|schedule| self.schedule(schedule))?;
-            charge.goal.iter().try_for_each(|goal| self.point(goal))?;
+            charge.goal.iter().chain(&charge.later_goals).try_for_each(|goal| self.point(goal))?;
         }
-        view.reserved.iter().chain(&view.passing).try_for_each(|track| self.track(track, view.from_step))?;
+        view.reserved.iter().chain(&view.passing).try_for_each(|track| self.track(track, from_step))?;
         view.keep_clear.iter().try_for_each(|point| self.point(point))?;
         require(view.held.len() <= MAX_RESERVED, "there are too many held motions")?;
         let mut ends = view.held.iter().flat_map(|motion| [motion.from, motion.to]);

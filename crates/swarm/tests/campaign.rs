@@ -1,10 +1,11 @@
-//! The fault campaign. `HPLAN_SEEDS=0..1000` runs the whole of it, and `HPLAN_SEEDS=17..18` one run.
+//! The fault campaign, in grid motion and in free flight.
+//! `HPLAN_SEEDS=0..1000` runs the whole of it, and `HPLAN_SEEDS=17..18` one run.
 
 use std::ops::Range;
 
 use hplan_search::Rng;
 use hplan_swarm::{Options, Simulation};
-use hplan_world::{Record, check};
+use hplan_world::{Motion, Record, check};
 use rand::{Rng as _, SeedableRng};
 use rayon::prelude::*;
 
@@ -53,11 +54,11 @@ fn fly(text: &str, options: &Options) -> Result<Record, String> {
 }
 
 /// The run's cost over its lower bound, or how to replay its failure.
-fn run(seed: u64) -> Result<f64, String> {
-    let ((text, about), options) = (generate(seed), options(seed));
+fn run(seed: u64, motion: Motion) -> Result<f64, String> {
+    let ((text, about), options) = (generate(seed, motion), options(seed));
     let outcome = std::panic::catch_unwind(|| fly(&text, &options)).unwrap_or(Err("it panicked".into()));
     outcome.map(|record| record.stats.sum_of_costs as f64 / record.stats.cost_bound.max(1) as f64).map_err(|why| {
-        let path = format!("{}/campaign-{seed}.yaml", env!("CARGO_TARGET_TMPDIR"));
+        let path = format!("{}/campaign-{motion:?}-{seed}.yaml", env!("CARGO_TARGET_TMPDIR"));
         std::fs::write(&path, &text).unwrap();
         let faults = options.faults;
         format!(
@@ -67,15 +68,25 @@ fn run(seed: u64) -> Result<f64, String> {
     })
 }
 
-fn seeds() -> Range<u64> {
-    let text = std::env::var("HPLAN_SEEDS").unwrap_or("0..60".into());
+fn seeds(usual: &str) -> Range<u64> {
+    let text = std::env::var("HPLAN_SEEDS").unwrap_or(usual.into());
     let (first, end) = text.split_once("..").expect("HPLAN_SEEDS is FIRST..END");
     first.parse().unwrap()..end.parse().unwrap()
 }
 
 #[test]
 fn every_goal_is_reached_without_a_collision() {
-    let outcomes: Vec<_> = seeds().collect::<Vec<_>>().into_iter().par_bridge().map(run).collect();
+    campaign(seeds("0..60"), Motion::Grid);
+}
+
+#[test]
+fn free_flight_reaches_every_goal_without_a_collision() {
+    campaign(seeds("0..24"), Motion::Free);
+}
+
+fn campaign(seeds: Range<u64>, motion: Motion) {
+    let outcomes: Vec<_> =
+        seeds.collect::<Vec<_>>().into_iter().par_bridge().map(|seed| run(seed, motion)).collect();
     let mut ratios: Vec<f64> = outcomes.iter().flatten().copied().collect();
     ratios.sort_by(f64::total_cmp);
     println!(
@@ -92,14 +103,14 @@ fn every_goal_is_reached_without_a_collision() {
 #[test]
 fn large_robots_sort_themselves_out_in_dead_ends() {
     for seed in [117, 555, 939] {
-        run(seed).unwrap_or_else(|why| panic!("{why}"));
+        run(seed, Motion::Grid).unwrap_or_else(|why| panic!("{why}"));
     }
 }
 
 #[test]
 fn a_run_with_faults_replays_exactly_on_any_number_of_threads() {
-    for seed in [1, 6, 16] {
-        let (text, options) = (generate(seed).0, options(seed));
+    for (seed, motion) in [(1, Motion::Grid), (6, Motion::Grid), (16, Motion::Grid), (6, Motion::Free)] {
+        let (text, options) = (generate(seed, motion).0, options(seed));
         let paths = |threads| {
             let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
             pool.install(|| fly(&text, &options))

@@ -1,7 +1,7 @@
 //! Seeded worlds of every kind that has a way of stopping a hierarchical planner.
 
 use hplan_search::Rng;
-use hplan_world::{Point, Problem, Scenario, Vector, World};
+use hplan_world::{Motion, Point, Problem, Scenario, Vector, World};
 use rand::seq::IndexedRandom;
 use rand::{Rng as _, SeedableRng};
 use serde_json::{Value, json};
@@ -72,13 +72,15 @@ fn plan(kind: &str, rng: &mut Rng) -> Plan {
 }
 
 /// The text of a scenario, and a few words on what kind it is.
-pub fn generate(seed: u64) -> (String, String) {
+pub fn generate(seed: u64, motion: Motion) -> (String, String) {
     let rng = &mut Rng::seed_from_u64(seed);
     let kind = KINDS[seed as usize % KINDS.len()];
     let plan = plan(kind, rng);
     let (unit, origin) =
         (*[0.5, 1.0, 1.6].choose(rng).unwrap(), *[0.0, 0.0, -7.3, 4.2e6].choose(rng).unwrap());
-    let robot = *["point", "box", "ellipsoid", "large"].choose(rng).unwrap();
+    let robot = *[if motion == Motion::Free { "sphere" } else { "point" }, "box", "ellipsoid", "large"]
+        .choose(rng)
+        .unwrap();
     let layers = if robot == "large" { 1 } else { *[1, 1, 2, 3].choose(rng).unwrap() };
     let at = |x: f64, y: f64, z: f64| Point::new(origin + x * unit, origin + y * unit, 1.0 + z * unit);
     let wall = |&[x0, y0, x1, y1]: &[i32; 4]| {
@@ -95,6 +97,10 @@ pub fn generate(seed: u64) -> (String, String) {
         "workspace": {"min": at(0.0, 0.0, 0.0), "max": at(x, y, f64::from(layers - 1))},
         "robot": match robot {
             "point" => json!("point"),
+            "sphere" => json!({
+                "body": {"sphere": 0.3 * unit}, "separation": {"sphere": 0.3 * unit},
+                "max_speed": 2.0 * unit, "max_acceleration": 2.0, "max_jerk": 8.0,
+            }),
             "box" => drone("box", [0.15, 0.15, 0.3]),
             "ellipsoid" => drone("ellipsoid", [0.2, 0.2, 0.45]),
             _ => drone("box", [0.45; 3]),
@@ -105,6 +111,9 @@ pub fn generate(seed: u64) -> (String, String) {
         "obstacles": plan.walls.iter().filter(|[x0, y0, x1, y1]| x0 <= x1 && y0 <= y1).map(wall).collect::<Vec<_>>(),
         "robots": [],
     });
+    if motion == Motion::Free {
+        (scenario["version"], scenario["planner"]["motion"]) = (json!(2), json!("free"));
+    }
     let empty = Problem::new(Scenario::parse(&scenario.to_string(), "world").unwrap()).unwrap();
     let off_grid = matches!(robot, "box" | "ellipsoid") && rng.random();
     let place = |rng: &mut Rng| {

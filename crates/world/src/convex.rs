@@ -3,7 +3,9 @@
 use parry3d_f64::bounding_volume::Aabb;
 use parry3d_f64::math::{Pose, Vector as Glam};
 use parry3d_f64::partitioning::{Bvh, BvhBuildStrategy};
-use parry3d_f64::query::details::intersection_test_support_map_support_map;
+use parry3d_f64::query::details::{
+    contact_support_map_support_map, intersection_test_support_map_support_map,
+};
 use parry3d_f64::shape::SupportMap;
 use parry3d_f64::transformation::try_convex_hull;
 
@@ -65,6 +67,20 @@ pub(crate) fn sweep_meets_hull(
 ) -> bool {
     let hull = |direction: &Vector| furthest_of(corners, direction) * shrink;
     meet(|direction| swept(shape, half_motion, direction), hull, offset)
+}
+
+/// The direction in which a swept shape at `offset` lies from the hull of `corners`, or in which it
+/// would get out of it soonest.
+pub(crate) fn direction_from_hull(
+    (shape, half_motion): (&Shape, &Vector),
+    corners: &[Vector],
+    offset: &Vector,
+) -> Option<Vector> {
+    let hull = Support(|direction: &Vector| furthest_of(corners, direction));
+    let robot = Support(|direction: &Vector| swept(shape, half_motion, direction));
+    let pose = Pose::from_translation(to_glam(offset));
+    let contact = contact_support_map_support_map(&pose, &hull, &robot, f64::MAX)?;
+    Vector::from(contact.normal1.to_array()).try_normalize(0.5)
 }
 
 /// The surface of the convex hull of `points`; nothing if they span none.

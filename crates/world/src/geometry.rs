@@ -52,12 +52,14 @@ impl Segment {
     }
 
     /// The displacement.
+    #[inline]
     pub fn direction(&self) -> Vector {
         self.to - self.from
     }
 
     /// The smallest box around the segment.
     #[doc(hidden)]
+    #[inline]
     pub fn bounds(&self) -> Bounds {
         Bounds { min: self.from.inf(&self.to), max: self.from.sup(&self.to) }
     }
@@ -85,6 +87,7 @@ impl Bounds {
 
     /// This box with every face moved out by `margin`.
     #[doc(hidden)]
+    #[inline]
     pub fn grown(&self, margin: Vector) -> Self {
         Self { min: self.min - margin, max: self.max + margin }
     }

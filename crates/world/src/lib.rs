@@ -19,6 +19,7 @@ mod bezier;
 mod breadth_first;
 mod buckets;
 mod check;
+mod clearance;
 mod convex;
 mod error;
 mod files;
@@ -41,6 +42,7 @@ mod shape;
 mod shortest;
 mod sites;
 mod spacing;
+mod spline;
 mod stats;
 mod track;
 mod world;
@@ -68,11 +70,13 @@ pub use {
     breadth_first::{label_components, spread},
     buckets::Buckets,
     check::check_clearance,
+    clearance::{Keepout, Plane},
     files::{check_writable, read_json, read_yaml, write_json, write_text},
     geometry::{PointKey, show},
     graph::Additions,
     lists::Lists,
     scenario::Kind,
     scenery::{RobotScenery, RobotShapes, Scenery},
+    spline::Span,
     stats::StepTimings,
 };

@@ -3,6 +3,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use crate::clearance::Keepout;
 use crate::convex::{self, BoxIndex};
 use crate::geometry::{Bounds, Point, Segment, TOUCH_M, Vector, point_flaw};
 use crate::shape::{Shape, sweeps_overlap};
@@ -131,5 +132,16 @@ impl Obstacles {
     /// Whether `body` enters this one obstacle along `motion`.
     pub(crate) fn is_hit(&self, index: usize, body: &Shape, motion: &Segment) -> bool {
         self.solids[index].is_hit(body, motion, TOUCH_M)
+    }
+
+    /// Where the centre of `body` must not be, for this obstacle.
+    pub(crate) fn keepout(&self, index: usize, body: &Shape) -> Keepout<'_> {
+        let Solid { centre, form } = &self.solids[index];
+        match form {
+            Form::Box(shape) => Keepout::new(*centre, [body, shape], &[]),
+            Form::Hull { corners, .. } => {
+                Keepout::new(*centre, [body, &Shape::Box(Vector::zeros())], corners)
+            }
+        }
     }
 }

@@ -21,6 +21,7 @@ pub enum Shape {
 
 impl Shape {
     /// The half extents of the smallest box around the shape.
+    #[inline]
     pub fn half_extents(&self) -> Vector {
         match *self {
             Self::Box(half) | Self::Ellipsoid(half) => half,

@@ -51,6 +51,7 @@ impl Spacing {
 
     /// Along each axis, the distance between centres beyond which robots never conflict.
     #[doc(hidden)]
+    #[inline]
     pub fn reach(&self) -> Vector {
         match self {
             Self::Point => Vector::zeros(),

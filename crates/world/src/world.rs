@@ -109,6 +109,7 @@ impl World {
 
     /// That rule for each kind of robot.
     #[doc(hidden)]
+    #[inline]
     pub fn spacings(&self) -> &[Spacing] {
         &self.spacings
     }
@@ -181,6 +182,14 @@ impl World {
             }
         }
         Ok(())
+    }
+
+    pub(crate) fn obstacles(&self) -> &Obstacles {
+        &self.obstacles
+    }
+
+    pub(crate) fn body(&self, kind: Kind) -> &Shape {
+        &self.bodies[usize::from(kind)]
     }
 
     pub(crate) fn obstacle_on(&self, kind: Kind, motion: &Segment) -> Option<usize> {

@@ -17,9 +17,10 @@ use std::time::Instant;
 
 use hplan_cells::{Cell, Partition};
 use hplan_search::{Budget, Path, Rng};
-use hplan_world::{Settings, Track};
+use hplan_world::{Motion, Settings, Track};
 use rand::SeedableRng;
 
+use crate::free::FreePlanner;
 use crate::region::Region;
 use crate::wire::{Ending, Malformed, Plan, Proposal, Ranges, View, require};
 use exits::ExitSurveys;
@@ -32,21 +33,31 @@ use selection::Role;
 pub struct CellPlanner {
     partition: Arc<Partition>,
     cell: Cell,
-    w_ecbs: f64,
     seed: u64,
-    own: Region,
-    joint: Option<Region>,
-    surveys: ExitSurveys,
+    grid: GridPlanner,
+    /// In free flight. It leaves to the grid planner only what it cannot do itself.
+    free: Option<FreePlanner>,
     /// The flight and round of the newest view seen.
     newest: Option<(u64, u64)>,
 }
 
+/// Plans paths on the roadmap.
+#[derive(Debug)]
+struct GridPlanner {
+    w_ecbs: f64,
+    /// Annotated only once it is needed.
+    own: Option<Region>,
+    joint: Option<Region>,
+    surveys: ExitSurveys,
+}
+
 impl CellPlanner {
-    /// Annotates the cell's roadmap.
+    /// In grid motion, this annotates the cell's roadmap.
     pub fn new(partition: Arc<Partition>, settings: &Settings, cell: Cell, seed: u64) -> Self {
-        let own = Region::of_cell(&partition, cell);
-        let surveys = ExitSurveys::default();
-        Self { partition, cell, w_ecbs: settings.w_ecbs, seed, own, joint: None, surveys, newest: None }
+        let free = (settings.motion == Motion::Free).then(FreePlanner::default);
+        let own = free.is_none().then(|| Region::of_cell(&partition, cell));
+        let grid = GridPlanner { w_ecbs: settings.w_ecbs, own, joint: None, surveys: ExitSurveys::default() };
+        Self { partition, cell, seed, grid, free, newest: None }
     }
 
     /// The answer to `view`, unless a newer one has been answered.
@@ -58,32 +69,49 @@ impl CellPlanner {
             return Ok(None);
         }
         self.newest = Some((view.flight, view.round));
-        let (mut plans, rest) = following::follow(&self.partition, view);
-        let mut first_plan = began.elapsed();
-        if let Some(rest) = rest {
-            let (searched, found) = self.search(&rest, budget);
-            plans.extend(searched);
-            first_plan = found - began;
-        }
-        let first_plan_ms = first_plan.as_secs_f64() * 1e3;
+        let (partition, grid) = (&*self.partition, &mut self.grid);
+        let rng = || Rng::seed_from_u64(self.seed ^ view.round.rotate_left(24) ^ u64::from(self.cell));
+        let (plans, found) = match &mut self.free {
+            Some(free) => free.plan((partition, view), rng(), budget, |view, budget| {
+                grid.search(partition, view, rng(), budget).0
+            }),
+            None => {
+                let (followed, rest) = following::follow(partition, view);
+                let now = Instant::now();
+                let (searched, found) =
+                    rest.map_or((Vec::new(), now), |rest| grid.search(partition, &rest, rng(), budget));
+                ([followed, searched].concat(), found)
+            }
+        };
+        let first_plan_ms = (found - began).as_secs_f64() * 1e3;
         Ok(Some(Proposal { flight: view.flight, round: view.round, cell: self.cell, plans, first_plan_ms }))
     }
+}
 
+impl GridPlanner {
     /// Plans for the view's robots, and when the first valid ones were found.
-    fn search(&mut self, view: &View, budget: &mut Budget) -> (Vec<Plan>, Instant) {
+    fn search(
+        &mut self,
+        partition: &Partition,
+        view: &View,
+        mut rng: Rng,
+        budget: &mut Budget,
+    ) -> (Vec<Plan>, Instant) {
         if self.joint.as_ref().map_or(&[][..], Region::cells) != view.joined {
-            self.joint = (!view.joined.is_empty()).then(|| Region::joining(&self.partition, &view.joined));
+            self.joint = (!view.joined.is_empty()).then(|| Region::joining(partition, &view.joined));
         }
-        let region = self.joint.as_ref().unwrap_or(&self.own);
-        self.surveys.update(&self.partition, region, view);
-        let scene = Scene::new(&self.partition, region, view, &self.surveys);
-        let mut rng = Rng::seed_from_u64(self.seed ^ view.round.rotate_left(24) ^ u64::from(self.cell));
+        let region = match &self.joint {
+            Some(joint) => joint,
+            None => self.own.get_or_insert_with(|| Region::of_cell(partition, view.cell)),
+        };
+        self.surveys.update(partition, region, view);
+        let scene = Scene::new(partition, region, view, &self.surveys);
         let roles = selection::cast(&scene);
         let (safe, found) = match crowd::advance(&scene, &roles, &mut rng) {
             Some(safe) => (safe, Instant::now()),
             None => {
                 let first = first_plan::find(&scene, &roles, self.w_ecbs, &mut rng, budget);
-                let (cells, found) = (self.partition.cell_count(), Instant::now());
+                let (cells, found) = (partition.cell_count(), Instant::now());
                 (improvement::improve(&scene, &roles, first, cells, &mut rng, budget), found)
             }
         };

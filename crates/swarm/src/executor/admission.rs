@@ -66,6 +66,9 @@ impl Executor {
             let is_admitted = !refused.contains(&plan.robot);
             if is_admitted {
                 self.accept(plan);
+            } else if self.flies_freely() {
+                // Its cell tries again in the next round, without waiting for its turn.
+                self.robot_mut(plan.robot).into_iter().for_each(|robot| robot.ending = None);
             }
             self.note_headway(plan, is_admitted, any_gains);
         }
@@ -104,6 +107,23 @@ impl Executor {
         if proposed.points.is_empty() || ahead as usize + proposed.points.len() > MAX_STEPS / 2 {
             return Err(Flaw::OutOfRange);
         }
+        if !self.flies_freely() {
+            self.verify_moves(kind, proposed)?;
+        }
+        if proposed.first_step < admitted.first_step || admitted.at(proposed.first_step) != proposed.points[0]
+        {
+            return Err(Flaw::Discontinuous);
+        }
+        let mut whole = admitted.until(proposed.first_step);
+        whole.points.extend(&proposed.points[1..]);
+        whole.trim();
+        if self.flies_freely() {
+            self.verify_curve(kind, &whole, proposed.first_step)?;
+        }
+        Ok(whole)
+    }
+
+    fn verify_moves(&self, kind: Kind, proposed: &Track) -> Result<(), Flaw> {
         let world = self.problem.world();
         let ends = proposed.points.iter().zip(proposed.points.iter().skip(1).chain(proposed.points.last()));
         for motion in ends.map(|(&from, &to)| Segment::new(from, to)) {
@@ -115,18 +135,17 @@ impl Executor {
                 return Err(Flaw::NoFly);
             }
         }
-        if proposed.first_step < admitted.first_step || admitted.at(proposed.first_step) != proposed.points[0]
-        {
-            return Err(Flaw::Discontinuous);
-        }
-        let mut whole = admitted.until(proposed.first_step);
-        whole.points.extend(&proposed.points[1..]);
-        whole.trim();
-        Ok(whole)
+        Ok(())
+    }
+
+    fn verify_curve(&self, kind: Kind, whole: &Track, from: Steps) -> Result<(), Flaw> {
+        self.problem.world().check_curve(kind, whole, from)?;
+        self.space().trespass(kind, whole, from).map_or(Ok(()), |_| Err(Flaw::NoFly))
     }
 
     fn accept(&mut self, plan: &Plan) {
         let ticket = self.next_serial();
+        self.unbraked.retain(|&(robot, _)| robot != plan.robot || plan.track.is_none());
         let Some(robot) = self.robot_mut(plan.robot) else { return };
         robot.ending = Some(plan.ending);
         if let Some(track) = &plan.track {

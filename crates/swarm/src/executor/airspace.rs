@@ -1,6 +1,8 @@
 //! Every admitted track. Whatever is done to them here, no two conflict and each ends at rest.
 
-use hplan_world::{Bounds, Kind, Point, Segment, Spacing, Steps, Track, World};
+use std::sync::Arc;
+
+use hplan_world::{Bounds, Kind, Motion, Point, Segment, Span, Steps, Track, World};
 use rustc_hash::FxHashSet;
 
 use super::RobotId;
@@ -11,8 +13,11 @@ const TIDY_STEPS: Steps = 8;
 
 #[derive(Debug)]
 pub(super) struct Airspace {
-    /// By kind; the first contains the others.
-    spacings: Vec<Spacing>,
+    world: Arc<World>,
+    /// Whether tracks are the control points of curves.
+    is_free: bool,
+    /// The step under way.
+    step: Steps,
     /// By robot.
     kinds: Vec<Kind>,
     tracks: Vec<Option<Entry>>,
@@ -37,9 +42,14 @@ pub(super) enum Setback {
 }
 
 impl Airspace {
-    pub(super) fn new(world: &World) -> Self {
-        let (spacings, buckets) = (world.spacings().to_vec(), Buckets::new(world));
-        Self { spacings, kinds: Vec::new(), tracks: Vec::new(), buckets }
+    pub(super) fn new(world: &Arc<World>) -> Self {
+        let is_free = world.dynamics().is_some_and(|dynamics| dynamics.motion == Motion::Free);
+        let buckets = Buckets::new(world);
+        Self { world: world.clone(), is_free, step: 0, kinds: Vec::new(), tracks: Vec::new(), buckets }
+    }
+
+    pub(super) fn kind(&self, robot: RobotId) -> Kind {
+        self.kinds[robot as usize]
     }
 
     /// Says what `robot` is, before it has a track.
@@ -50,8 +60,7 @@ impl Airspace {
 
     /// Whether two robots' motions in one step conflict, by their own shapes.
     pub(super) fn clash(&self, robots: [RobotId; 2], a: &Segment, b: &Segment) -> bool {
-        let [own, other] = robots.map(|robot| &self.spacings[usize::from(self.kinds[robot as usize])]);
-        own.conflict_with(a, other, b)
+        self.world.conflict((self.kind(robots[0]), a), (self.kind(robots[1]), b))
     }
 
     pub(super) fn track(&self, robot: RobotId) -> Option<&Track> {
@@ -69,15 +78,20 @@ impl Airspace {
     }
 
     fn buckets_along(&self, track: &Track) -> Vec<Bucket> {
-        let motions = (track.first_step..=track.last_step()).filter_map(|step| track.motion(step));
-        let mut buckets: Vec<Bucket> = motions.flat_map(|motion| self.buckets.of(&motion.bounds())).collect();
+        // A curve's steps are short, and each lies among four points.
+        let (stride, extra) = if self.is_free { (4, 3) } else { (1, 1) };
+        let piece = |first: usize| {
+            Bounds::around(&track.points[first..track.points.len().min(first + stride + extra)])
+        };
+        let pieces = (0..track.points.len()).step_by(stride).filter_map(piece);
+        let mut buckets: Vec<Bucket> = pieces.flat_map(|bounds| self.buckets.of(&bounds)).collect();
         buckets.sort_unstable();
         buckets.dedup();
         buckets
     }
 
     /// Replaces a track unchecked, and returns the old one.
-    fn put(&mut self, robot: RobotId, track: Option<Track>) -> Option<Track> {
+    pub(super) fn put(&mut self, robot: RobotId, track: Option<Track>) -> Option<Track> {
         self.tracks.resize(self.tracks.len().max(robot as usize + 1), None);
         let old = self.tracks[robot as usize].take();
         self.buckets.remove(robot, old.iter().flat_map(|entry| &entry.buckets).copied());
@@ -95,6 +109,8 @@ impl Airspace {
 
     /// Drops what is over by `step`.
     pub(super) fn advance(&mut self, step: Steps) {
+        self.step = step;
+        let step = step.saturating_sub(if self.is_free { Span::HISTORY } else { 0 });
         for robot in 0..self.tracks.len() as RobotId {
             let Some(Entry { track, .. }) = &mut self.tracks[robot as usize] else { continue };
             let flown = (step.saturating_sub(track.first_step) as usize).min(track.points.len() - 1);
@@ -113,10 +129,35 @@ impl Airspace {
         if self.clash(robots, &Segment::at(a.end()), &Segment::at(b.end())) {
             return Some(Steps::MAX);
         }
+        if self.is_free {
+            return self.curve_conflicts(robots, a, b).last();
+        }
         let conflicts = |&step: &Steps| {
             a.motion(step).zip(b.motion(step)).is_some_and(|(a, b)| self.clash(robots, &a, &b))
         };
         (from..a.last_step().max(b.last_step())).rev().find(conflicts)
+    }
+
+    fn curve_conflicts<'a>(
+        &'a self,
+        robots: [RobotId; 2],
+        a: &'a Track,
+        b: &'a Track,
+    ) -> impl Iterator<Item = Steps> {
+        self.world.curve_conflicts(
+            (self.kind(robots[0]), a),
+            (self.kind(robots[1]), b),
+            self.step..Steps::MAX,
+        )
+    }
+
+    /// In free flight, the robots that `robot` conflicts with, each with the first step in which it does.
+    pub(super) fn first_conflicts(&self, robot: RobotId) -> Vec<(RobotId, Steps)> {
+        let Some(Entry { track, buckets, .. }) = &self.tracks[robot as usize] else { return Vec::new() };
+        let first = |(other, _)| {
+            Some((other, self.curve_conflicts([robot, other], track, self.track(other)?).next()?))
+        };
+        self.conflicts(robot, track, buckets).filter_map(first).collect()
     }
 
     /// The other robots that `track` conflicts with, each with the last step in which it does.
@@ -126,7 +167,7 @@ impl Airspace {
         track: &'a Track,
         buckets: &[Bucket],
     ) -> impl Iterator<Item = (RobotId, Steps)> + use<'a> {
-        let around = track.bounds().grown(self.spacings[0].reach());
+        let around = track.bounds().grown(self.world.spacing().reach());
         let others = self.buckets.robots_in(buckets.iter().copied()).into_iter();
         let others = others.filter(move |&other| other != robot && self.may_enter(other, &around));
         others.filter_map(move |other| {

@@ -5,7 +5,7 @@ use hplan_world::{Bounds, Point, Steps, Track};
 
 use super::robot::{Robot, Standing};
 use super::{Executor, RobotId};
-use crate::wire::{FleetState, Journey, KEPT_MOVES, Malformed, Ranges, Routes, require};
+use crate::wire::{Ending, FleetState, Journey, KEPT_MOVES, Malformed, Ranges, Routes, require};
 
 /// All that the router needs to tell for itself where a robot is.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -34,7 +34,7 @@ impl Executor {
         let (mut journeys, mut gone) = (Vec::new(), Vec::new());
         self.briefing.told.resize(self.robots.len(), Default::default());
         for id in 0..self.robots.len() as RobotId {
-            let prospect = self.prospect(id, round).unwrap_or_default();
+            let prospect = self.prospect(id).unwrap_or_default();
             let (known, changed_in) = &mut self.briefing.told[id as usize];
             if prospect != *known {
                 (*known, *changed_in) = (prospect, round);
@@ -50,21 +50,23 @@ impl Executor {
         FleetState { flight, round, since_round, time_s, from_step, journeys, gone, limits, no_fly }
     }
 
-    fn prospect(&self, id: RobotId, round: u64) -> Option<Prospect> {
+    fn prospect(&self, id: RobotId) -> Option<Prospect> {
         let (robot, track) =
             self.robot(id).filter(|robot| robot.standing.is_some()).zip(self.airspace.track(id))?;
         let schedule = robot.itinerary.schedule.as_ref();
         Some(match schedule.filter(|schedule| schedule.last_step() > self.step()) {
             Some(_) => Prospect::OnTime(robot.itinerary.routed_in),
             None if robot.is_idle(track) => Prospect::Parked(track.end()),
-            None => Prospect::Unscheduled(round),
+            None => Prospect::Unscheduled(robot.standing?.round),
         })
     }
 
     fn journey(&self, id: RobotId, from_step: Steps) -> Option<Journey> {
         let (robot, track) = self.robot(id).zip(self.airspace.track(id))?;
         let Standing { anchor, free_from, position, goal, .. } = robot.standing?;
-        let start_step = free_from + Steps::from(position != self.partition.point(anchor));
+        // The router counts time in moves on the roadmap.
+        let moves = (f64::from(free_from) / self.steps_per_move()) as Steps;
+        let start_step = moves + Steps::from(position != self.partition.point(anchor));
         // An idle robot is only in the way. One in a tangle must not be turned round while it is undone.
         let (route, is_settled) = match robot.is_idle(track) || goal.is_none() {
             true => (vec![anchor], true),
@@ -118,6 +120,8 @@ impl Executor {
             let Some(robot) = self.bound_for(route.robot, route.goal) else { continue };
             if routes.round > robot.itinerary.routed_in {
                 (robot.is_rerouted, robot.confirmed) = (true, None);
+                // Without a route it was planned only a little way.
+                robot.ending.take_if(|ending| *ending == Ending::Horizon && robot.itinerary.route.is_empty());
                 (robot.itinerary.route, robot.itinerary.routed_in) = (route.vertices.clone(), routes.round);
                 robot.itinerary.schedule = None;
             }

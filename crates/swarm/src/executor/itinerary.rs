@@ -132,6 +132,15 @@ impl Itinerary {
         route.drain(..inside.max_by_key(gap).map_or(0, |(index, _)| index));
     }
 
+    /// The same in free flight, where a robot cuts its route's corners, and may pass through other cells.
+    pub(super) fn keep_up_with(&mut self, partition: &Partition, anchor: Vertex) {
+        let gap = |&(_, &vertex): &(usize, &Vertex)| {
+            (partition.point(vertex) - partition.point(anchor)).norm_squared().to_bits()
+        };
+        let nearest = self.route.iter().enumerate().take(ROUTE_LOOKAHEAD).min_by_key(gap);
+        self.route.drain(..nearest.map_or(0, |(index, _)| index));
+    }
+
     /// Makes its route begin at `head`, by the way that the cell it leaves reckoned with. If the
     /// next cell steered it back to the old route instead, the two could pass it to and fro.
     pub(super) fn rejoin_route(

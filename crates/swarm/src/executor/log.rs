@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use hplan_cells::{Cell, Partition};
-use hplan_world::{Point, Problem, Record, Stats, StepTimings, Steps, Track};
+use hplan_world::{Motion, Point, Problem, Record, Stats, StepTimings, Steps, Track};
 
 use super::Executor;
 
@@ -142,7 +142,9 @@ impl Snapshot {
     /// What had been flown. It takes a search for each of the problem's goals.
     pub fn into_record(self) -> Record {
         let Self { problem, partition, limits, log: Log { mut stats, flights, timings, .. } } = self;
-        for (task, cost) in problem.tasks().iter().zip(problem.shortest_costs()) {
+        let costs =
+            if problem.settings().motion == Motion::Free { Vec::new() } else { problem.shortest_costs() };
+        for (task, cost) in problem.tasks().iter().zip(costs) {
             stats.cost_bound += u64::from(cost);
             stats.makespan_bound = stats.makespan_bound.max(u64::from(cost + task.enter_step.unwrap_or(0)));
         }
@@ -152,6 +154,7 @@ impl Snapshot {
         }
         (record.stats, record.timings) = (stats, timings);
         (record.cells, record.influx_limits) = (partition.layout().scores.clone(), limits);
+        record.measure_flight(problem.scenario());
         record
     }
 }

@@ -5,6 +5,7 @@
 mod admission;
 mod airspace;
 mod blockages;
+mod braking;
 mod briefing;
 mod buckets;
 mod commands;
@@ -18,13 +19,14 @@ mod rounds;
 mod steps;
 mod stops;
 mod stuck;
+mod turns;
 mod zones;
 
 use std::collections::{BTreeSet, VecDeque};
 use std::sync::Arc;
 
 use hplan_cells::{Cell, Partition};
-use hplan_world::{Kind, Point, Problem, Segment, Steps, Task, Track, Vector};
+use hplan_world::{Kind, Motion, Point, Problem, Segment, Steps, Task, Track, Vector};
 use rustc_hash::FxHashMap;
 
 use airspace::Airspace;
@@ -120,6 +122,8 @@ pub struct Executor {
     zones: Zones,
     /// The goals of the robots below this number have yet to be checked against the zones.
     unchecked: RobotId,
+    /// Robots that are to stop by a step, and have found no braking yet. They try again in each step.
+    unbraked: Vec<(RobotId, Steps)>,
     watch: Watch,
     limits: Vec<u32>,
     /// While the fleet is held, the step from which it rests.
@@ -162,6 +166,7 @@ impl Executor {
             contested: Vec::new(),
             briefing: Briefing::default(),
             unchecked: 0,
+            unbraked: Vec::new(),
             watch: Watch::default(),
             held_from: None,
             serial: 0,
@@ -205,6 +210,15 @@ impl Executor {
         if let Some(home) = home {
             self.by_home.remove(id, self.by_home.of(&Segment::at(home).bounds()));
         }
+    }
+
+    fn flies_freely(&self) -> bool {
+        self.problem.settings().motion == Motion::Free
+    }
+
+    /// The steps that one move on the roadmap takes: one, except in free flight.
+    fn steps_per_move(&self) -> f64 {
+        self.problem.settings().move_s / self.problem.settings().step_s
     }
 
     fn is_held(&self) -> bool {
@@ -297,12 +311,18 @@ impl Executor {
         let (step, step_s) = (self.step(), self.problem.settings().step_s);
         let along = (now_s / step_s - f64::from(step)).clamp(0.0, 1.0);
         self.fleet().map(move |(id, robot)| {
-            let motion = self.airspace.track(id).and_then(|track| track.motion(step));
+            let state = self.airspace.track(id).and_then(|track| {
+                let (motion, span) = (track.motion(step)?, track.span(step));
+                Some(match self.flies_freely() {
+                    true => (span.at(along), span.velocity(along)),
+                    false => (motion.from + motion.direction() * along, motion.direction()),
+                })
+            });
             RobotState {
                 id,
                 name: &robot.name,
-                position: motion.map(|motion| motion.from + motion.direction() * along),
-                velocity: motion.map_or_else(Vector::zeros, |motion| motion.direction() / step_s),
+                position: state.map(|(position, _)| position),
+                velocity: state.map_or_else(Vector::zeros, |(_, velocity)| velocity / step_s),
                 order: robot.order,
                 goals_left: robot.goals.len(),
                 next_goal: robot.goals.front().copied(),
@@ -312,7 +332,8 @@ impl Executor {
         })
     }
 
-    /// A robot's admitted track, from about the step under way.
+    /// A robot's admitted track, from about the step under way. In free flight its points are the control
+    /// points of a spline, as in a record.
     pub fn track(&self, robot: RobotId) -> Option<&Track> {
         self.robot(robot).and_then(|_| self.airspace.track(robot))
     }

@@ -3,8 +3,10 @@
 use std::collections::VecDeque;
 
 use hplan_cells::Cell;
-use hplan_world::{Settings, Steps};
+use hplan_world::{Motion, Settings, Steps};
 use rustc_hash::FxHashMap;
+
+use crate::wire::round_period_s;
 
 /// Times that differ by less than this fraction of a period are the same.
 const ROUNDING: f64 = 1e-6;
@@ -66,6 +68,11 @@ pub(super) struct Pacing {
     step_s: f64,
     delta_l_s: f64,
     latency_s: f64,
+    /// The time between rounds, and the least from a round to the step that it plans from.
+    period_s: f64,
+    lead_s: f64,
+    /// By cell: the step by which its last question is to be answered, until it is.
+    awaited: Vec<Steps>,
     steps_begun: Steps,
     next_round_s: f64,
     /// When the last round was due.
@@ -81,7 +88,13 @@ pub(super) struct Pacing {
 
 impl Pacing {
     pub(super) fn new(settings: &Settings, cells: u32) -> Self {
+        let period_s = round_period_s(settings);
+        // A round of free flight is too short to make a whole cell's first curves in.
+        let rounds_to_answer = if settings.motion == Motion::Free { 2.0 } else { 1.0 };
         Self {
+            period_s,
+            lead_s: rounds_to_answer * period_s + settings.latency_s,
+            awaited: vec![0; cells as usize],
             step_s: settings.step_s,
             delta_l_s: settings.delta_l_s,
             latency_s: settings.latency_s,
@@ -129,6 +142,16 @@ impl Pacing {
             || self.lag_s(Some(cell)) > 2.0 * self.usual_lag_s.max(self.delta_l_s)
     }
 
+    /// The rounds from one of a cell's turns to its next. In grid motion each has its turn in every round.
+    pub(super) fn rounds_per_turn(&self) -> u64 {
+        ((self.delta_l_s / self.period_s + ROUNDING) as u64).max(1)
+    }
+
+    /// Whether a cell's answer to its last question may yet come in time.
+    pub(super) fn awaits(&self, cell: Cell) -> bool {
+        self.awaited[cell as usize] >= self.steps_begun
+    }
+
     fn next_step_s(&self) -> f64 {
         f64::from(self.steps_begun) * self.step_s
     }
@@ -149,8 +172,8 @@ impl Pacing {
     pub(super) fn round_is_due(&mut self, now_s: f64) -> bool {
         let is_due = now_s >= self.next_round_s;
         if is_due {
-            let periods = ((now_s + self.latency_s) / self.delta_l_s + ROUNDING).floor() + 1.0;
-            self.next_round_s = periods * self.delta_l_s - self.latency_s;
+            let periods = ((now_s + self.latency_s) / self.period_s + ROUNDING).floor() + 1.0;
+            self.next_round_s = periods * self.period_s - self.latency_s;
         }
         is_due
     }
@@ -158,7 +181,7 @@ impl Pacing {
     /// Works out each cell's lag, and returns the new round's number.
     pub(super) fn begin_round(&mut self, now_s: f64) -> u64 {
         // A timer fires a little late: that must not cost a whole step.
-        self.round_s = (self.next_round_s - self.delta_l_s).max(now_s - self.delta_l_s / 4.0);
+        self.round_s = (self.next_round_s - self.period_s).max(now_s - self.period_s / 4.0);
         let answered = self.answer_times.iter().filter(|times| times.newest.is_some());
         let mut own_s: Vec<f64> = answered.map(|times| times.lag_s(0.0)).collect();
         if let Some(last) = own_s.len().checked_sub(1) {
@@ -174,7 +197,11 @@ impl Pacing {
             unanswered: FxHashMap::default(),
             deadline,
         });
-        while self.rounds.get(LATE_ROUNDS).is_some_and(|round| round.deadline < self.step()) {
+        while self
+            .rounds
+            .get(LATE_ROUNDS * self.rounds_per_turn() as usize)
+            .is_some_and(|round| round.deadline < self.step())
+        {
             self.rounds.pop_front();
         }
         number
@@ -182,7 +209,7 @@ impl Pacing {
 
     /// The first step that an answer can change, if it comes `lag_s` into a round that is due at `due_s`.
     fn first_step_after(&self, due_s: f64, lag_s: f64) -> Steps {
-        let lead_s = (self.delta_l_s + self.latency_s).max(LAG_MARGIN * lag_s);
+        let lead_s = self.lead_s.max(LAG_MARGIN * lag_s);
         self.steps_begun.max(((due_s + lead_s) / self.step_s - ROUNDING).ceil() as Steps)
     }
 
@@ -193,6 +220,7 @@ impl Pacing {
 
     /// Notes that `cell` has been asked, in this round, to plan from `from_step`.
     pub(super) fn expect_answer(&mut self, cell: Cell, from_step: Steps) {
+        self.awaited[cell as usize] = from_step;
         if let Some(round) = self.rounds.back_mut() {
             round.unanswered.insert(cell, from_step);
             round.deadline = round.deadline.max(from_step);
@@ -220,6 +248,9 @@ impl Pacing {
     pub(super) fn answer(&mut self, now_s: f64, number: u64, cell: Cell) -> Option<Steps> {
         let round = self.rounds.iter_mut().find(|round| round.number == number)?;
         let from_step = round.unanswered.remove(&cell)?;
+        if self.awaited[cell as usize] == from_step {
+            self.awaited[cell as usize] = 0;
+        }
         let times = &mut self.answer_times[cell as usize];
         times.note(number, now_s - round.began_s);
         // A cell that has become quick again plans the same in the next round, for a sooner start.

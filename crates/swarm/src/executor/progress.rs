@@ -13,7 +13,7 @@ const SETBACKS_TO_JOIN: u32 = 3;
 const VAIN_ROUNDS_TO_JOIN: u32 = 12;
 /// Rounds in a queue that count as much.
 const QUEUED_ROUNDS_TO_JOIN: u32 = 30;
-/// Cells part when the robot that they were joined for has left them, or got this much closer.
+/// Cells part when the robot that they were joined for has left them, or got this many moves closer.
 const GAIN_TO_PART: Steps = 6;
 /// Cells are joined only as far as they then hold no more robots than this. One round's search for
 /// more would take too long.
@@ -34,7 +34,7 @@ impl Executor {
     /// `others_gain` says whether any robot of the same cell does.
     pub(super) fn note_headway(&mut self, plan: &Plan, is_admitted: bool, others_gain: bool) {
         let is_gain = self.is_gain(plan);
-        let step = self.step();
+        let (step, is_free) = (self.step(), self.flies_freely());
         let (Some(Some(robot)), Some(track)) =
             (self.robots.get_mut(plan.robot as usize), self.airspace.track(plan.robot))
         else {
@@ -57,11 +57,13 @@ impl Executor {
         let headway = &mut robot.headway;
         headway.waited += 1;
         match plan.ending {
-            Ending::Goal | Ending::Gate(_) if is_admitted => {
+            Ending::Goal | Ending::Gate(_) | Ending::Horizon if is_admitted => {
                 headway.vain += 1;
                 headway.longest_plan = headway.longest_plan.max(track.points.len() as Steps);
             }
             Ending::Queued if is_admitted => {}
+            // Curves reach into other cells, so now and then two that were planned at once cross.
+            _ if is_free && !is_admitted => {}
             _ => headway.setbacks += 1,
         }
     }
@@ -81,11 +83,12 @@ impl Executor {
             }
         }
         let (robots, airspace) = (&self.robots, &self.airspace);
+        let gain = (f64::from(GAIN_TO_PART) * self.steps_per_move()) as Steps;
         self.regions.part(|id, lead| {
             let Some((robot, track)) = robots[id as usize].as_ref().zip(airspace.track(id)) else {
                 return false;
             };
-            let has_gained = robot.headway.best.is_some_and(|best| best + GAIN_TO_PART <= robot.rescued_from);
+            let has_gained = robot.headway.best.is_some_and(|best| best + gain <= robot.rescued_from);
             let is_through = has_gained
                 || robot.is_idle(track)
                 || robot.standing.is_none_or(|standing| standing.owner != lead);
@@ -93,12 +96,14 @@ impl Executor {
         });
         let settings = self.problem.settings();
         let rounds_per_step = (settings.step_s / settings.delta_l_s).ceil() as u32;
+        let steps_per_turn = if self.flies_freely() { self.space().steps_in(settings.delta_l_s) } else { 1 };
         for id in 0..self.robots.len() as RobotId {
             let Some(robot) = self.robot(id) else { continue };
             let Headway { waited, setbacks, vain, longest_plan, rescues, .. } = robot.headway;
             // Rounds overlap when answers are slow, and each repeats the last one's failure.
-            let rounds_per_try = rounds_per_step * self.steps_between_plans(robot).min(4);
-            let vain = vain.saturating_sub(2 * longest_plan * rounds_per_step);
+            let rounds_per_try =
+                rounds_per_step * self.steps_between_plans(robot).div_ceil(steps_per_turn).min(4);
+            let vain = vain.saturating_sub(2 * longest_plan * rounds_per_step / steps_per_turn);
             let deserved =
                 setbacks / SETBACKS_TO_JOIN + vain / VAIN_ROUNDS_TO_JOIN + waited / QUEUED_ROUNDS_TO_JOIN;
             if deserved / rounds_per_try > rescues {

@@ -24,9 +24,11 @@ pub(super) struct Crossing {
     pub(super) step: Steps,
 }
 
-/// Where a robot stands with its planner in this round.
+/// Where a robot stands with its planner.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Standing {
+    /// The round in which this was worked out.
+    pub(super) round: u64,
     pub(super) owner: Cell,
     pub(super) anchor: Vertex,
     pub(super) free_from: Steps,
@@ -233,6 +235,11 @@ impl Robot {
                 next += 1;
             }
         }
+        self.goal_number(next)
+    }
+
+    /// The same, for a robot that will have passed `next` of its goals.
+    pub(super) fn goal_number(&self, next: usize) -> (Option<Point>, bool) {
         (self.goals.get(next).copied().or(self.home), next + 1 >= self.goals.len() && !self.leaves)
     }
 

@@ -51,21 +51,12 @@ impl Surroundings {
 impl Executor {
     pub(super) fn begin_round(&mut self, now_s: f64) -> Round {
         let round = self.pacing.begin_round(now_s);
-        self.review_regions();
-        let mut anchors = FxHashSet::default();
-        let mut owned: BTreeMap<Cell, Vec<RobotId>> = BTreeMap::new();
-        for id in 0..self.robots.len() as RobotId {
-            if let Some(standing) = self.update_standing(id, &mut anchors) {
-                owned.entry(standing.owner).or_default().push(id);
-            }
+        if round.is_multiple_of(self.pacing.rounds_per_turn()) {
+            self.review_regions();
         }
         let avoid = self.around_halted_robots();
-        // Moves made before the first schedules have come would cost more steps than the one they save.
-        if round == 1 && are_scheduled(&self.partition, self.problem.settings(), self.robots.len()) {
-            owned.clear();
-        }
-        let views: Vec<View> =
-            owned.into_par_iter().filter_map(|(cell, ids)| self.view(round, cell, ids, &avoid)).collect();
+        let views =
+            if self.flies_freely() { self.take_turns(round, &avoid) } else { self.ask_cells(round, &avoid) };
         views.iter().for_each(|view| self.pacing.expect_answer(view.cell, view.from_step));
         // Routes are only advice, so boxes around the held motions are exact enough for the router.
         let (world, no_fly) = (self.problem.world(), &self.zones.no_fly);
@@ -73,6 +64,22 @@ impl Executor {
         let boxes = no_fly.boxes().iter().copied().chain(avoid).chain(held).collect();
         let fleet = self.brief(round, now_s, boxes);
         Round { views, fleet }
+    }
+
+    /// Works out who owns each robot, and returns the views of this round.
+    fn ask_cells(&mut self, round: u64, avoid: &[Bounds]) -> Vec<View> {
+        let mut anchors = FxHashSet::default();
+        let mut owned: BTreeMap<Cell, Vec<RobotId>> = BTreeMap::new();
+        for id in 0..self.robots.len() as RobotId {
+            if let Some(standing) = self.update_standing(id, round, &mut anchors) {
+                owned.entry(standing.owner).or_default().push(id);
+            }
+        }
+        // Moves made before the first schedules have come would cost more steps than the one they save.
+        if round == 1 && are_scheduled(&self.partition, self.problem.settings(), self.robots.len()) {
+            owned.clear();
+        }
+        owned.into_par_iter().filter_map(|(cell, ids)| self.view(round, cell, ids, avoid)).collect()
     }
 
     /// Whether the robot's gate leads to one that is already being handed over the other way. Then
@@ -94,7 +101,12 @@ impl Executor {
         self.airspace.resting_on(id, &Segment::new(track.end(), self.partition.point(head))).any(is_oncoming)
     }
 
-    fn update_standing(&mut self, id: RobotId, anchors: &mut FxHashSet<Vertex>) -> Option<Standing> {
+    fn update_standing(
+        &mut self,
+        id: RobotId,
+        round: u64,
+        anchors: &mut FxHashSet<Vertex>,
+    ) -> Option<Standing> {
         // A robot keeps the pace of a slow cell until it has left it. At a quicker one, it would seem
         // not to have reached the gate, and be handed back.
         let owner = self.robot(id)?.standing.map(|standing| standing.owner);
@@ -129,7 +141,7 @@ impl Executor {
             };
             let owner = self.regions.lead_of(self.partition.cell_of(anchor));
             if self.pacing.committed(Some(owner)) <= free_from {
-                break Standing { owner, anchor, free_from, position, goal, stays };
+                break Standing { round, owner, anchor, free_from, position, goal, stays };
             }
             // The new owner is slower, and by its first step the robot may be somewhere else.
             free_from = self.pacing.committed(Some(owner));
@@ -207,6 +219,7 @@ impl Executor {
             from_step,
             robots: owned.into_iter().filter_map(|id| self.charge(id, from_step)).collect(),
             reserved,
+            kinds: Vec::new(),
             passing,
             keep_clear,
             no_fly: self.zones.no_fly.boxes().to_vec(),
@@ -215,7 +228,7 @@ impl Executor {
         })
     }
 
-    fn charge(&self, id: RobotId, from_step: Steps) -> Option<Charge> {
+    pub(super) fn charge(&self, id: RobotId, from_step: Steps) -> Option<Charge> {
         let robot = self.robot(id)?;
         let Standing { anchor, free_from, goal, stays, .. } = robot.standing?;
         let (track, route) = (self.airspace.track(id)?.since(from_step), robot.itinerary.route.clone());
@@ -226,6 +239,7 @@ impl Executor {
             free_from,
             anchor,
             goal,
+            later_goals: Vec::new(),
             stays,
             route,
             schedule: robot.itinerary.stretch(&self.partition, anchor, free_from),

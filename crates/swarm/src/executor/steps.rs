@@ -1,9 +1,10 @@
 //! What happens as a step begins: robots appear, reach goals, leave, or fail to move.
 
-use hplan_world::{Segment, Steps};
+use hplan_world::{Point, Segment, Steps};
 
 use super::airspace::Setback;
 use super::{Event, Executor, RobotId};
+use crate::free::tuning::VIA_M;
 use crate::wire::Ending;
 
 /// A robot whose moves fail this often in a row is taken to have stopped, and is planned around.
@@ -21,6 +22,10 @@ impl Executor {
             self.observe(id);
         }
         self.apply_failures(fails);
+        if !self.unbraked.is_empty() {
+            let robots = std::mem::take(&mut self.unbraked);
+            self.brake(&robots);
+        }
         self.watch_robots();
     }
 
@@ -45,7 +50,7 @@ impl Executor {
     }
 
     fn observe(&mut self, id: RobotId) {
-        let step = self.step();
+        let (step, is_free) = (self.step(), self.flies_freely());
         let (Some(robot), Some(track)) = (&mut self.robots[id as usize], self.airspace.track(id)) else {
             return;
         };
@@ -56,7 +61,12 @@ impl Executor {
             (robot.since, self.last_progress) = (step, step);
         }
         let (position, is_at_rest) = (track.at(step), track.last_step() <= step);
-        while robot.goals.front() == Some(&position) {
+        let is_reached = |goal: &Point, is_last: bool| match (is_free, is_last) {
+            (false, _) => *goal == position,
+            (true, true) => *goal == position && track.points.len() == 1,
+            (true, false) => track.span(step).passes(goal, VIA_M),
+        };
+        while robot.goals.front().is_some_and(|goal| is_reached(goal, robot.goals.len() == 1)) {
             robot.goals.pop_front();
             (robot.since, self.last_progress) = (step, step);
             self.log.stats.goals_reached += 1;
@@ -95,15 +105,19 @@ impl Executor {
 
     fn apply_failures(&mut self, fails: &mut impl FnMut(RobotId) -> bool) {
         let step = self.step();
+        // In free flight a move is as many steps as one on the roadmap would take.
+        let steps_per_move = (self.steps_per_move() as Steps).max(1);
         let (mut delayed, mut halted) = (Vec::new(), Vec::new());
         for (id, robot) in (0..).zip(&mut self.robots).filter_map(|(id, robot)| Some((id, robot.as_mut()?))) {
             let motion = self.airspace.track(id).and_then(|track| track.motion(step));
-            if motion.is_none_or(|motion| motion.from == motion.to) {
+            if motion.is_none_or(|motion| motion.from == motion.to)
+                || !(step + id).is_multiple_of(steps_per_move)
+            {
                 continue;
             }
             robot.failures = if fails(id) { robot.failures + 1 } else { 0 };
             if let Some(repeats) = robot.failures.checked_sub(FAILURES_TO_HALT) {
-                robot.halted_until = step + LONGEST_HALT.min(4 << repeats.min(8));
+                robot.halted_until = step + steps_per_move * LONGEST_HALT.min(4 << repeats.min(8));
                 halted.push(id);
             } else if robot.failures > 0 {
                 delayed.push(id);
@@ -117,6 +131,9 @@ impl Executor {
     pub(super) fn hold_back(&mut self, robots: &[RobotId], from: Steps, setback: Setback) {
         if robots.is_empty() {
             return;
+        }
+        if self.flies_freely() {
+            return self.brake(&robots.iter().map(|&id| (id, 0)).collect::<Vec<_>>());
         }
         for (id, step) in self.airspace.hold_back(robots, from, self.pacing.step(), setback) {
             let (ticket, has_track) = (self.next_serial(), self.airspace.track(id).is_some());

@@ -3,11 +3,12 @@
 //! is still on its way.
 
 use hplan_cells::NoFly;
-use hplan_world::{Bounds, Point, Segment, Shape, Spacing, Steps, Vector, World};
+use hplan_world::{Bounds, Point, Segment, Shape, Spacing, Span, Steps, Vector, World};
 
 use super::airspace::Setback;
 use super::commands::require_name;
 use super::{Event, Executor, Refusal, RobotId};
+use crate::free::space::Space;
 use crate::wire::{MAX_BOXES, MAX_RESERVED};
 
 /// The robots and goals that are checked against closed space in one slice.
@@ -25,12 +26,13 @@ pub(super) fn keep_out(world: &World, centres: &Bounds) -> Bounds {
 }
 
 impl Executor {
-    /// Stops every robot at the end of the step under way, until [`Executor::resume`].
+    /// Stops every robot at the end of the step under way, until [`Executor::resume`]. In free flight
+    /// they begin to brake then.
     pub fn hold(&mut self) {
         if self.held_from.is_none() {
             let everyone: Vec<RobotId> = self.fleet().map(|(id, _)| id).collect();
-            self.hold_back(&everyone, self.steps_begun(), Setback::Stop);
             self.held_from = Some(self.steps_begun());
+            self.hold_back(&everyone, self.steps_begun(), Setback::Stop);
         }
     }
 
@@ -151,6 +153,8 @@ impl Executor {
 
     /// A robot's motions from step `from` on. The last is its rest at the end of its track.
     fn motions(&self, id: RobotId, from: Steps) -> impl Iterator<Item = (Steps, Segment)> {
+        // A curve keeps close to the lines between its control points, of which two are behind it.
+        let from = from.saturating_sub(if self.flies_freely() { Span::HISTORY } else { 0 });
         self.airspace.track(id).into_iter().flat_map(move |track| {
             (from..=track.last_step().max(from)).filter_map(|step| Some((step, track.motion(step)?)))
         })
@@ -160,10 +164,20 @@ impl Executor {
     /// that would stay in it planned again.
     fn keep_out_of(&mut self, space: &NoFly, from: Steps) {
         let (world, next) = (self.problem.world().clone(), self.steps_begun());
-        let (mut at_once, mut after_this_step) = (Vec::new(), Vec::new());
+        let (mut at_once, mut after_this_step, mut braking) = (Vec::new(), Vec::new(), Vec::new());
         for id in self.robots_near(space) {
             let (kind, Some(track)) = (self.kind_of(id), self.airspace.track(id)) else { continue };
             let ends_inside = space.covers(&world, kind, &Segment::at(track.end()));
+            if self.flies_freely() {
+                match Space::new(&world, space, &[]).trespass(kind, track, next) {
+                    Some(step) => braking.push((id, step)),
+                    None if ends_inside => {
+                        self.robot_mut(id).into_iter().for_each(|robot| robot.ending = None)
+                    }
+                    None => {}
+                }
+                continue;
+            }
             let trespass = self.motions(id, from).find(|(_, motion)| space.forbids(&world, kind, motion));
             match trespass {
                 Some((step, _)) if step < next => at_once.push(id),
@@ -174,6 +188,9 @@ impl Executor {
                 None if ends_inside => self.robot_mut(id).into_iter().for_each(|robot| robot.ending = None),
                 None => {}
             }
+        }
+        if !braking.is_empty() {
+            self.brake(&braking);
         }
         self.hold_back(&at_once, from, Setback::Stop);
         self.hold_back(&after_this_step, next, Setback::Stop);

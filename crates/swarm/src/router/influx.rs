@@ -10,7 +10,7 @@ const COMFORTABLE: f64 = 0.8;
 
 /// The steps over which influx is counted.
 pub(super) fn window_of(settings: &Settings) -> Steps {
-    ((settings.influx_window_s / settings.step_s).round() as Steps).max(1)
+    ((settings.influx_window_s / settings.move_s).round() as Steps).max(1)
 }
 
 /// The limits that a search keeps.

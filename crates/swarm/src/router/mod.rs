@@ -12,7 +12,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use hplan_cells::{NoFly, Partition, Traffic};
-use hplan_world::{Problem, Settings};
+use hplan_world::{Motion, Problem, Settings};
 
 use crate::wire::{FleetState, Malformed, Ranges, Route, Routes, Schedule};
 use rerouter::Rerouter;
@@ -101,7 +101,7 @@ impl Router {
             window: influx::window_of(settings),
             w_mcf: settings.w_mcf,
             routing: settings.routing,
-            is_rough: is_scheduled,
+            is_rough: is_scheduled || settings.motion == Motion::Free,
         };
         let routed_by = if is_scheduled { within(ROUTING_SHARE) } else { deadline };
         let (routes, mut excess) =

@@ -9,7 +9,7 @@ use std::time::Instant;
 
 use hplan_cells::{NoFly, Partition};
 use hplan_search::{Bookings, Budget};
-use hplan_world::{Routing, Settings, Track};
+use hplan_world::{Motion, Routing, Settings, Track};
 
 use super::influx::{Influx, Limits, window_of};
 use super::polish::polish;
@@ -45,7 +45,8 @@ pub(super) struct Scheduler {
 /// Whether so many robots get schedules. A single cell needs none, and a crowd leaves no room for them.
 pub(crate) fn are_scheduled(partition: &Partition, settings: &Settings, robots: usize) -> bool {
     let vertices = partition.points().len();
-    settings.routing != Routing::Greedy
+    settings.motion == Motion::Grid
+        && settings.routing != Routing::Greedy
         && partition.cell_count() > 1
         && !partition.world().spacing().is_crowded(robots, vertices)
         && vertices <= LARGE_ROADMAP.max(SPARSE * robots)

@@ -11,14 +11,14 @@ use hplan_world::Problem;
 use rand::{Rng as _, SeedableRng};
 use rayon::prelude::*;
 
-use crate::wire::{FleetState, Malformed, View};
+use crate::wire::{FleetState, Malformed, View, round_period_s};
 use crate::{CellPlanner, Executor, RobotId, Router, Stuck};
 use network::{Message, Network};
 
 /// A cell's work in one round: about what a node does in half a second, more for a larger region.
 const ROUND_WORK: u64 = 2_000_000;
 const ROUND_WORK_PER_ROBOT: u64 = 20_000;
-/// The fraction of δl that a planner takes to answer.
+/// The fraction of a round that a planner takes to answer.
 const THINKING: f64 = 0.5;
 /// How long a killed node stays away, in δl.
 const DOWNTIME: std::ops::Range<f64> = 1.0..4.0;
@@ -131,7 +131,7 @@ impl Simulation {
         // No flight is over sooner, so every kill falls within it.
         let shortest_flight =
             if restarts > 0 { problem.shortest_costs().into_iter().max().unwrap_or(0) } else { 0 };
-        let flight_s = f64::from(shortest_flight) * problem.settings().step_s;
+        let flight_s = f64::from(shortest_flight) * problem.settings().move_s;
         let mut kills_s: Vec<f64> = (0..restarts).map(|_| flight_s * rng.random::<f64>()).collect();
         kills_s.sort_by(|a, b| b.total_cmp(a));
         // As on the nodes, planners annotate their roadmaps before step 0. Cells that hold no robot
@@ -260,7 +260,7 @@ impl Simulation {
         };
         let (routes, proposals): (_, Vec<_>) =
             rayon::join(route, || busy.into_par_iter().flat_map_iter(plan).collect());
-        let ready_s = now_s + THINKING * settings.delta_l_s;
+        let ready_s = now_s + THINKING * round_period_s(settings);
         routes.into_iter().for_each(|routes| self.network.send(ready_s, Message::Routes(routes)));
         for proposal in proposals {
             self.network.send(ready_s + self.delays_s[proposal.cell as usize], Message::Proposal(proposal));

@@ -1,0 +1,106 @@
+//! Holding robots back in free flight, where none can stop at once.
+
+use std::collections::BTreeMap;
+
+use hplan_world::{Span, Steps, Track};
+
+use super::airspace::Airspace;
+use super::{Executor, RobotId};
+use crate::free::braking::Slowdown;
+use crate::free::space::Space;
+
+impl Executor {
+    /// Stops each of `robots` short of where it would be at the step given with it, or as soon as it can.
+    pub(super) fn brake(&mut self, robots: &[(RobotId, Steps)]) {
+        let (space, from) =
+            (Space::new(self.problem.world(), &self.zones.no_fly, &[]), self.pacing.steps_begun());
+        let is_moving = |&(id, _): &(RobotId, Steps)| {
+            self.airspace.track(id).is_some_and(|track| track.last_step() > from || track.first_step >= from)
+        };
+        let moving: Vec<(RobotId, Steps)> = robots.iter().copied().filter(is_moving).collect();
+        let braked = self.airspace.brake(&space, &moving, from).unwrap_or_else(|| {
+            // No one clock suits them all, so each finds its own.
+            let alone = |&robot: &(RobotId, Steps)| {
+                let braked = self.airspace.brake(&space, &[robot], from);
+                self.unbraked.extend(braked.is_none().then_some(robot));
+                braked.unwrap_or_default()
+            };
+            moving.iter().flat_map(alone).collect()
+        });
+        for id in braked.into_iter().chain(robots.iter().map(|&(id, _)| id)) {
+            let ticket = self.next_serial();
+            self.robot_mut(id).into_iter().for_each(|robot| (robot.ticket, robot.ending) = (ticket, None));
+        }
+        if self.is_held() {
+            let rests = self.fleet().filter_map(|(id, _)| self.airspace.track(id)).map(Track::rest_step);
+            self.held_from = Some(rests.fold(from, Steps::max));
+        }
+    }
+}
+
+impl Airspace {
+    /// Brings each of `robots` to rest short of where it would be at the step given with it, or else as soon
+    /// as it can from step `from` on. Those that would run into them brake too, as late as they can, and
+    /// those that have not appeared lose their tracks. Returns all of these, or nothing if no braking keeps
+    /// every rule: the tracks are then as they were.
+    fn brake(&mut self, space: &Space, robots: &[(RobotId, Steps)], from: Steps) -> Option<Vec<RobotId>> {
+        Slowdown::all(space).find_map(|slowdown| {
+            let mut before = BTreeMap::new();
+            if self.try_braking(space, robots, (slowdown, from), &mut before).is_some() {
+                return Some(before.into_keys().collect());
+            }
+            before.into_iter().for_each(|(robot, (track, _))| drop(self.put(robot, Some(track))));
+            None
+        })
+    }
+
+    /// `before` gets each robot's old track, and the step at which it begins to brake.
+    fn try_braking(
+        &mut self,
+        space: &Space,
+        robots: &[(RobotId, Steps)],
+        (slowdown, from): (Slowdown, Steps),
+        before: &mut BTreeMap<RobotId, (Track, Steps)>,
+    ) -> Option<()> {
+        let start_for = |step: Steps| step.saturating_sub(slowdown.steps + Span::HISTORY).max(from);
+        let mut starts: Vec<(RobotId, Steps)> =
+            robots.iter().map(|&(robot, step)| (robot, start_for(step))).collect();
+        while !starts.is_empty() {
+            starts.sort_unstable();
+            starts.dedup_by_key(|&mut (robot, _)| robot);
+            for &(robot, start) in &starts {
+                let Some(old) = before.get(&robot).map(|(old, _)| old).or(self.track(robot)).cloned() else {
+                    continue;
+                };
+                let kind = self.kind(robot);
+                let slowed = (old.first_step < from).then(|| slowdown.apply(space, &old, start));
+                let is_sound = slowed.as_ref().is_none_or(|slowed| {
+                    space.world.check_curve(kind, slowed, start).is_ok()
+                        && (space.trespass(kind, slowed, start).is_none()
+                            || space.trespass(kind, &old, start).is_some())
+                });
+                before.insert(robot, (old, start));
+                self.put(robot, slowed);
+                is_sound.then_some(())?;
+            }
+            let mut earlier = Vec::new();
+            for (robot, own) in starts {
+                for (other, step) in self.first_conflicts(robot) {
+                    // The one that brakes later must begin sooner. Two that begin together share a clock.
+                    match before.get(&other).map(|&(_, start)| start) {
+                        None => earlier.push((other, start_for(step).max(own))),
+                        Some(theirs) if theirs > own => {
+                            earlier.push((other, start_for(step).clamp(own, theirs - 1)))
+                        }
+                        Some(theirs) if theirs < own => {
+                            earlier.push((robot, start_for(step).clamp(theirs, own - 1)))
+                        }
+                        Some(_) => return None,
+                    }
+                }
+            }
+            starts = earlier;
+        }
+        Some(())
+    }
+}

@@ -1,0 +1,79 @@
+//! The complete fallback. Robots that are at rest and get nowhere are planned on the roadmap, as in grid
+//! motion. Such a plan is safe under any timing within a step, so it can always be flown slowly: one
+//! move at a time, from rest to rest. Later rounds speed it up.
+
+use hplan_world::{Span, Steps, Track};
+
+use super::space::Space;
+use super::team::Team;
+use super::tuning::LIMIT_SHARES;
+use crate::wire::{Charge, Plan, View};
+
+/// Gives the team's resting robots the plan of `on_grid`, as early as the others let them fly it.
+pub(super) fn untangle(team: &mut Team, view: &View, on_grid: impl FnOnce(&View) -> Vec<Plan>) {
+    let is_resting = |index: usize| {
+        team.members.get(index).is_some_and(|member| team.occupants[index].track.last_step() <= member.from)
+    };
+    let at_end = |index: usize| Track::resting(0, team.occupants[index].track.end());
+    let (resting, others): (Vec<usize>, Vec<usize>) =
+        (0..team.occupants.len()).partition(|&index| is_resting(index));
+    let charge = |&index: &usize| Charge {
+        robot: index as u32,
+        track: at_end(index),
+        free_from: 0,
+        ..view.robots[index].clone()
+    };
+    let (robots, reserved) = (resting.iter().map(charge).collect(), others.into_iter().map(at_end).collect());
+    let plans = on_grid(&View { from_step: 0, robots, reserved, ..view.clone() });
+    let paths: Vec<(usize, Track)> =
+        plans.into_iter().filter_map(|plan| Some((plan.robot as usize, plan.track?))).collect();
+    let Some(earliest) = paths.iter().map(|&(index, _)| team.members[index].from + Span::HISTORY).max()
+    else {
+        return;
+    };
+    // By then everyone else is at rest too, where the grid planner took them to be.
+    let calm = team.occupants.iter().map(|occupant| occupant.track.rest_step()).fold(earliest, Steps::max);
+    let slow = fly_slowly(team.scene(paths[0].0).space, &paths);
+    for start in (0..=8).map(|share| earliest + (calm - earliest) * share / 8) {
+        let delayed = |((index, _), flown): (&(usize, Track), &Track)| {
+            let mut track = team.occupants[*index].track.until(start);
+            track.points.extend(&flown.points[1..]);
+            track.trim();
+            (*index, track)
+        };
+        if team.try_together(paths.iter().zip(&slow).map(delayed).collect()) {
+            return;
+        }
+    }
+}
+
+/// The control points that fly grid paths, with all robots at rest after each step.
+fn fly_slowly(space: &Space, paths: &[(usize, Track)]) -> Vec<Track> {
+    let mut flown: Vec<Track> = paths.iter().map(|(_, path)| Track::resting(0, path.points[0])).collect();
+    for step in 0..paths.iter().map(|(_, path)| path.last_step()).max().unwrap_or(0) {
+        let motions = || paths.iter().map(|(_, path)| (path.at(step), path.at(step + 1)));
+        let shares = ease(space, motions().map(|(from, to)| (to - from).norm()).fold(0.0, f64::max));
+        for (track, (from, to)) in flown.iter_mut().zip(motions()) {
+            track.points.extend(shares[..shares.len() - 1].iter().map(|share| from + (to - from) * *share));
+            track.points.extend([to; 1 + Span::HISTORY as usize]);
+        }
+    }
+    flown
+}
+
+/// How far along a straight move each control point is. One leap is averaged three times, over so many
+/// steps as bring its speed, acceleration and jerk within the limits.
+fn ease(space: &Space, length_m: f64) -> Vec<f64> {
+    let (mut shares, mut peak_m) = (vec![1.0], length_m);
+    for (order, (limit_m, share)) in space.limits_m.into_iter().zip(LIMIT_SHARES).enumerate() {
+        // Where acceleration turns straight into braking, the jerk is double.
+        let width =
+            (peak_m * if order == 2 { 2.0 } else { 1.0 } / (share * limit_m)).ceil().max(1.0) as usize;
+        let at = |index: usize| shares[index.min(shares.len() - 1)];
+        let mean =
+            |last: usize| ((last + 1).saturating_sub(width)..=last).map(at).sum::<f64>() / width as f64;
+        shares = (0..shares.len() + width - 1).map(mean).collect();
+        peak_m /= width as f64;
+    }
+    shares
+}

@@ -1,0 +1,134 @@
+//! Free flight: robots fly splines, which the cells make and the executor admits as they are.
+//!
+//! A robot's route is pulled taut into a [`guide`]. Flown at full speed, or a little later or to one
+//! side, that gives [`drafts`]; where none of them works, a [`search`] on the roadmap gives one. The
+//! [`optimizer`] makes a draft flyable. A [`team`] does this for each of its robots, and then for groups
+//! of them. Robots that still get nowhere are left to the grid planner, as the [`fallback`].
+
+mod ahead;
+mod any_angle;
+mod banded;
+pub(crate) mod braking;
+mod drafts;
+mod fallback;
+pub(crate) mod guide;
+mod optimizer;
+mod planes;
+mod search;
+pub(crate) mod space;
+mod team;
+pub(crate) mod tuning;
+
+use std::time::Instant;
+
+use hplan_cells::{NoFly, Partition};
+use hplan_search::{Budget, Rng};
+use hplan_world::{Steps, Track};
+
+use crate::wire::{Charge, Ending, Plan, View};
+pub use ahead::improve_flight;
+use guide::{Errand, Guide, Map, goals_passed, halo, horizon_m};
+use space::{Occupant, Space};
+use team::{Member, Team, Tools};
+use tuning::{FALLBACK_AFTER, FLEET_WORK, PLAN_WORK, RENEWAL_S, THOROUGH_WORK};
+
+/// Plans the curves of one cell. All that it keeps between rounds can be worked out again.
+#[derive(Debug, Default)]
+pub(crate) struct FreePlanner {
+    tools: Tools,
+    no_fly: NoFly,
+    /// That together with the boxes around halted robots.
+    avoided: NoFly,
+}
+
+impl FreePlanner {
+    /// Plans for the view's robots, and when the first valid ones were found. `on_grid` is the grid planner.
+    pub(crate) fn plan(
+        &mut self,
+        (partition, view): (&Partition, &View),
+        rng: Rng,
+        budget: &mut Budget,
+        on_grid: impl FnOnce(&View, &mut Budget) -> Vec<Plan>,
+    ) -> (Vec<Plan>, Instant) {
+        let avoided = [&view.no_fly[..], &view.avoid].concat();
+        if (self.no_fly.boxes(), self.avoided.boxes(), self.no_fly.held())
+            != (&view.no_fly, &avoided, &view.held)
+        {
+            [self.no_fly, self.avoided] =
+                [&view.no_fly, &avoided].map(|boxes| NoFly::new(partition, boxes, &view.held));
+        }
+        let space = Space::new(partition.world(), &self.no_fly, &view.keep_clear);
+        let share = FLEET_WORK * view.joined.len().max(1) as u64 / u64::from(partition.cell_count());
+        let map =
+            Map { partition, space: &space, avoided: &self.avoided, is_thorough: share >= THOROUGH_WORK };
+        let members = view.robots.iter().map(|charge| member(&map, view, charge)).collect();
+        let own = view.robots.iter().map(|charge| (partition.kind_of(charge.anchor), &charge.track));
+        let kinds = view.kinds.iter().copied().chain(std::iter::repeat(0));
+        let occupants =
+            own.chain(kinds.zip(&view.reserved)).map(|(kind, track)| Occupant::new(kind, track.clone()));
+        let mut team = Team::new((partition, &space), occupants.collect(), members, &mut self.tools, rng);
+
+        // A robot with no plan would stop, so each gets its share of work however late it is.
+        for index in team.in_need() {
+            team.replan(index, &mut Budget::work(PLAN_WORK));
+        }
+        let found = Instant::now();
+        let waited = view.robots.iter().map(|charge| charge.waited).max().unwrap_or(0);
+        budget.share(share.max(PLAN_WORK * u64::from(waited.saturating_sub(1).min(4))), |budget| {
+            team.improve(budget)
+        });
+        let is_jammed = |index: usize| view.robots[index].waited >= FALLBACK_AFTER && team.is_blocked(index);
+        if (0..view.robots.len()).any(is_jammed) {
+            fallback::untangle(&mut team, view, |view| on_grid(view, budget));
+        }
+        (
+            view.robots
+                .iter()
+                .enumerate()
+                .map(|(index, charge)| answer(&team, &space, index, charge))
+                .collect(),
+            found,
+        )
+    }
+}
+
+fn member(map: &Map, view: &View, charge: &Charge) -> Member {
+    let (partition, space, from, track) = (map.partition, map.space, charge.free_from, &charge.track);
+    let goals: Vec<_> = charge.goal.iter().chain(&charge.later_goals).copied().collect();
+    let is_inside = |cell| cell == view.cell || view.joined.contains(&cell);
+    let (position, route) = (track.at(from), &charge.route[..]);
+    let horizon_m = horizon_m((partition, space), charge, is_inside);
+    let errand = Errand {
+        kind: partition.kind_of(charge.anchor),
+        position,
+        anchor: charge.anchor,
+        route,
+        goals: &goals,
+        horizon_m,
+    };
+    let mut guide = Some(&errand).filter(|_| !goals.is_empty()).and_then(|errand| Guide::new(map, errand));
+    let is_ample = track.last_step() >= from + space.steps_in(RENEWAL_S) + space.braking_steps() as Steps;
+    let leaves_cell = || {
+        let vertex = partition.world().nearest_vertex(errand.kind, &track.end());
+        vertex.is_some_and(|vertex| !is_inside(partition.cell_of(vertex)))
+    };
+    if let Some(guide) = guide.as_mut().filter(|guide| !guide.is_whole && is_ample && leaves_cell()) {
+        guide.end_near(space, &track.end(), goals_passed(track, from..Steps::MAX, goals.iter()));
+    }
+    let halo = halo(partition, (position, &goals), route, horizon_m);
+    Member::new(from, goals, guide, halo)
+}
+
+fn answer(team: &Team, space: &Space, index: usize, charge: &Charge) -> Plan {
+    let (member, track) = (&team.members[index], &team.occupants[index].track);
+    let is_done = member.guide.as_ref().map_or(member.goals.is_empty(), |guide| guide.is_whole);
+    let ending = match () {
+        () if is_done && member.score.shortfall_m == 0.0 => Ending::Goal,
+        () if member.guide.is_some() && member.score.shortfall_m == 0.0 => Ending::Horizon,
+        () if track.last_step() > member.from => Ending::Queued,
+        () => Ending::Blocked,
+    };
+    let to_go = member.guide.as_ref().map(|guide| (guide.first_leg_m() / space.stride_m()).ceil() as Steps);
+    let track: Option<Track> = (*track != charge.track).then(|| track.since(member.from));
+    Plan { robot: charge.robot, ticket: charge.ticket, track, ending, to_go }
+}
