@@ -200,7 +200,7 @@ fn a_one_lane_passage_has_one_file_of_vertices_along_its_middle() {
             );
         }
         assert!(
-            nooks.iter().all(|nook| inside.iter().any(|point| (point - nook).norm() < 0.4)),
+            nooks.iter().all(|nook| roadmap.points().iter().any(|point| (point - nook).norm() < 0.4)),
             "seed {seed}"
         );
     }

@@ -3,6 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BinaryHeap};
 
+use super::SCRAPING_M;
 use super::draft::Draft;
 use super::space::Space;
 use super::survey::Survey;
@@ -10,8 +11,7 @@ use crate::geometry::{Point, Segment};
 use crate::lists::Lists;
 use crate::roadmap::Vertex;
 
-/// A way with less clearance than this is only added to save a detour of `LONG_DETOUR` times its length.
-pub(super) const SCRAPING_M: f64 = 0.005;
+/// A way that scrapes a wall is only added to save a detour of this many times its length.
 const LONG_DETOUR: f64 = 20.0;
 
 /// A way between two vertices through the survey.

@@ -13,12 +13,14 @@ use crate::obstacles::Obstacles;
 use crate::roadmap::{Roadmap, Vertex};
 use crate::scenario::{Drone, Motion, Scenario};
 use crate::world::{LINK_REACH, MAX_LINK_STEPS};
-use bridges::{SCRAPING_M, crossings};
+use bridges::crossings;
 use draft::Draft;
 use placement::{LANE_SPACING, Placement};
 use space::Space;
 use survey::{Lee, Survey, is_plain, voxels_near_obstacles};
 
+/// A robot with less clearance than this scrapes the wall.
+const SCRAPING_M: f64 = 0.005;
 /// With more vertices, searches need a closer estimate of distance than the straight line. Nearly all
 /// edges still follow the axes.
 const LARGE: usize = 20_000;
@@ -94,14 +96,26 @@ impl Fitting<'_> {
         draft
     }
 
+    /// A place at or beside `point` that no vertex sees, unless it is only a crack.
+    fn blind_spot(&self, draft: &Draft, point: Point) -> Option<Point> {
+        let is_unseen = |&point: &Point| draft.seen_from(self.space, point).is_none();
+        let is_roomy = |&point: &Point| self.space.keeps(SCRAPING_M, &Segment::at(point));
+        let unseen = Some(point).filter(is_unseen)?;
+        Some(unseen)
+            .filter(is_roomy)
+            .or_else(|| Some(self.space.centred(unseen).0).filter(is_roomy).filter(is_unseen))
+    }
+
     /// Whether `draft` sees all free space, and has no long way round an opening.
     fn misses_nothing(&self, survey: &Survey, draft: &Draft) -> bool {
         let space = self.space;
         let sees: Vec<_> = survey.points.iter().map(|&point| draft.seen_from(space, point)).collect();
         let limit_m = |length_m: f64| 2.0 * (length_m + self.pitch.max());
-        sees.iter()
-            .zip(&survey.clearances_m)
-            .all(|(vertex, &clearance_m)| vertex.is_some() || clearance_m < SCRAPING_M)
+        survey
+            .points
+            .iter()
+            .zip(&sees)
+            .all(|(&point, vertex)| vertex.is_some() || self.blind_spot(draft, point).is_none())
             && !crossings(space, survey, draft, &sees).iter().any(|it| it.is_missing(space, draft, limit_m))
     }
 
@@ -117,10 +131,13 @@ impl Fitting<'_> {
         placement.add_vertices(survey, &mut draft);
         placement.add_edges(&mut draft, first);
         placement.even_out(&mut draft, first);
-        let clear =
-            survey.by_clearance().into_iter().filter(|&number| survey.clearances_m[number] >= SCRAPING_M);
-        for point in clear.map(|number| survey.points[number]).chain(hidden.iter().copied()) {
-            if draft.seen_from(space, point).is_none() {
+        for point in survey.by_clearance().into_iter().map(|number| survey.points[number]) {
+            let spot = if hidden.contains(&point) {
+                draft.seen_from(space, point).is_none().then_some(point)
+            } else {
+                self.blind_spot(&draft, point)
+            };
+            if let Some(point) = spot {
                 let stays_in_sight =
                     |_, to: Point| (to - point).norm() <= self.pitch.max() && space.sees(point, to);
                 draft.add(space.centred_by(point, stays_in_sight).0);

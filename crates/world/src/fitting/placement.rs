@@ -2,6 +2,7 @@
 
 use rustc_hash::FxHashSet;
 
+use super::SCRAPING_M;
 use super::draft::{Draft, bucket};
 use super::space::Space;
 use super::survey::Survey;
@@ -61,7 +62,12 @@ impl<'a> Placement<'a> {
         while let Some(&from) = draft.points.get(next) {
             for direction in &space.directions {
                 let offset = direction.component_mul(&self.reach.sup(&Vector::repeat(self.open_m / 2.0)));
-                let to = space.clamped(from + offset * 1.05);
+                let [halfway, mut to] = [0.5, 1.05].map(|share| space.clamped(from + offset * share));
+                if !space.sees(from, to) && space.sees(from, halfway) && self.has_room(draft, (to, 0.0)) {
+                    // The lane may run at a slant to this direction.
+                    let along = (space.centred(halfway).0 - from).try_normalize(0.0).unwrap_or_default();
+                    to = space.clamped(from + along * (to - from).norm());
+                }
                 if space.sees(from, to)
                     && !space.keeps(space.ample_m, &Segment::at(to))
                     && self.has_room(draft, (to, 0.0))
@@ -74,7 +80,7 @@ impl<'a> Placement<'a> {
     }
 
     fn try_to_add(&self, draft: &mut Draft, place: (Point, f64)) {
-        if place.1 >= super::bridges::SCRAPING_M.min(self.space.ample_m) && self.has_room(draft, place) {
+        if place.1 >= SCRAPING_M.min(self.space.ample_m) && self.has_room(draft, place) {
             draft.add(place.0);
         }
     }

@@ -1,11 +1,15 @@
 //! The free space of one kind of robot: what it can see, and how much room it has.
 
+use std::cell::Cell;
+
 use crate::geometry::{Bounds, Point, Segment, TOUCH_M, Vector};
 use crate::obstacles::Obstacles;
 use crate::scenario::Drone;
 use crate::shape::Shape;
 
-/// Clearance is measured to `ample_m` / 2 to this power.
+/// Clearance is measured up to this many times `ample_m`, which finds the middle of a junction of lanes,
+/// and by so many halvings.
+const MEASURED: f64 = 1.5;
 const BISECTIONS: u32 = 6;
 
 pub(super) struct Space<'a> {
@@ -13,10 +17,11 @@ pub(super) struct Space<'a> {
     pub(super) obstacles: &'a Obstacles,
     pub(super) body: Shape,
     /// With less clearance than this on both sides, a lane is too narrow for two robots to pass.
-    /// More is not measured.
     pub(super) ample_m: f64,
     /// To the faces, edges and corners of a cube, without those that lead out of a flat workspace.
     pub(super) directions: Vec<Vector>,
+    /// The obstacles that were hit last. A search tries many points close together, so these are tested first.
+    recent: Cell<[Option<usize>; 3]>,
 }
 
 impl<'a> Space<'a> {
@@ -28,26 +33,32 @@ impl<'a> Space<'a> {
         directions.sort_by(|a, b| a.norm_squared().total_cmp(&b.norm_squared()));
         let directions = directions.iter().filter_map(|offset| offset.try_normalize(0.5)).collect();
         let ample_m = drone.separation.half_extents().xy().max();
-        Self { workspace, obstacles, body: drone.body, ample_m, directions }
+        Self { workspace, obstacles, body: drone.body, ample_m, directions, recent: Cell::default() }
     }
 
     /// Whether the body keeps `clearance_m` from every obstacle along `motion`.
     pub(super) fn keeps(&self, clearance_m: f64, motion: &Segment) -> bool {
-        self.obstacles.hit(&self.body.grown(clearance_m), motion, TOUCH_M).is_none()
+        let (body, recent) = (self.body.grown(clearance_m), self.recent.get());
+        if recent.iter().flatten().any(|&index| self.obstacles.is_hit(index, &body, motion)) {
+            return false;
+        }
+        let hit = self.obstacles.hit(&body, motion, TOUCH_M);
+        hit.inspect(|_| self.recent.set([hit, recent[0], recent[1]])).is_none()
     }
 
     pub(super) fn sees(&self, from: Point, to: Point) -> bool {
         self.keeps(0.0, &Segment::new(from, to))
     }
 
-    /// The least clearance along a free `motion`, up to `ample_m`.
+    /// The least clearance along a free `motion`, as far as it is measured.
     pub(super) fn clearance_m(&self, motion: &Segment) -> f64 {
-        let mut least_m = self.ample_m;
+        let most_m = MEASURED * self.ample_m;
+        let mut least_m = most_m;
         self.obstacles.find(&motion.bounds().grown(self.body.grown(least_m).half_extents()), |index| {
             let keeps =
                 |clearance_m: f64| !self.obstacles.is_hit(index, &self.body.grown(clearance_m), motion);
             if !keeps(least_m) {
-                let steps = (1..=BISECTIONS).map(|halvings| self.ample_m / f64::from(1 << halvings));
+                let steps = (1..=BISECTIONS).map(|halvings| most_m / f64::from(1 << halvings));
                 least_m = steps.fold(0.0, |known, step| {
                     if known + step < least_m && keeps(known + step) { known + step } else { known }
                 });
@@ -57,11 +68,23 @@ impl<'a> Space<'a> {
         least_m
     }
 
+    /// How far a robot gets along `motion`, to within `tolerance_m`.
+    pub(super) fn furthest(&self, motion: &Segment, tolerance_m: f64) -> Point {
+        let (mut reached, mut step) = (motion.from, motion.direction());
+        while step.norm() > tolerance_m {
+            step /= 2.0;
+            if self.sees(reached, reached + step) {
+                reached += step;
+            }
+        }
+        reached
+    }
+
     pub(super) fn clamped(&self, point: Point) -> Point {
         point.sup(&self.workspace.min).inf(&self.workspace.max)
     }
 
-    /// Moves a free point away from the obstacles until it has ample clearance, or is in the middle
+    /// Moves a free point away from the obstacles until it is well clear of them, or is in the middle
     /// of a lane. Returns it with its clearance.
     pub(super) fn centred(&self, point: Point) -> (Point, f64) {
         self.centred_by(point, |from, to| self.sees(from, to))
@@ -74,7 +97,7 @@ impl<'a> Space<'a> {
         may_move: impl Fn(Point, Point) -> bool,
     ) -> (Point, f64) {
         let (mut clearance_m, mut step_m) = (self.clearance_m(&Segment::at(point)), self.ample_m / 2.0);
-        while clearance_m < self.ample_m && step_m >= self.ample_m / 32.0 {
+        while clearance_m < MEASURED * self.ample_m && step_m >= self.ample_m / 32.0 {
             // Straight away from a wall is tried first, so that the point does not drift along it.
             let better = [0.9, 0.3].iter().find_map(|slope| {
                 let wanted_m = clearance_m + slope * step_m;
@@ -91,6 +114,6 @@ impl<'a> Space<'a> {
                 None => step_m /= 2.0,
             }
         }
-        (point, clearance_m.min(self.ample_m))
+        (point, clearance_m.min(MEASURED * self.ample_m))
     }
 }

@@ -68,6 +68,8 @@ struct Leaf {
     bounds: Bounds,
     /// The face, edge or corner that every free point can slide to, or else the whole box.
     core: Bounds,
+    /// The faces that they slide away from.
+    backs: Vec<Bounds>,
 }
 
 /// The voxels that come near an obstacle.
@@ -115,6 +117,11 @@ fn may_touch(space: &Space, obstacle: usize, bounds: &Bounds) -> bool {
         && (space.body.is_box() || is_hit(space.body.grown(half.norm())))
 }
 
+/// Whether a robot anywhere within `bounds` hits this one obstacle.
+fn fills(space: &Space, obstacle: usize, bounds: &Bounds) -> bool {
+    corners(bounds).all(|corner| space.obstacles.is_hit(obstacle, &space.body, &Segment::at(corner)))
+}
+
 /// Flattens `bounds` along each axis on which it lies in the lee of all of `near`. Also returns the
 /// faces that it slides away from, in which there may be a door that the core does not show.
 fn core_of(bounds: &Bounds, near: &[usize], lees: &[Lee]) -> (Bounds, Vec<Bounds>) {
@@ -140,18 +147,20 @@ fn leaves(space: &Space, voxels: &[Bounds], lees: &[Lee]) -> Vec<Leaf> {
     let (mut open, mut leaves, mut made) = (VecDeque::from(voxels.to_vec()), Vec::new(), 0);
     let mut faces = FxHashSet::default();
     while let Some(bounds) = open.pop_front() {
+        // Most boxes in a scan are solid, which this finds sooner than a list of all that touch them.
+        let at_centre = Segment::at(bounds.centre()).bounds().grown(space.body.half_extents());
+        if space.obstacles.find(&at_centre, |index| fills(space, index, &bounds)).is_some() {
+            continue;
+        }
         let mut near = touching(space, &bounds);
         let (core, backs) = core_of(&bounds, &near, lees);
         near.retain(|&index| may_touch(space, index, &core));
-        let fills = |&index: &usize| {
-            corners(&core).all(|at| space.obstacles.is_hit(index, &space.body, &Segment::at(at)))
-        };
-        if near.iter().any(fills) {
+        if near.iter().any(|&index| fills(space, index, &core)) {
             continue;
         }
         let size = core.max - core.min;
         if near.len() <= 1 || size.max() <= FINEST_M || made >= BUDGET {
-            leaves.push(Leaf { bounds, core });
+            leaves.push(Leaf { bounds, core, backs: backs.clone() });
             let is_new =
                 |face: &Bounds| made < BUDGET && faces.insert([&face.min, &face.max].map(PointKey::from));
             let backs: Vec<Bounds> = backs.into_iter().filter(is_new).collect();
@@ -185,20 +194,28 @@ pub(super) struct Survey {
 }
 
 impl Survey {
-    /// Surveys `voxels`. The points of `extra` come first in it.
+    /// Surveys `voxels`. The points of `extra` are taken in too.
     pub(super) fn new(space: &Space, voxels: &[Bounds], lees: &[Lee], extra: &[Point]) -> Self {
         let (leaves, mut survey) = (leaves(space, voxels, lees), Self::default());
         extra.iter().for_each(|&point| _ = survey.number(space, point));
-        for Leaf { bounds, .. } in &leaves {
+        for Leaf { bounds, core, backs } in &leaves {
             for corner in corners(bounds) {
                 (0..3).for_each(|axis| survey.join(space, corner, with(corner, axis, bounds.max[axis])));
+            }
+            // A dead end has no free corner, so its deepest point is looked for from its mouth.
+            for (mouth, back) in corners(core).flat_map(|corner| backs.iter().map(move |back| (corner, back)))
+            {
+                let way_in = Segment::new(mouth, mouth.sup(&back.min).inf(&back.max));
+                if way_in.direction().norm() > space.ample_m && !space.sees(way_in.from, way_in.to) {
+                    survey.join(space, mouth, space.furthest(&way_in, FINEST_M));
+                }
             }
         }
         // A corner of a small leaf may lie on the side of a larger one, and is joined to its core.
         let index = BoxIndex::new(leaves.iter().map(|leaf| leaf.bounds));
         for point in survey.points.clone() {
             index.for_each(&Segment::at(point).bounds(), |leaf| {
-                let Leaf { bounds, core } = &leaves[leaf];
+                let Leaf { bounds, core, .. } = &leaves[leaf];
                 if corners(bounds).all(|corner| corner != point) {
                     let foot = point.sup(&core.min).inf(&core.max);
                     survey.join(space, point, foot);
