@@ -138,6 +138,28 @@ def test_a_robot_is_there_only_from_entering_to_leaving(browser, tmp_path):
             assert details(page).get("Position") == position
 
 
+def test_a_free_flight_shows_its_curves_in_seconds_and_metres(browser, tmp_path):
+    controls = [[0, 0, 1], [6, 0, 1], [6, 6, 1]]
+    path = [[0, 0, 1], [1, 0, 1], [5, 1, 1], [6, 5, 1], [6, 6, 1]]
+    robots = [{"name": "a", "path": path, "control_points": controls}]
+    stats = {"flight": {"last_arrival_s": 1.77, "last_arrival_bound_s": 1.5, "mean_distance_m": 11}}
+    record = tmp_path / "r.json"
+    record.write_text(json.dumps({"version": 2, "step_s": 0.5, "robots": robots, "stats": stats}))
+    with replay(browser, record) as page:
+        assert "Last arrival1.8 s (bound 1.5)" in page.get("#summary")
+        assert "Mean distance11.0 m" in page.get("#summary")
+        page.set("#robot", "0")
+        # Halfway through a step, the control points weigh 1, 23, 23 and 1 in 48.
+        page.set("#time", 1.5)
+        shown = [float(word) for word in details(page)["Position"].split(",")]
+        assert shown == pytest.approx([3, 0.125, 1], abs=0.006)
+        assert details(page)["Speed"] == "9.12 m/s"
+        assert details(page)["State"] == "flies until 2.0 s"
+        page.set("#time", 2)
+        assert details(page)["Position"] == "5.00, 1.00, 1.00"
+        assert page.get("#clock") == "1.0 s of 2.0 s"
+
+
 def test_an_empty_record_opens(browser, tmp_path):
     with replay(browser, written(tmp_path / "r.json", [])) as page:
         page.click("#play")

@@ -30,15 +30,45 @@ function hueToColour(turns) {
   return [channel(0), channel(1 / 3), channel(2 / 3)];
 }
 
+/** A curve is drawn as this many chords in each step, unless the fleet has more than `SMOOTH_STEPS`. */
+const CHORDS = 4;
+const SMOOTH_STEPS = 100_000;
+
+/** Writes where `robot` is at `time` into `out`, from the index `at` on. */
+function locate(robot, time, out, at = 0) {
+  const { path } = robot;
+  const since = Math.max(0, Math.min(robot.lastStep, time) - robot.first_step);
+  const [step, t] = [Math.floor(since), since % 1];
+  const start = (offset) => 3 * Math.max(0, Math.min(path.length / 3 - 1, step + offset));
+  const [a, b, c, d] = [start(-2), start(-1), start(0), start(1)];
+  for (let axis = 0; axis < 3; axis++) {
+    const [first, second, third] = [path[b + axis] - path[a + axis], path[c + axis] - path[b + axis], path[d + axis] - path[c + axis]];
+    // A uniform cubic B-spline, from the differences of its control points. Or else a straight move.
+    out[at + axis] = robot.is_spline
+      ? path[b + axis] + (second * (1 + t * (3 + t * (3 - 2 * t))) + third * t ** 3 - first * (1 - t) ** 3) / 6
+      : path[c + axis] + third * t;
+  }
+  return out;
+}
+
+/** In metres for each step. */
+function paceAt(robot, time) {
+  const [before, after] = [-0.01, 0.01].map((by) => locate(robot, time + by, []));
+  return Math.hypot(...after.map((value, axis) => value - before[axis])) / 0.02;
+}
+
 class Fleet {
   constructor(robots) {
     this.robots = robots;
     for (const robot of robots) {
-      robot.lastStep = robot.first_step + robot.path.length / 3 - 1;
+      robot.lastStep = robot.first_step + robot.path.length / 3 - 1 + (robot.is_spline ? 2 : 0);
       // Neighbours at the start look alike, which shows how streams of traffic mix.
       robot.colour = hueToColour(Math.atan2(robot.path[1], robot.path[0]) / (2 * Math.PI));
     }
     this.lastStep = highest(robots.map((robot) => robot.lastStep));
+    const steps = robots.reduce((sum, robot) => sum + robot.path.length / 3, 0);
+    /** The share of a step that one line of a trail stands for. */
+    this.chord = robots.some((robot) => robot.is_spline) && steps <= SMOOTH_STEPS ? 1 / CHORDS : 1;
     this.positions = new Float32Array(3 * robots.length);
     /** Red, green, blue and alpha. Alpha is 0 while a robot is absent. */
     this.colours = new Float32Array(robots.flatMap((robot) => [...robot.colour, 0]));
@@ -47,13 +77,7 @@ class Fleet {
   moveTo(time) {
     this.robots.forEach((robot, index) => {
       const isPresent = time >= robot.first_step && !(robot.leaves && time > robot.lastStep);
-      const last = robot.lastStep - robot.first_step;
-      const along = Math.max(0, Math.min(last, time - robot.first_step));
-      const [before, after] = [Math.floor(along), Math.ceil(along)];
-      for (let axis = 0; axis < 3; axis++) {
-        const [from, to] = [robot.path[3 * before + axis], robot.path[3 * after + axis]];
-        this.positions[3 * index + axis] = from + (to - from) * (along - before);
-      }
+      locate(robot, time, this.positions, 3 * index);
       this.colours[4 * index + 3] = isPresent ? 1 : 0;
     });
   }
@@ -70,16 +94,18 @@ class Fleet {
   moves(robots = this.robots) {
     const moves = [];
     for (const robot of robots) {
-      const { path } = robot;
-      for (let i = 0; i + 3 < path.length; i += 3) {
-        const waits = path[i] === path[i + 3] && path[i + 1] === path[i + 4] && path[i + 2] === path[i + 5];
-        if (!waits) moves.push({ robot, index: i / 3, step: robot.first_step + i / 3 });
+      const [from, to] = [[], locate(robot, robot.first_step, [])];
+      for (let step = robot.first_step; step < robot.lastStep; step += this.chord) {
+        Object.assign(from, to);
+        locate(robot, step + this.chord, to);
+        if (to.some((value, axis) => value !== from[axis])) moves.push({ robot, step });
       }
     }
     moves.sort((a, b) => a.step - b.step);
     const [ends, colours] = [new Float32Array(6 * moves.length), new Float32Array(3 * moves.length)];
-    moves.forEach(({ robot, index }, slot) => {
-      ends.set(robot.path.slice(3 * index, 3 * index + 6), 6 * slot);
+    moves.forEach(({ robot, step }, slot) => {
+      locate(robot, step, ends, 6 * slot);
+      locate(robot, step + this.chord, ends, 6 * slot + 3);
       colours.set(robot.colour, 3 * slot);
     });
     return { ends, colours, steps: Float32Array.from(moves, (move) => move.step) };

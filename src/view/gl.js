@@ -40,13 +40,13 @@ const SHADERS = {
       pixel = paint;
     }`,
   ],
-  // A segment of a width in pixels. In a trail it is flown during the step `begins`, and then fades.
+  // A segment of a width in pixels. In a trail it is flown from `begins` for `lasts`, and then fades.
   line: [
     `in vec3 from, to;
     in float begins;
-    uniform float width, now, trail;
+    uniform float width, now, trail, lasts;
     void main() {
-      float flown = trail > 0.0 ? clamp(now - begins, 0.0, 1.0) : 1.0;
+      float flown = trail > 0.0 ? clamp((now - begins) / lasts, 0.0, 1.0) : 1.0;
       vec4 a = view * vec4(from, 1), b = view * vec4(mix(from, to, flown), 1);
       float aheadA = a.z + a.w, aheadB = b.z + b.w;
       if (aheadA < 0.0) a = mix(a, b, aheadA / (aheadA - aheadB));
@@ -55,7 +55,7 @@ const SHADERS = {
       vec4 end = corner.x < 0.0 ? a : b;
       end.xy += normalize(vec2(-along.y, along.x)) * corner.y * width / pixels * end.w;
       paint = colour * tint;
-      if (trail > 0.0) paint.a *= max(0.0, 1.0 - (now - begins - max(corner.x, 0.0) * flown) / trail);
+      if (trail > 0.0) paint.a *= max(0.0, 1.0 - (now - begins - max(corner.x, 0.0) * flown * lasts) / trail);
       gl_Position = max(aheadA, aheadB) > 0.0 && along != vec2(0) ? end : NOWHERE;
     }`,
     `void main() { pixel = paint; }`,
@@ -88,7 +88,7 @@ const SHADERS = {
 };
 
 const FAR = 1e30;
-const DEFAULT_UNIFORMS = { tint: [1, 1, 1, 1], shade: [-FAR, -FAR / 2], lid: FAR, cut: FAR, trail: 0, now: 0, ringPx: 0 };
+const DEFAULT_UNIFORMS = { tint: [1, 1, 1, 1], shade: [-FAR, -FAR / 2], lid: FAR, cut: FAR, trail: 0, lasts: 1, now: 0, ringPx: 0 };
 const DEFAULT_ATTRIBUTES = { colour: [1, 1, 1, 1], normal: [0, 0, 0], centre: [0, 0, 0], reach: [1, 1, 1], begins: [0], radius: [0] };
 
 class Program {

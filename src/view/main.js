@@ -158,7 +158,7 @@ class Player {
     describeRobot(replay, fleet, chosen, time);
     this.plots.forEach((plot) => plot.show(time));
     element("time").value = time;
-    element("clock").textContent = `step ${Math.floor(time)} of ${fleet.lastStep} · ${(time * replay.step_s).toFixed(1)} s`;
+    describeClock(replay, time, fleet.lastStep);
     element("cut-height").textContent = `${(shown.cut + replay.origin[2]).toFixed(1)} m`;
   }
 }

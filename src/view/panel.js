@@ -8,16 +8,38 @@ function describe(list, rows) {
   list.replaceChildren(...rows.flatMap(([term, value]) => (value ? [text("dt", term), text("dd", value)] : [])));
 }
 
+/** A time in steps, in the record's own terms. */
+function moment(replay, time) {
+  return replay.is_free ? `${(time * replay.step_s).toFixed(1)} s` : `step ${Math.floor(time)}`;
+}
+
+function describeClock(replay, time, lastStep) {
+  const [now, end] = [time, lastStep].map((steps) => `${(steps * replay.step_s).toFixed(1)} s`);
+  element("clock").textContent = replay.is_free ? `${now} of ${end}` : `step ${Math.floor(time)} of ${lastStep} · ${now}`;
+}
+
+function flightFigures(flight) {
+  const bounded = (key, unit) => flight && `${flight[`${key}_${unit}`].toFixed(1)} ${unit} (bound ${flight[`${key}_bound_${unit}`].toFixed(1)})`;
+  return [
+    ["Last arrival", bounded("last_arrival", "s")],
+    ["Mean arrival", bounded("mean_arrival", "s")],
+    ["Mean distance", bounded("mean_distance", "m")],
+  ];
+}
+
 function describeRecord(replay, lastStep) {
   const { stats, cells, robots } = replay;
   const count = (value) => value.toLocaleString("en");
   const bounded = (value, bound) => value && count(value) + (bound ? ` (bound ${count(bound)})` : "");
   document.title = `${replay.title} · hplan`;
   element("title").textContent = replay.title;
-  describe(element("summary"), [
-    ["Robots", count(robots.length) + (cells.length > 1 ? ` in ${count(cells.length)} cells` : "")],
+  const stepFigures = [
     ["Makespan", bounded(stats.makespan || lastStep, stats.makespan_bound)],
     ["Sum of costs", bounded(stats.sum_of_costs, stats.cost_bound)],
+  ];
+  describe(element("summary"), [
+    ["Robots", count(robots.length) + (cells.length > 1 ? ` in ${count(cells.length)} cells` : "")],
+    ...(replay.is_free ? flightFigures(stats.flight) : stepFigures),
     ["Cell crossings", bounded(stats.crossings)],
   ]);
   robots.forEach((robot, index) => element("robot").append(new Option(robot.name, index)));
@@ -40,13 +62,14 @@ function describeRobot(replay, fleet, index, time) {
   const robot = fleet.robots[index];
   const position = fleet.position(index).map((value, axis) => (value + replay.origin[axis] + 1e-5).toFixed(2));
   const stateAt = () => {
-    if (time < robot.first_step) return `appears at step ${robot.first_step}`;
-    if (time < robot.lastStep) return `flies until step ${robot.lastStep}`;
-    return `${robot.leaves ? "left at" : "at rest since"} step ${robot.lastStep}`;
+    if (time < robot.first_step) return `appears at ${moment(replay, robot.first_step)}`;
+    if (time < robot.lastStep) return `flies until ${moment(replay, robot.lastStep)}`;
+    return `${robot.leaves ? "left at" : "at rest since"} ${moment(replay, robot.lastStep)}`;
   };
   describe(element("details"), [
     ["Name", robot.name],
     ["Position", fleet.isPresent(index) && position.slice(0, replay.is_planar ? 2 : 3).join(", ")],
+    ["Speed", replay.is_free && fleet.isPresent(index) && `${(paceAt(robot, time) / replay.step_s).toFixed(2)} m/s`],
     ["State", stateAt()],
   ]);
 }

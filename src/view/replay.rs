@@ -5,7 +5,7 @@ use std::path::Path;
 
 use hplan_cells::CellMap;
 use hplan_swarm::load_colour;
-use hplan_world::{Bounds, InputError, Point, Record, Scenery, Shape, Stats, Steps, Track, Vector};
+use hplan_world::{Bounds, InputError, Motion, Point, Record, Scenery, Shape, Stats, Steps, Track, Vector};
 use serde::Serialize;
 
 use super::series::{Loads, Series, Times};
@@ -21,6 +21,8 @@ const RAMP_COLOURS: u8 = 33;
 pub struct Replay<'a> {
     title: String,
     step_s: f64,
+    /// Whether it is a free flight, which is told in seconds and metres.
+    is_free: bool,
     stats: &'a Stats,
     origin: Point,
     volume: Bounds,
@@ -49,6 +51,8 @@ struct Robot<'a> {
     first_step: Steps,
     leaves: bool,
     path: Vec<f32>,
+    /// Whether `path` holds the control points of a B-spline, and not positions.
+    is_spline: bool,
     goals: Vec<f32>,
     /// Half extents, unless it is a point.
     body: Option<Vector>,
@@ -78,9 +82,13 @@ impl<'a> Replay<'a> {
     /// `path` is the record's file.
     pub fn new(record: &'a Record, path: &Path) -> Result<Self, InputError> {
         let flights: Vec<Flight> = record.tracks().zip(record.leavers()).collect();
-        for ((name, track), _) in &flights {
+        let splines: HashMap<&str, Track> = record.control_tracks().collect();
+        let paths = flights.iter().map(|((name, track), _)| (name, "path", track));
+        for (name, key, track) in
+            paths.chain(splines.iter().map(|(name, track)| (name, "control_points", track)))
+        {
             if let Some(flaw) = Bounds::around(&track.points).and_then(|bounds| bounds.flaw()) {
-                return Err(InputError::at(path.display(), format_args!("robot {name}: path"), flaw));
+                return Err(InputError::at(path.display(), format_args!("robot {name}: {key}"), flaw));
             }
         }
         let flown = Bounds::around(flights.iter().flat_map(|((_, track), _)| &track.points));
@@ -99,6 +107,7 @@ impl<'a> Replay<'a> {
         Ok(Self {
             title: path.file_stem().unwrap_or_default().to_string_lossy().into_owned(),
             step_s: record.step_s(),
+            is_free: record.motion() == Motion::Free,
             stats: &record.stats,
             origin,
             volume: Bounds { min: volume.min - origin.coords, max: volume.max - origin.coords },
@@ -109,7 +118,7 @@ impl<'a> Replay<'a> {
             is_planar: record.is_planar(),
             boxes: numbers(halves.flat_map(|(min, half)| [min - origin + half, half])),
             triangles: offsets(scenery.triangles.iter().flatten().copied(), origin),
-            robots: robots(&scenery, &flights, origin),
+            robots: robots(&scenery, &flights, &splines, origin),
             cells,
             has_limits,
             ramp: (0..RAMP_COLOURS)
@@ -169,7 +178,12 @@ fn heights(scenery: &Scenery) -> (f64, f64) {
     (low.max(min.z - (max - min).norm() / 4.0), high)
 }
 
-fn robots<'a>(scenery: &Scenery, flights: &[Flight<'a>], origin: Point) -> Vec<Robot<'a>> {
+fn robots<'a>(
+    scenery: &Scenery,
+    flights: &[Flight<'a>],
+    splines: &HashMap<&str, Track>,
+    origin: Point,
+) -> Vec<Robot<'a>> {
     let by_name: HashMap<_, _> = scenery.robots.iter().map(|robot| (robot.name.as_str(), robot)).collect();
     let robot = |&((name, ref track), leaves): &Flight<'a>| {
         let known = by_name.get(name);
@@ -178,7 +192,8 @@ fn robots<'a>(scenery: &Scenery, flights: &[Flight<'a>], origin: Point) -> Vec<R
             name,
             first_step: track.first_step,
             leaves,
-            path: offsets(track.points.iter().copied(), origin),
+            path: offsets(splines.get(name).unwrap_or(track).points.iter().copied(), origin),
+            is_spline: splines.contains_key(name),
             goals: offsets(
                 known.map_or_else(|| vec![track.end()], |it| it.goals.clone()).into_iter(),
                 origin,

@@ -141,12 +141,14 @@ class Scene {
     const { gl } = this;
     const count = this.fleet.robots.length;
     // A crowd needs smaller dots and shorter trails.
-    const trail = Math.max(3, Math.min(8, 26 / count ** 0.3));
+    const moves = Math.max(3, Math.min(8, 26 / count ** 0.3));
+    // The steps of a free flight are short, so there each of these is half a second.
+    const trail = this.replay.is_free ? moves / 2 / this.replay.step_s : moves;
     const leastPx = Math.max(2, Math.min(5, 22 / count ** 0.3));
     if (shown.goals) this.paint(this.disc, this.goals, { leastPx, ringPx: 1.2, tint: [1, 1, 1, 0.7] }, this.goals.centre.length);
     if (shown.trails) {
       const [first, end] = [time - trail - 1, time].map((edge) => indexAt(this.moveSteps, edge) + 1);
-      this.paint(this.line, this.trails, { width: 0.55 * leastPx, trail, tint: [1, 1, 1, 0.9] }, end - first, first);
+      this.paint(this.line, this.trails, { width: 0.55 * leastPx, trail, lasts: this.fleet.chord, tint: [1, 1, 1, 0.9] }, end - first, first);
     }
     this.paint(this.solid, this.rotors, { tint: [1, 1, 1, 0.6] }, count);
     if (shown.downwash) this.downwash.forEach((shapes) => this.paint(this.solid, shapes, { tint: [1, 1, 1, 0.2] }, count));
