@@ -38,6 +38,16 @@ fn every_generated_task_is_possible() {
 }
 
 #[test]
+fn the_scenes_of_published_figures_are_possible_and_take_one_cell() {
+    for seed in 0..20 {
+        for recipe in [Recipe::Forest, Recipe::Maze, Recipe::Swap, Recipe::Room { robots: 20 }] {
+            assert_eq!(Problem::new(recipe.scenario(seed).unwrap()).unwrap().settings().cells, 1);
+        }
+    }
+    assert!(Recipe::Room { robots: 200 }.scenario(0).is_err());
+}
+
+#[test]
 fn the_published_schema_is_current() {
     let is_current = Folder::new().succeed("schema") == include_str!("../../docs/scenario.schema.json");
     assert!(is_current, "run: hplan schema > docs/scenario.schema.json");

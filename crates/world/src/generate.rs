@@ -1,5 +1,7 @@
 //! Seeded problems of any size, for trials and benchmarks.
 
+mod published;
+
 use std::f64::consts::TAU;
 
 use rand::seq::index::sample;
@@ -50,6 +52,18 @@ pub enum Recipe {
         /// The number of robots; without it, a third of the grid is filled.
         robots: Option<usize>,
     },
+    /// Ten drones that cross a flat field of 40 columns.
+    #[doc(hidden)]
+    Forest,
+    /// Five drones each way through a one-lane maze.
+    #[doc(hidden)]
+    Maze,
+    /// Ten fast drones with a jerk limit that cross a circle.
+    #[doc(hidden)]
+    Swap,
+    /// Drones with random goals in a room of 3 × 3 × 1 m.
+    #[doc(hidden)]
+    Room { robots: usize },
 }
 
 impl Recipe {
@@ -65,6 +79,10 @@ impl Recipe {
             Self::Ring { robots } => ring(robots, rng),
             Self::City { robots, goals } => city(robots, goals, rng),
             Self::Lattice { size, robots } => lattice(size, robots, rng),
+            Self::Forest => Ok(published::forest(rng)),
+            Self::Maze => Ok(published::maze(rng)),
+            Self::Swap => Ok(published::swap()),
+            Self::Room { robots } => published::room(robots, rng),
         };
         text.map_err(|cause| InputError::new(self.name(), cause))
     }
@@ -74,6 +92,10 @@ impl Recipe {
             Self::Ring { .. } => "ring",
             Self::City { .. } => "city",
             Self::Lattice { .. } => "lattice",
+            Self::Forest => "forest",
+            Self::Maze => "maze",
+            Self::Swap => "swap",
+            Self::Room { .. } => "room",
         }
     }
 }
@@ -97,7 +119,7 @@ fn ring(robots: usize, rng: &mut Pcg64Mcg) -> Result<String, String> {
     let angles = (0..robots).map(|robot| TAU * robot as f64 / robots as f64);
     let trips = angles.map(|angle| vec![around(radius, angle, 1.0), around(-radius, angle, 1.0)]);
     let workspace = [Point::new(-half, -half, LOWEST_M), Point::new(half, half, level_m(LEVELS - 1))];
-    Ok(write(workspace, DRONES, &columns, trips))
+    Ok(write(1, workspace, DRONES, &columns, trips))
 }
 
 fn level_m(level: usize) -> f64 {
@@ -129,7 +151,7 @@ fn city(robots: usize, goals: usize, rng: &mut Pcg64Mcg) -> Result<String, Strin
     let free: Vec<_> = sites.filter(is_free).collect();
     let trips = random_trips(free.len(), robots, goals, rng, |index| point(free[index]));
     let workspace = [point([0; 3]), point([side - 1, side - 1, LEVELS - 1])];
-    Ok(write(workspace, DRONES, &buildings.collect::<Vec<_>>(), trips))
+    Ok(write(1, workspace, DRONES, &buildings.collect::<Vec<_>>(), trips))
 }
 
 fn lattice(size: [usize; 3], robots: Option<usize>, rng: &mut Pcg64Mcg) -> Result<String, String> {
@@ -139,7 +161,7 @@ fn lattice(size: [usize; 3], robots: Option<usize>, rng: &mut Pcg64Mcg) -> Resul
     require("robots", robots, points.min(MAX_ROBOTS))?;
     let point = |index| Point::from(site(index, size).map(|count| count as f64));
     let trips = random_trips(points, robots, 1, rng, point);
-    Ok(write([point(0), point(points - 1)], "robot: point\nroadmap: {grid: 1}\n", &[], trips))
+    Ok(write(1, [point(0), point(points - 1)], "robot: point\nroadmap: {grid: 1}\n", &[], trips))
 }
 
 fn site(index: usize, [width, depth, _]: [usize; 3]) -> [usize; 3] {
@@ -159,13 +181,14 @@ fn random_trips(
 }
 
 fn write(
+    version: u64,
     workspace: [Point; 2],
     fleet: &str,
     boxes: &[[Point; 2]],
     trips: impl Iterator<Item = Vec<Point>>,
 ) -> String {
     let bounds = |[min, max]: &[Point; 2]| format!("{{min: {}, max: {}}}", show(min), show(max));
-    let mut text = format!("version: 1\nworkspace: {}\n{fleet}", bounds(&workspace));
+    let mut text = format!("version: {version}\nworkspace: {}\n{fleet}", bounds(&workspace));
     text += if boxes.is_empty() { "" } else { "obstacles:\n" };
     text.extend(boxes.iter().map(|corners| format!("  - {{box: {}}}\n", bounds(corners))));
     text += "robots:\n";
