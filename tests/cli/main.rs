@@ -3,6 +3,7 @@
 mod bad_input;
 mod curves;
 mod flights;
+mod free_flight;
 mod generated;
 mod hierarchies;
 mod large;
