@@ -105,6 +105,7 @@ fn large_robots_sort_themselves_out_in_dead_ends() {
     for seed in [117, 555, 939] {
         run(seed, Motion::Grid).unwrap_or_else(|why| panic!("{why}"));
     }
+    run(117, Motion::Free).unwrap_or_else(|why| panic!("{why}"));
 }
 
 #[test]

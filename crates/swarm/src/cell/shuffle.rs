@@ -1,7 +1,7 @@
 //! Plans by LaCAM, for tangles that ECBS cannot undo. They may be long, and LNS shortens them.
 
 use hplan_search::{Agent, Budget, Failure, Guide, Lookahead, Path, Rng, Timetable, lacam, pibt};
-use hplan_world::{Graph, Link, Place, Spacing, Steps, UNREACHABLE, Vertex, spread};
+use hplan_world::{Arc, Graph, Link, Place, Spacing, Steps, UNREACHABLE, Vertex, spread};
 use rand::Rng as _;
 
 use super::aims;
@@ -126,7 +126,9 @@ impl<'a> Shuffle<'a> {
         };
         let way = std::iter::successors(Some(start), onward).map(|vertex| Link { vertex, steps: 0 });
         // A one-lane passage that the way touches is emptied from end to end.
-        let is_narrow = |vertex: Vertex| graph.outgoing(vertex).len() <= 2;
+        // Links to starts and goals off the roadmap do not make it any wider.
+        let on_roadmap = |arc: &&Arc| arc.vertex < scene.region.size();
+        let is_narrow = |vertex: Vertex| graph.outgoing(vertex).iter().filter(on_roadmap).count() <= 2;
         let along =
             |vertex| graph.outgoing(vertex).iter().map(|arc| arc.vertex).filter(move |_| is_narrow(vertex));
         spread(&mut vec![UNREACHABLE; taken.len()], way, along, |vertex, _| {
