@@ -16,6 +16,7 @@ const GATE: u8 = msg::Plan::GATE as u8;
 const QUEUED: u8 = msg::Plan::QUEUED as u8;
 const BLOCKED: u8 = msg::Plan::BLOCKED as u8;
 const REFUSED: u8 = msg::Plan::REFUSED as u8;
+const HORIZON: u8 = msg::Plan::HORIZON as u8;
 
 /// Into a ROS message. The sender fills in the rest of its `Question` or `Reply`.
 pub trait Encode {
@@ -58,15 +59,12 @@ impl<T: Decode> Decode for Vec<T> {
     }
 }
 
-/// A held motion is reserved at every step. It is sent among the reserved tracks, with this for its first.
-const EVERY_STEP: u32 = u32::MAX;
+impl Encode for Segment {
+    type Message = msg::Track;
 
-fn is_held(track: &msg::Track) -> bool {
-    track.first_step == EVERY_STEP
-}
-
-fn held_track(motion: &Segment) -> msg::Track {
-    Track { first_step: EVERY_STEP, points: vec![motion.from, motion.to] }.encode()
+    fn encode(&self) -> msg::Track {
+        Track { first_step: 0, points: vec![self.from, self.to] }.encode()
+    }
 }
 
 fn held_motion(track: &msg::Track) -> Result<Segment, Malformed> {
@@ -164,8 +162,6 @@ fn reply(flight: u64, round: u64) -> msg::Reply {
     msg::Reply { question: question(flight, round), ..Default::default() }
 }
 
-const HORIZON: u8 = 5;
-
 fn ending(plan: &msg::Plan) -> Result<Ending, Malformed> {
     match plan.ending {
         GOAL => Ok(Ending::Goal),
@@ -200,7 +196,7 @@ both_ways!(Track, track, copy [first_step], convert [],
     encode { points: track.points.encode() },
     decode { points: points(track)? }
 );
-both_ways!(Charge, charge, copy [robot, ticket, free_from, anchor, stays, route, waited], convert [track],
+both_ways!(Charge, charge, copy [robot, ticket, free_from, anchor, stays, route, waited], convert [track, later_goals],
     encode {
         has_goal: charge.goal.is_some(),
         goal: charge.goal.unwrap_or_default().encode(),
@@ -208,21 +204,15 @@ both_ways!(Charge, charge, copy [robot, ticket, free_from, anchor, stays, route,
     },
     decode {
         goal: charge.has_goal.then(|| charge.goal.decode()).transpose()?,
-        schedule: optional(&charge.schedule)?,
-        later_goals: Vec::new()
+        schedule: optional(&charge.schedule)?
     }
 );
-both_ways!(View, view, copy [cell, joined, from_step], convert [robots, passing, keep_clear, no_fly, avoid],
-    encode {
-        question: question(view.flight, view.round),
-        reserved: view.reserved.iter().map(Encode::encode).chain(view.held.iter().map(held_track)).collect()
-    },
+both_ways!(View, view, copy [cell, joined, from_step, kinds], convert [robots, reserved, passing, keep_clear, no_fly, avoid],
+    encode { question: question(view.flight, view.round), held: view.held.encode() },
     decode {
         flight: view.question.flight,
         round: view.question.round,
-        kinds: Vec::new(),
-        reserved: view.reserved.iter().filter(|track| !is_held(track)).map(Decode::decode).collect::<Result<_, _>>()?,
-        held: view.reserved.iter().filter(|track| is_held(track)).map(held_motion).collect::<Result<_, _>>()?
+        held: view.held.iter().map(held_motion).collect::<Result<_, _>>()?
     }
 );
 both_ways!(Plan, plan, copy [robot, ticket], convert [],
@@ -271,7 +261,9 @@ mod tests {
     #[test]
     fn every_kind_of_plan_survives_the_wire() {
         let track = Track { first_step: 3, points: vec![Point::new(0.1, -2.0, 1e7)] };
-        for ending in [Ending::Goal, Ending::Gate(9), Ending::Queued, Ending::Blocked, Ending::Refused] {
+        for ending in
+            [Ending::Goal, Ending::Gate(9), Ending::Queued, Ending::Blocked, Ending::Refused, Ending::Horizon]
+        {
             for (track, to_go) in [(None, Some(0)), (Some(track.clone()), None)] {
                 let plans = vec![Plan { robot: 1, ticket: 2, track, ending, to_go }];
                 let proposal = Proposal { flight: u64::MAX, round: 4, cell: 5, plans, first_plan_ms: 0.5 };

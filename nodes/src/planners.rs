@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use futures::future::try_join_all;
 use hplan_cells::Cell;
 use hplan_search::Budget;
-use hplan_swarm::wire::Malformed;
+use hplan_swarm::wire::{Malformed, round_period_s};
 use hplan_swarm::{CellPlanner, Router};
 use r2r::hplan_msgs::msg;
 use r2r::{Publisher, WrappedTypesupport};
@@ -210,6 +210,6 @@ async fn run_cell(stage: &Arc<Stage>, cell: Cell, share: f64) -> Result<(), Fail
     let mut host = Host::new(&format!("cell_{cell}"))?;
     let mut desk = Desk::open(&mut host, &topics::view(cell), topics::PROPOSALS)?;
     let _spinner = host.spin()?;
-    let allowed = Duration::from_secs_f64(share * stage.problem.settings().delta_l_s);
+    let allowed = Duration::from_secs_f64(share * round_period_s(stage.problem.settings()));
     desk.serve(stage, planner, start, allowed).await
 }

@@ -6,6 +6,7 @@ uint32 free_from
 uint32 anchor
 bool has_goal
 geometry_msgs/Point goal
+geometry_msgs/Point[] later_goals
 bool stays
 uint32[] route
 # With no points if it has none.

@@ -4,6 +4,7 @@ uint8 GATE=1
 uint8 QUEUED=2
 uint8 BLOCKED=3
 uint8 REFUSED=4
+uint8 HORIZON=5
 
 uint32 robot
 uint64 ticket

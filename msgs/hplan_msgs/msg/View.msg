@@ -5,7 +5,9 @@ uint32[] joined
 uint32 from_step
 Charge[] robots
 Track[] reserved
+uint8[] kinds
 Track[] passing
 geometry_msgs/Point[] keep_clear
 Box[] no_fly
+Track[] held  # Each has two points.
 Box[] avoid

@@ -57,7 +57,7 @@ impl Flight {
             return;
         }
         let path = |robot: RobotState| {
-            let track = self.executor.track(robot.id)?.since(self.executor.step());
+            let track = self.executor.path(robot.id)?;
             Some(RobotPath {
                 name: fields::text(robot.name),
                 track: track.encode(),

@@ -332,6 +332,18 @@ impl Executor {
         })
     }
 
+    /// Where a robot is as each step begins, from the one under way until it is at rest.
+    #[doc(hidden)]
+    pub fn path(&self, robot: RobotId) -> Option<Track> {
+        let track = self.track(robot)?;
+        if !self.flies_freely() {
+            return Some(track.since(self.step()));
+        }
+        let first_step = self.step().max(track.first_step);
+        let points = (first_step..=track.rest_step().max(first_step)).map(|step| track.span(step).at(0.0));
+        Some(Track { first_step, points: points.collect() })
+    }
+
     /// A robot's admitted track, from about the step under way. In free flight its points are the control
     /// points of a spline, as in a record.
     pub fn track(&self, robot: RobotId) -> Option<&Track> {
