@@ -1,5 +1,6 @@
 //! Benchmarks of the live hierarchy, in virtual time. `docs/benchmarks.md` has their figures.
 
+mod free;
 mod lifelong;
 mod paper;
 mod run;
@@ -23,6 +24,10 @@ struct Cli {
 enum Benchmark {
     /// The paper's Table I: unpartitioned ECBS, greedy and MCF. This is the default.
     Table(paper::Table),
+    /// Free flight in seconds, beside published figures and the bound.
+    Free(free::Table),
+    /// Time and memory of free flight in cities.
+    FreeCities(free::Cities),
     /// The paper's Figure 7: planning time and makespan against cells, and against threads.
     Cells(paper::Figure),
     /// What failing moves add to the sum of costs.
@@ -39,6 +44,8 @@ fn main() -> Outcome {
     match Cli::parse().benchmark {
         None => paper::Table::default().run(),
         Some(Benchmark::Table(table)) => table.run(),
+        Some(Benchmark::Free(table)) => table.run(),
+        Some(Benchmark::FreeCities(cities)) => cities.run(),
         Some(Benchmark::Cells(figure)) => figure.run(),
         Some(Benchmark::Stalls(stalls)) => stalls.run(),
         Some(Benchmark::Scale(scale)) => scale.run(),

@@ -4,7 +4,7 @@ use hplan_cells::Partition;
 use hplan_search::Budget;
 use hplan_solvers::{Options, Progress, Unsolved};
 use hplan_swarm::improve_flight;
-use hplan_world::{Problem, Record, Track};
+use hplan_world::{Problem, Record};
 
 use super::flown::first_flight;
 
@@ -19,21 +19,15 @@ pub fn best_flight(
     if options.first {
         return Ok(first);
     }
-    let mut tracks: Vec<Track> = first.control_tracks().map(|(_, track)| track).collect();
     let deadline = options.began.checked_add(options.improvement_limit());
     let mut budget = Budget::work(u64::MAX / 2).until(deadline).unless(options.interrupt.clone());
-    improve_flight(
+    let best = improve_flight(
         problem,
         &Partition::compute(problem, options.seed),
-        &mut tracks,
+        &first,
         options.seed,
         &mut budget,
     );
-    let mut best = Record::new(problem);
-    for (task, track) in problem.tasks().iter().zip(&tracks) {
-        best.push(problem, &task.name, Some(track), task.leaves);
-    }
-    best.measure_flight(problem.scenario());
     report(&best);
     Ok(best)
 }

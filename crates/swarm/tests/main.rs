@@ -3,6 +3,7 @@
 mod campaign;
 mod commands;
 mod executor;
+mod free;
 mod mixed;
 mod progress;
 mod reservations;

@@ -2,7 +2,7 @@
 
 use hplan_cells::{NoFly, Partition};
 use hplan_search::{Budget, Rng};
-use hplan_world::{Problem, Track};
+use hplan_world::{Problem, Record, Track};
 use rand::SeedableRng;
 
 use super::guide::{Errand, Guide, Map};
@@ -13,15 +13,25 @@ use super::tuning::PLAN_WORK;
 /// Further than any flight.
 const NO_HORIZON_M: f64 = 1e9;
 
-/// Makes a valid flight faster until `budget` is spent, or no robot is held up. `tracks` holds each task's
-/// control points, and stays valid.
+/// A valid and whole free flight, made faster until `budget` is spent or no robot is held up.
 pub fn improve_flight(
     problem: &Problem,
     partition: &Partition,
-    tracks: &mut [Track],
+    flight: &Record,
     seed: u64,
     budget: &mut Budget,
-) {
+) -> Record {
+    let mut tracks: Vec<Track> = flight.control_tracks().map(|(_, track)| track).collect();
+    improve(problem, partition, &mut tracks, seed, budget);
+    let mut record = Record::new(problem);
+    for (task, track) in problem.tasks().iter().zip(&tracks) {
+        record.push(problem, &task.name, Some(track), task.leaves);
+    }
+    record.measure_flight(problem.scenario());
+    record
+}
+
+fn improve(problem: &Problem, partition: &Partition, tracks: &mut [Track], seed: u64, budget: &mut Budget) {
     let (world, open) = (problem.world(), NoFly::default());
     let space = Space::new(world, &open, &[]);
     let map = Map { partition, space: &space, avoided: &open, is_thorough: true };
@@ -55,6 +65,6 @@ pub fn improve_flight(
     for index in 0..tracks.len() {
         budget.share(PLAN_WORK, |budget| team.replan(index, budget));
     }
-    team.improve(budget);
+    team.improve(usize::MAX, budget);
     tracks.iter_mut().zip(team.occupants).for_each(|(track, occupant)| *track = occupant.track);
 }

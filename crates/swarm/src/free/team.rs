@@ -264,11 +264,13 @@ impl<'a> Team<'a> {
         (self.members[index].score.arrival + 1.0).powi(LATENESS_POWER)
     }
 
-    /// Improves the team's plan until the budget is spent, or nobody is held up any more.
-    pub(super) fn improve(&mut self, budget: &mut Budget) {
+    /// Improves the team's plan until the budget is spent, nobody is held up any more, or `patience`
+    /// tries in a row have failed.
+    pub(super) fn improve(&mut self, patience: usize, budget: &mut Budget) {
+        let mut failures = 0;
         let everyone: Vec<usize> = (0..self.members.len()).collect();
         let least = ON_TIME_S / self.space.step_s;
-        while budget.spend(everyone.len() as u64 + 10).is_ok() {
+        while failures < patience && budget.spend(everyone.len() as u64 + 10).is_ok() {
             let latest = self.members.iter().map(|member| member.score.arrival).fold(1.0, f64::max);
             let need = |&index: &usize| match &self.members[index] {
                 member if member.score.shortfall_m > 0.0 => latest,
@@ -279,7 +281,7 @@ impl<'a> Team<'a> {
             };
             let Ok(&seed) = everyone.choose_weighted(&mut self.rng, need) else { return };
             let group = self.neighbourhood(seed);
-            self.replan_together(&group, budget);
+            failures = if self.replan_together(&group, budget) { 0 } else { failures + 1 };
         }
     }
 
@@ -334,7 +336,7 @@ impl<'a> Team<'a> {
 
     /// Plans `group` in order, each robot as if those after it were not there. The result is kept only if
     /// it is better for the group, and brings none of them less far.
-    fn replan_together(&mut self, group: &[usize], budget: &mut Budget) {
+    fn replan_together(&mut self, group: &[usize], budget: &mut Budget) -> bool {
         let before: Vec<(Occupant, Score)> =
             group.iter().map(|&index| (self.occupants[index].clone(), self.members[index].score)).collect();
         let total = |team: &Self| {
@@ -370,10 +372,12 @@ impl<'a> Team<'a> {
             best.map(|best| self.set(index, best)).is_some()
         });
         let (shortfall_m, weight) = total(self);
-        if !is_planned || (shortfall_m >= old_shortfall_m && weight >= old_weight) {
+        let is_better = is_planned && (shortfall_m < old_shortfall_m || weight < old_weight);
+        if !is_better {
             for (&index, (occupant, score)) in group.iter().zip(before) {
                 (self.occupants[index], self.members[index].score) = (occupant, score);
             }
         }
+        is_better
     }
 }
