@@ -236,15 +236,16 @@ pub(crate) fn require(holds: bool, otherwise: &str) -> Result<(), Malformed> {
 pub(crate) struct Ranges<'a>(pub(crate) &'a Partition);
 
 impl Ranges<'_> {
-    fn point(&self, point: &Point) -> Result<(), Malformed> {
+    fn points<'p>(&self, points: impl IntoIterator<Item = &'p Point>) -> Result<(), Malformed> {
         let workspace = self.0.world().workspace().grown(hplan_world::Vector::repeat(1e-6));
-        require(workspace.contains(point), "a point is not finite, or is outside the workspace")
+        let are_inside = points.into_iter().all(|point| workspace.contains(point));
+        require(are_inside, "a point is not finite, or is outside the workspace")
     }
 
     fn track(&self, track: &Track, from_step: Steps) -> Result<(), Malformed> {
         require((1..=MAX_STEPS).contains(&track.points.len()), "a track is empty or too long")?;
         self.step(track.first_step, from_step)?;
-        track.points.iter().try_for_each(|point| self.point(point))
+        self.points(&track.points)
     }
 
     pub(crate) fn schedule(&self, track: &Track) -> Result<(), Malformed> {
@@ -292,10 +293,10 @@ impl Ranges<'_> {
             self.vertex(charge.anchor)?;
             self.route(&charge.route)?;
             charge.schedule.iter().try_for_each(|schedule| self.schedule(schedule))?;
-            charge.goal.iter().chain(&charge.later_goals).try_for_each(|goal| self.point(goal))?;
+            self.points(charge.goal.iter().chain(&charge.later_goals))?;
         }
         view.reserved.iter().chain(&view.passing).try_for_each(|track| self.track(track, from_step))?;
-        view.keep_clear.iter().try_for_each(|point| self.point(point))?;
+        self.points(&view.keep_clear)?;
         require(view.held.len() <= MAX_RESERVED, "there are too many held motions")?;
         let mut ends = view.held.iter().flat_map(|motion| [motion.from, motion.to]);
         ends.try_for_each(|end| self.boxes(&[Segment::at(end).bounds()]))?;
@@ -313,7 +314,7 @@ impl Ranges<'_> {
             self.step(ahead.first_step, fleet.from_step)?;
             self.vertex(trip.start)?;
             self.step(trip.start_step, trip.start_step)?;
-            self.point(&trip.goal)?;
+            self.points([&trip.goal])?;
             self.route(&trip.route)?;
         }
         self.boxes(&fleet.no_fly)

@@ -102,7 +102,7 @@ impl Bounds {
     #[doc(hidden)]
     #[inline]
     pub fn meets(&self, other: &Self) -> bool {
-        self.min <= other.max && other.min <= self.max
+        (0..3).all(|axis| self.min[axis] <= other.max[axis] && other.min[axis] <= self.max[axis])
     }
 
     /// Why this is not a usable box, if it is not.

@@ -52,8 +52,8 @@ impl Track {
     #[doc(hidden)]
     pub fn since(&self, step: Steps) -> Self {
         let first_step = step.max(self.first_step);
-        let steps = first_step..=self.last_step().max(first_step);
-        Self { first_step, points: steps.map(|step| self.at(step)).collect() }
+        let skipped = ((first_step - self.first_step) as usize).min(self.points.len() - 1);
+        Self { first_step, points: self.points[skipped..].to_vec() }
     }
 
     /// The part up to `step`, with waits added if it ends sooner.

@@ -12,6 +12,7 @@ use super::{Executor, RobotId};
 use crate::free::guide::{goals_passed, halo, horizon_m};
 use crate::free::space::Space;
 use crate::free::tuning::URGENT_S;
+use crate::free::{is_ample, spare_work};
 use crate::wire::{Charge, Ending, MAX_LATER_GOALS, View};
 
 impl Executor {
@@ -103,16 +104,31 @@ impl Executor {
     }
 
     /// What `cell` is told, unless it has nothing to do.
-    fn free_view(&self, round: u64, cell: Cell, owned: Vec<RobotId>, avoid: &[Bounds]) -> Option<View> {
-        let is_owned = |id: &RobotId| owned.binary_search(id).is_ok();
-        let keep_clear: Vec<Point> =
-            self.contested.iter().filter(|(_, occupant)| is_owned(occupant)).map(|it| it.0).collect();
+    fn free_view(&self, round: u64, cell: Cell, mut owned: Vec<RobotId>, avoid: &[Bounds]) -> Option<View> {
+        let contested = self.contested.iter().filter(|(_, occupant)| owned.binary_search(occupant).is_ok());
+        let keep_clear: Vec<Point> = contested.map(|&(point, _)| point).collect();
+        let (from_step, joined, space) =
+            (self.pacing.committed(Some(cell)), self.regions.joined(cell), self.space());
         let is_idle = |id: RobotId| self.robot(id).is_none_or(|robot| self.is_idle(id, robot));
+        let is_cruising =
+            |id: RobotId| match self.robot(id).map(|robot| robot.ending).zip(self.airspace.track(id)) {
+                Some((Some(Ending::Goal), track)) => track.points.len() > 1,
+                Some((Some(Ending::Horizon), track)) => is_ample(&space, track, from_step),
+                _ => false,
+            };
+        // A cell with no time to improve them is shown those that are well on their way as outsiders.
+        let is_waiting =
+            |id: &RobotId| self.robot(*id).is_some_and(|robot| robot.headway.waited > 1) && !is_idle(*id);
+        if spare_work(&self.partition, joined.len()) == 0
+            && keep_clear.is_empty()
+            && !owned.iter().any(is_waiting)
+        {
+            owned.retain(|&id| !is_cruising(id));
+        }
+        let is_owned = |id: &RobotId| owned.binary_search(id).is_ok();
         if keep_clear.is_empty() && owned.iter().all(|&id| is_idle(id)) {
             return None;
         }
-        let (from_step, joined, space) =
-            (self.pacing.committed(Some(cell)), self.regions.joined(cell), self.space());
         let mut robots: Vec<Charge> =
             owned.iter().filter_map(|&id| self.free_charge(id, from_step)).collect();
         robots

@@ -30,7 +30,7 @@ pub use ahead::improve_flight;
 use guide::{Errand, Guide, Map, goals_passed, halo, horizon_m};
 use space::{Occupant, Space};
 use team::{Member, Team, Tools};
-use tuning::{FALLBACK_AFTER, FLEET_WORK, GROUP, PLAN_WORK, RENEWAL_S, THOROUGH_WORK};
+use tuning::{FALLBACK_AFTER, FLEET_WORK, GROUP, LEAST_SPARE_WORK, PLAN_WORK, RENEWAL_S};
 
 /// Plans the curves of one cell. All that it keeps between rounds can be worked out again.
 #[derive(Debug, Default)]
@@ -58,9 +58,8 @@ impl FreePlanner {
                 [&view.no_fly, &avoided].map(|boxes| NoFly::new(partition, boxes, &view.held));
         }
         let space = Space::new(partition.world(), &self.no_fly, &view.keep_clear);
-        let share = FLEET_WORK * view.joined.len().max(1) as u64 / u64::from(partition.cell_count());
-        let map =
-            Map { partition, space: &space, avoided: &self.avoided, is_thorough: share >= THOROUGH_WORK };
+        let share = spare_work(partition, view.joined.len());
+        let map = Map { partition, space: &space, avoided: &self.avoided, is_thorough: share > 0 };
         let members = view.robots.iter().map(|charge| member(&map, view, charge)).collect();
         let own = view.robots.iter().map(|charge| (partition.kind_of(charge.anchor), &charge.track));
         let kinds = view.kinds.iter().copied().chain(std::iter::repeat(0));
@@ -92,6 +91,18 @@ impl FreePlanner {
     }
 }
 
+/// The work that a cell, or so many joined ones, may spend on improvement in a turn. In a large fleet a cell's
+/// share would be too little to finish anything.
+pub(crate) fn spare_work(partition: &Partition, joined: usize) -> u64 {
+    let share = FLEET_WORK * joined.max(1) as u64 / u64::from(partition.cell_count());
+    if share >= LEAST_SPARE_WORK { share } else { 0 }
+}
+
+/// Whether a trajectory goes on for so long after step `from` that it need not be extended yet.
+pub(crate) fn is_ample(space: &Space, track: &Track, from: Steps) -> bool {
+    track.last_step() >= from + space.steps_in(RENEWAL_S) + space.braking_steps() as Steps
+}
+
 fn member(map: &Map, view: &View, charge: &Charge) -> Member {
     let (partition, space, from, track) = (map.partition, map.space, charge.free_from, &charge.track);
     let goals: Vec<_> = charge.goal.iter().chain(&charge.later_goals).copied().collect();
@@ -107,12 +118,13 @@ fn member(map: &Map, view: &View, charge: &Charge) -> Member {
         horizon_m,
     };
     let mut guide = Some(&errand).filter(|_| !goals.is_empty()).and_then(|errand| Guide::new(map, errand));
-    let is_ample = track.last_step() >= from + space.steps_in(RENEWAL_S) + space.braking_steps() as Steps;
     let leaves_cell = || {
         let vertex = partition.world().nearest_vertex(errand.kind, &track.end());
         vertex.is_some_and(|vertex| !is_inside(partition.cell_of(vertex)))
     };
-    if let Some(guide) = guide.as_mut().filter(|guide| !guide.is_whole && is_ample && leaves_cell()) {
+    if let Some(guide) =
+        guide.as_mut().filter(|guide| !guide.is_whole && is_ample(space, track, from) && leaves_cell())
+    {
         guide.end_near(space, &track.end(), goals_passed(track, from..Steps::MAX, goals.iter()));
     }
     let halo = halo(partition, (position, &goals), route, horizon_m);

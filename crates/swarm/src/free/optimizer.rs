@@ -54,6 +54,7 @@ impl Optimizer {
     /// A trajectory like `draft` that the scene admits.
     pub(super) fn refine(&mut self, scene: &Scene, mut draft: Draft, budget: &mut Budget) -> Option<Track> {
         self.solve(scene, &mut draft, &[0.06, 0.3], budget);
+        budget.spend(1).ok()?;
         // One that is still deep in another robot is on the wrong side of it.
         if overlap_m(scene, &draft.track) > 0.5 * scene.space.stride_m() {
             return None;
@@ -171,18 +172,6 @@ impl Objective<'_> {
         let (stride_m, workspace) = (space.stride_m(), space.world.workspace());
         // The last point stands for all that follow it.
         let four = |first: usize| [0, 1, 2, 3].map(|offset| (first + offset).min(last));
-        let mut add = |indices: [usize; 4], weights: &[f64; 4], gradient: Vector, hessian: Matrix3<f64>| {
-            let Some(system) = system.as_deref_mut() else { return };
-            let is_free =
-                |&(index, weight): &(usize, f64)| weight != 0.0 && (FIXED..self.free_end).contains(&index);
-            let free = || indices.into_iter().zip(*weights).filter(is_free);
-            for (row, weight) in free() {
-                system.add_right(row - FIXED, -weight * gradient);
-                for (column, other) in free().filter(|&(column, _)| column <= row) {
-                    system.add_block(row - FIXED, column - FIXED, &hessian, weight * other);
-                }
-            }
-        };
         let mut cost = 0.0;
         // A pull grows no stronger beyond this distance.
         let knee_m = 0.5 * stride_m;
@@ -191,10 +180,11 @@ impl Objective<'_> {
             let root = (1.0 + error.norm_squared() / (knee_m * knee_m)).sqrt();
             let outside = point - point.sup(&workspace.min).inf(&workspace.max);
             cost += knee_m * knee_m * root + self.penalty * outside.norm_squared() / 2.0;
+            let Some(system) = system.as_deref_mut() else { continue };
             let walls =
                 outside.zip_map(is_flat, |x, is_flat| if is_flat { 1e12 } else { f64::from(x != 0.0) });
             let hessian = Matrix3::from_diagonal(&(walls * self.penalty).add_scalar(1.0 / root));
-            add([index; 4], &[1.0, 0.0, 0.0, 0.0], error / root + outside * self.penalty, hessian);
+            system.add_term(index - FIXED, [1.0], &(error / root + outside * self.penalty), &hessian);
         }
         let orders = DIFFERENCES.iter().zip(space.limits_m).zip(LIMIT_SHARES).enumerate();
         for (order, ((weights, limit_m), share)) in
@@ -208,15 +198,14 @@ impl Objective<'_> {
                 let difference = (a - c) * weights[0] + (b - c) * weights[1] + (d - c) * weights[3];
                 let squared = difference.norm_squared();
                 cost += effort * squared / 2.0;
-                if squared > allowed_m * allowed_m {
-                    let length_m = squared.sqrt();
-                    cost += penalty * (length_m - allowed_m).powi(2) / 2.0;
+                let length_m = if squared > allowed_m * allowed_m { squared.sqrt() } else { allowed_m };
+                cost += penalty * (length_m - allowed_m).powi(2) / 2.0;
+                if let Some(system) = system.as_deref_mut().filter(|_| length_m > allowed_m || effort > 0.0) {
                     let across = effort + penalty * (1.0 - allowed_m / length_m);
                     let along =
-                        difference * difference.transpose() * (penalty * allowed_m / (length_m * squared));
-                    add(indices, weights, difference * across, along + Matrix3::identity() * across);
-                } else if effort > 0.0 {
-                    add(indices, weights, difference * effort, Matrix3::identity() * effort);
+                        if length_m > allowed_m { penalty * allowed_m / (length_m * squared) } else { 0.0 };
+                    let hessian = difference * difference.transpose() * along + Matrix3::identity() * across;
+                    self.add(system, indices, weights, &(difference * across), &hessian);
                 }
             }
         }
@@ -227,10 +216,44 @@ impl Objective<'_> {
                 plane.gap_m(&(b + (a - b) * weights[0] + (c - b) * weights[2] + (d - b) * weights[3]));
             if gap_m < 0.0 {
                 cost += self.penalty * gap_m * gap_m / 2.0;
-                let pushed = plane.normal * self.penalty;
-                add(indices, weights, pushed * gap_m, pushed * plane.normal.transpose());
+                if let Some(system) = system.as_deref_mut() {
+                    let pushed = plane.normal * self.penalty;
+                    self.add(
+                        system,
+                        indices,
+                        weights,
+                        &(pushed * gap_m),
+                        &(pushed * plane.normal.transpose()),
+                    );
+                }
             }
         }
         cost
+    }
+
+    /// Adds a term that depends on a weighted sum of four control points, as far as those may move.
+    fn add(
+        &self,
+        system: &mut Banded,
+        indices: [usize; 4],
+        weights: &[f64; 4],
+        gradient: &Vector,
+        hessian: &Matrix3<f64>,
+    ) {
+        let (mut free, mut count, mut first) = ([0.0; 4], 0, None);
+        for (index, weight) in indices.into_iter().zip(weights) {
+            if *weight != 0.0 && (FIXED..self.free_end).contains(&index) {
+                count = index + 1 - *first.get_or_insert(index);
+                free[count - 1] += weight;
+            }
+        }
+        let (Some(first), [a, b, c, d]) = (first.map(|index| index - FIXED), free) else { return };
+        // With the count known, the compiler unrolls the loops and uses vector instructions.
+        match count {
+            1 => system.add_term(first, [a], gradient, hessian),
+            2 => system.add_term(first, [a, b], gradient, hessian),
+            3 => system.add_term(first, [a, b, c], gradient, hessian),
+            _ => system.add_term(first, [a, b, c, d], gradient, hessian),
+        }
     }
 }

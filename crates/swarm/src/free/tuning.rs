@@ -63,7 +63,7 @@ pub(super) const PLAN_WORK: u64 = 150_000;
 pub(super) const SEARCH_WORK: u64 = 20_000;
 /// For improvement, by all the cells together in one turn each.
 pub(super) const FLEET_WORK: u64 = 800_000;
-/// A cell whose share of that is at least this looks for shorter guides too.
-pub(super) const THOROUGH_WORK: u64 = 12_000;
+/// A cell whose share of that is less than this improves nothing, and does not look for shorter guides.
+pub(super) const LEAST_SPARE_WORK: u64 = 12_000;
 /// A robot that has got no closer for this many turns is left to the grid planner.
 pub(super) const FALLBACK_AFTER: u32 = 2;
