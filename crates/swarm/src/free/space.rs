@@ -3,6 +3,8 @@
 use hplan_cells::NoFly;
 use hplan_world::{Bounds, Kind, Point, Segment, Steps, Track, Vector, World};
 
+use super::tuning::MAX_HORIZON_STEPS;
+
 /// The part of a planning problem that does not move.
 #[derive(Clone, Copy)]
 pub(crate) struct Space<'a> {
@@ -18,7 +20,11 @@ pub(crate) struct Space<'a> {
 impl<'a> Space<'a> {
     pub(crate) fn new(world: &'a World, no_fly: &'a NoFly, keep_clear: &'a [Point]) -> Self {
         let dynamics = world.dynamics().expect("point robots do not fly freely");
-        Self { world, no_fly, keep_clear, limits_m: dynamics.differences_m(), step_s: dynamics.step_s }
+        let [speed, acceleration, jerk] = dynamics.differences_m();
+        // A robot must be able to stop well within the horizon, whatever its top speed.
+        let braking = MAX_HORIZON_STEPS / 2.0;
+        let speed = speed.min(acceleration * braking).min(jerk * braking * braking / 4.0);
+        Self { world, no_fly, keep_clear, limits_m: [speed, acceleration, jerk], step_s: dynamics.step_s }
     }
 
     /// How far a robot flies in a step at full speed.

@@ -71,8 +71,11 @@ impl Member {
 
     /// How far short of the horizon a trajectory may end, since it does not matter just where it does.
     fn tolerance_m(&self, space: &Space) -> f64 {
-        let is_exact = self.guide.as_ref().is_some_and(|guide| guide.waypoints[guide.aim].is_goal);
-        if is_exact { 0.0 } else { space.world.roadmap().spacing().max(4.0 * space.stride_m()) }
+        let Some(guide) = self.guide.as_ref().filter(|guide| !guide.waypoints[guide.aim].is_goal) else {
+            return 0.0;
+        };
+        let horizon_m = guide.waypoints[0].to_go_m - guide.waypoints[guide.aim].to_go_m;
+        space.world.roadmap().spacing().max(4.0 * space.stride_m()).min(horizon_m / 2.0)
     }
 
     fn judge(&self, space: &Space, kind: Kind, track: &Track) -> Score {
