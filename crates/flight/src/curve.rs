@@ -51,13 +51,13 @@ impl Piece {
         }
     }
 
-    /// The velocity lies between its three Bézier points. Halving closes in on any peak.
-    fn top_speed(&self, from_s: f64, to_s: f64) -> f64 {
+    /// The velocity lies between its three Bézier points. Halving closes in on any peak above `known`.
+    fn top_speed(&self, from_s: f64, to_s: f64, known: f64) -> f64 {
         let (first, half_s) = (self.at(from_s), (to_s - from_s) / 2.0);
-        let ends = first.velocity.norm().max(self.at(to_s).velocity.norm());
+        let ends = first.velocity.norm().max(self.at(to_s).velocity.norm()).max(known);
         let middle = (first.velocity + first.acceleration * half_s).norm();
         if middle > ends * (1.0 + TINY) && half_s > 1e-6 {
-            return self.top_speed(from_s, from_s + half_s).max(self.top_speed(from_s + half_s, to_s));
+            return self.top_speed(from_s + half_s, to_s, self.top_speed(from_s, from_s + half_s, ends));
         }
         ends
     }
@@ -242,7 +242,12 @@ impl Curve {
 
     /// The highest speed.
     pub fn top_speed(&self) -> f64 {
-        self.pieces.iter().map(|piece| piece.top_speed(piece.start_s, piece.end_s)).fold(0.0, f64::max)
+        self.top_speed_above(0.0)
+    }
+
+    /// The highest speed, or `known` if that is higher. Pieces that stay below it cost little.
+    pub(crate) fn top_speed_above(&self, known: f64) -> f64 {
+        self.pieces.iter().fold(known, |known, piece| piece.top_speed(piece.start_s, piece.end_s, known))
     }
 
     /// The highest jerk.

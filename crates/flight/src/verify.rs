@@ -110,8 +110,8 @@ fn check_limits(curve: &Curve, dynamics: &Dynamics) -> Result<(), String> {
 
 impl fmt::Display for Curves {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        let top = |of: fn(&Curve) -> f64| self.iter().map(|(_, curve)| of(curve)).fold(0.0, f64::max);
-        let (speed, acceleration) = (top(Curve::top_speed), top(Curve::top_acceleration));
+        let speed = self.iter().fold(0.0, |known, (_, curve)| curve.top_speed_above(known));
+        let acceleration = self.iter().map(|(_, curve)| curve.top_acceleration()).fold(0.0, f64::max);
         write!(
             out,
             "curves: at most {speed:.2} m/s and {acceleration:.2} m/s², clear with a tracking margin of {} m",
