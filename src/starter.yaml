@@ -1,7 +1,7 @@
 # An hplan scenario. Lengths are in metres, times in seconds, and z is up.
 # Fly it:    hplan simulate THIS_FILE --out record.json
 # Check it:  hplan check THIS_FILE record.json
-version: 1
+version: 2
 
 # The bounds of a robot's centre. Give both corners one z to fly in a plane.
 workspace: {min: [0, 0, 0.5], max: [8, 6, 2.5]}
@@ -12,12 +12,12 @@ robot:
   separation: {ellipsoid: [0.15, 0.15, 0.3]}  # stays out of other robots', downwash included
   max_speed: 1.0
   max_acceleration: 2.0
+  # max_jerk: 10.0
 
-# Robots move between the points of a grid. A finer one finds narrower gaps, and plans slower.
-roadmap: {grid: 0.5}
-
-# Every planner setting has a default that suits the problem.
-# planner: {cells: 4, influx_limit: 20}
+# Drones fly any smooth curve within those limits. Every planner setting has a default.
+planner:
+  tracking_margin: 0.1  # how far a drone may stray from its curve
+  # motion: grid        # one move on a roadmap in each step, instead
 
 obstacles:
   - box: {min: [3.5, 2, 0], max: [4.5, 4, 3]}
@@ -29,7 +29,7 @@ obstacles:
 #   - mesh: {file: lab.stl, scale: 0.001}
 #   - ros_map: {file: lab.yaml, height: 3}
 
-# Goals are visited in order. Starts and goals need not lie on the grid.
+# Goals are passed in order, within 0.1 m. The last is reached exactly.
 robots:
   - {name: cf1, start: [1, 1, 1], goals: [[7, 5, 1]]}
   - {name: cf2, start: [7, 5, 1], goals: [[1, 1, 1]]}
