@@ -69,3 +69,30 @@ fn exported_curves_pass_an_independent_checker() {
         assert_eq!(verdict["valid"], json!(is_valid), "{outcome:?}");
     }
 }
+
+#[test]
+#[ignore = "needs Python with numpy, scipy and PyYAML"]
+fn a_free_flight_and_its_figures_pass_an_independent_checker() {
+    let folder = Folder::new();
+    folder.write("s.yaml", SCENARIO.replace(", enter_at: 2, leave: true", ""));
+    folder.succeed("simulate s.yaml --motion free --tracking-margin 0.1 --out r.json");
+    folder.succeed("export s.yaml r.json --tracking-margin 0.1 --out csv");
+    let (outcome, theirs) = judge(&folder, "check_flight", "s.yaml csv --margin 0.1");
+    assert_eq!(theirs["valid"], json!(true), "{outcome:?}");
+    // Their clock starts when the first robot moves, and ours at step 0.
+    let record = folder.json("r.json");
+    let waits = |robot: &Value| {
+        let points = robot["control_points"].as_array().unwrap();
+        points.iter().take_while(|&point| *point == points[0]).count() - 1
+    };
+    let idle_s = record["robots"].as_array().unwrap().iter().map(waits).min().unwrap() as f64
+        * record["step_s"].as_f64().unwrap();
+    for (own, their, offset) in [
+        ("last_arrival_s", "last_s", idle_s),
+        ("mean_arrival_s", "mean_s", idle_s),
+        ("mean_distance_m", "mean_m", 0.0),
+    ] {
+        let gap = record["stats"]["flight"][own].as_f64().unwrap() - offset - theirs[their].as_f64().unwrap();
+        assert!(gap.abs() < 0.05, "{own} is off by {gap}");
+    }
+}
