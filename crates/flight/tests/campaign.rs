@@ -61,14 +61,22 @@ impl Tally {
     }
 }
 
+/// A motion that is reserved for a failed drone.
+struct Reserved {
+    drone: usize,
+    motion: Segment,
+    since_s: f64,
+    /// Where every drone was meant to be then.
+    fleet: Vec<Point>,
+}
+
 struct Flight<'a> {
     seed: u64,
     rig: Rig,
     spacing: Spacing,
     /// Each drone's fault, and when it strikes.
     faults: BTreeMap<usize, (Fault, f64)>,
-    /// Each motion that is reserved for a failed drone, and since when.
-    reserved: Vec<(usize, Segment, f64)>,
+    reserved: Vec<Reserved>,
     breaches_seen: usize,
     tally: &'a mut Tally,
 }
@@ -102,29 +110,31 @@ impl Flight<'_> {
         }
     }
 
-    /// No drone of the fleet may be where it would meet a failed one anywhere in that one's space.
+    /// No drone of the fleet may fly to where it would meet a failed one anywhere in that one's space.
     fn judge_reservations(&mut self, now_s: f64) {
         let pilot = &self.rig.pilot;
-        let spaces =
-            self.faults.keys().flat_map(|&index| pilot.space(index).iter().map(move |&it| (index, it)));
-        let dated = |(index, motion)| {
-            let known = self.reserved.iter().find(|it| (it.0, it.1) == (index, motion));
-            known.copied().unwrap_or((index, motion, now_s))
-        };
-        self.reserved = spaces.map(dated).collect();
-        let (positions, mut trespasses) = (self.rig.hall.true_positions(), Vec::new());
-        for (index, _) in pilot.status().enumerate().filter(|(_, (_, doing, _))| *doing == "flying") {
-            let is_entered = |&&(_, motion, since_s): &&(usize, Segment, f64)| {
-                now_s - since_s > UNDER_WAY_S
-                    && self.spacing.conflict(&motion, &Segment::at(positions[index]))
-            };
-            if !self.is_blind(index, now_s) {
-                trespasses.extend(self.reserved.iter().filter(is_entered).map(|it| (index, it.0)));
+        let fleet: Vec<Point> = (0..DRONES).map(|index| pilot.reference(index).at(now_s).position).collect();
+        self.reserved.retain(|it| pilot.space(it.drone).contains(&it.motion));
+        for &drone in self.faults.keys() {
+            for &motion in pilot.space(drone) {
+                if !self.reserved.iter().any(|it| (it.drone, it.motion) == (drone, motion)) {
+                    self.reserved.push(Reserved { drone, motion, since_s: now_s, fleet: fleet.clone() });
+                }
             }
         }
-        trespasses
-            .into_iter()
-            .for_each(|(a, b)| self.fail(format!("d{a} was in the space reserved for d{b}")));
+        let (positions, mut trespasses) = (self.rig.hall.true_positions(), Vec::new());
+        for (index, _) in pilot.status().enumerate().filter(|(_, (_, doing, _))| *doing == "flying") {
+            let is_entered = |it: &&Reserved| {
+                // One that has not moved since was not flown there: the failed drone came to it.
+                (fleet[index] - it.fleet[index]).norm() > 1e-3
+                    && now_s - it.since_s > UNDER_WAY_S
+                    && self.spacing.conflict(&it.motion, &Segment::at(positions[index]))
+            };
+            if !self.is_blind(index, now_s) {
+                trespasses.extend(self.reserved.iter().filter(is_entered).map(|it| (index, it.drone)));
+            }
+        }
+        trespasses.into_iter().for_each(|(a, b)| self.fail(format!("d{a} was flown into the space of d{b}")));
     }
 
     /// Whether a drone has gone without poses.
