@@ -110,7 +110,11 @@ fn check_limits(curve: &Curve, dynamics: &Dynamics) -> Result<(), String> {
 
 impl fmt::Display for Curves {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        let speed = self.iter().fold(0.0, |known, (_, curve)| curve.top_speed_above(known));
+        // A fleet cruises at one speed, so only a curve that is visibly faster is looked at closely.
+        let speed = self.iter().fold(0.0, |known, (_, curve)| {
+            let visible = known + 0.002;
+            Some(curve.top_speed_above(visible)).filter(|&top| top > visible).unwrap_or(known)
+        });
         let acceleration = self.iter().map(|(_, curve)| curve.top_acceleration()).fold(0.0, f64::max);
         write!(
             out,
