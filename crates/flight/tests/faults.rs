@@ -216,9 +216,15 @@ async fn drones_in_trouble_do_not_land_on_each_other() {
     type Fault = fn(&mut Rig, usize);
     let drained: Fault = |rig, index| rig.spoil(index, |it| it.battery_v = 3.1);
     let unseen: Fault = |rig, index| rig.hidden.push(index);
+    // Two blind drones drift further than any plan allows for, which the campaign counts. Decks
+    // that the pilot knows nothing of keep these two where it sends them.
+    let unseen_and_steady: Fault = |rig, index| {
+        rig.hidden.push(index);
+        (0..2).for_each(|each| rig.spoil(each, |it| it.deck = Some(hplan_flight::drones::Deck::Lighthouse)));
+    };
     let unheard: Fault = |rig, index| rig.spoil(index, |it| it.is_deaf_to_unicast = true);
     // The lower one is withdrawn, descending, on the ground, or lost when the upper one must land.
-    let cases = [(drained, 0.0), (drained, 1.0), (drained, 8.0), (unseen, 3.0), (unheard, 0.0)];
+    let cases = [(drained, 0.0), (drained, 1.0), (drained, 8.0), (unseen_and_steady, 3.0), (unheard, 0.0)];
     for (number, (below, later_s)) in cases.into_iter().enumerate() {
         for (separation, above) in SEPARATIONS.into_iter().flat_map(|it| [(it, drained), (it, unseen)]) {
             let mut rig = Rig::new(&room_with(separation, STACK), MODES[usize::from(number != 1)]);

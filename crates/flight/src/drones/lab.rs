@@ -10,7 +10,7 @@ const NEWEST_VERSION: u32 = 3;
 const HIGHEST_CHANNEL: u8 = 125;
 const MASSES_KG: std::ops::RangeInclusive<f64> = 0.01..=5.0;
 /// What tracking needs, unless the file says otherwise. Crazyswarm2 ships the first four too.
-const PARAMETERS: [(&str, f64); 6] = [
+const PARAMETERS: [(&str, f64); 7] = [
     // Only the Kalman filter takes poses.
     ("stabilizer.estimator", 2.0),
     // Mellinger's controller. The firmware's default, PID, lags half a second behind a trajectory.
@@ -20,6 +20,8 @@ const PARAMETERS: [(&str, f64); 6] = [
     // Without these, the filter takes the air's drag for a tilt.
     ("kalman.dragB_x", 0.4),
     ("kalman.dragB_y", 0.4),
+    // At the default of 0.5, the filter is slow to believe that a draught has moved the drone.
+    ("kalman.pNAcc_xy", 4.0),
 ];
 /// The controllers that are told the drone's mass, by number.
 const MASS_PARAMETERS: [(f64, &str); 2] = [(2.0, "ctrlMel.mass"), (5.0, "ctrlLee.mass")];

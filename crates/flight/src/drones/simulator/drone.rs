@@ -152,9 +152,12 @@ impl SimulatedDrone {
         self.body.attitude = facing(yaw);
     }
 
+    /// Turns it over, or back. Its gyroscope feels that.
     pub fn set_upside_down(&mut self, is_upside_down: bool) {
         let roll = if is_upside_down { std::f64::consts::PI } else { 0.0 };
-        self.body.attitude = Attitude::from_euler_angles(roll, 0.0, self.yaw());
+        let turned = Attitude::from_euler_angles(roll, 0.0, self.yaw());
+        self.firmware.estimator.attitude *= self.body.attitude.inverse() * turned;
+        self.body.attitude = turned;
     }
 
     /// Leaves it as a flip in flight would, once someone has righted it.

@@ -9,8 +9,8 @@ use rand::Rng;
 
 use super::body::{Attitude, Body, GRAVITY, TICK_S, facing, noise, small_turn};
 
-/// How fast variances grow, per second: of the velocity sideways and upwards, and of each angle.
-const VELOCITY_NOISE: [f64; 2] = [2.5e-4, 1e-3];
+/// How fast variances grow, per second: of a velocity, for 1 m/s² of noise, and of each angle.
+const VELOCITY_NOISE: f64 = 1e-3;
 const ANGLE_NOISE: f64 = 1e-5;
 const LEAST_VARIANCE: f64 = 1e-6;
 const MOST_VARIANCE: f64 = 100.0;
@@ -85,7 +85,8 @@ impl Estimator {
     }
 
     /// `drag` is the deceleration that it expects along each of the body's axes, for each m/s.
-    pub fn predict(&mut self, body: &Body, is_flying: bool, drag: Vector) {
+    /// `sideways_noise` is how far it distrusts the sideways acceleration that it expects, in m/s².
+    pub fn predict(&mut self, body: &Body, is_flying: bool, drag: Vector, sideways_noise: f64) {
         let mut felt = body.specific_force + self.biases[0];
         if is_flying {
             felt = Vector::z() * felt.z - drag.component_mul(&(self.attitude.inverse() * self.velocity));
@@ -94,8 +95,8 @@ impl Estimator {
         self.position += self.velocity * TICK_S;
         self.attitude *= small_turn((body.rates + self.biases[1]) * TICK_S);
         self.attitude.renormalize_fast();
-        self.sideways.predict(GRAVITY, VELOCITY_NOISE[0]);
-        self.upwards.predict(0.0, VELOCITY_NOISE[1]);
+        self.sideways.predict(GRAVITY, VELOCITY_NOISE * sideways_noise * sideways_noise);
+        self.upwards.predict(0.0, VELOCITY_NOISE);
         self.yaw_variance += ANGLE_NOISE * TICK_S;
     }
 

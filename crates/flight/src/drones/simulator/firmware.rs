@@ -145,7 +145,7 @@ impl Firmware {
         }
         let is_flying = self.supervisor.is_flying();
         let drag = Vector::new(parameters[Parameter::DragX], parameters[Parameter::DragY], 0.0);
-        self.estimator.predict(body, is_flying, drag);
+        self.estimator.predict(body, is_flying, drag, parameters[Parameter::SidewaysNoise]);
         if !self.is_kalman {
             (self.estimator.position, self.estimator.velocity) = Default::default();
         }

@@ -33,6 +33,7 @@ pub(super) enum Parameter {
     InitialYaw,
     DragX,
     DragY,
+    SidewaysNoise,
     PositionDeviation,
     AngleDeviation,
     HasLighthouse,
@@ -40,7 +41,7 @@ pub(super) enum Parameter {
 }
 
 /// Each one's name, type and default.
-pub(super) const PARAMETERS: [(&str, u8, f64); 15] = [
+pub(super) const PARAMETERS: [(&str, u8, f64); 16] = [
     ("stabilizer.estimator", U8, 1.0),
     ("stabilizer.controller", U8, 1.0),
     ("ctrlMel.mass", F32, 0.029),
@@ -51,6 +52,7 @@ pub(super) const PARAMETERS: [(&str, u8, f64); 15] = [
     ("kalman.initialYaw", F32, 0.0),
     ("kalman.dragB_x", F32, 0.0),
     ("kalman.dragB_y", F32, 0.0),
+    ("kalman.pNAcc_xy", F32, 0.5),
     ("locSrv.extPosStdDev", F32, 0.01),
     ("locSrv.extQuatStdDev", F32, 0.0045),
     ("deck.bcLighthouse4", U8 | READ_ONLY, 0.0),
