@@ -128,6 +128,7 @@ def _nodes(settings: Settings) -> dict[str, tuple[str, Mapping[str, Value | None
         "scenario": settings.scenario,
         "partition_file": settings.partition_file,
         "backend": settings.backend,
+        "crazyflies": settings.crazyflies,
     }
     bridge: dict[str, Value | None] = {
         "backend": settings.backend,

@@ -1,6 +1,7 @@
 //! The partition node, which alone reads the scenario's file.
 
 use hplan_cells::Partition;
+use hplan_flight::drones::problem_for_drones;
 use hplan_world::{InputError, Problem, Scenario};
 use r2r::hplan_msgs::srv::GetPartition;
 
@@ -9,9 +10,6 @@ use crate::host::Host;
 use crate::parameters::Parameters;
 use crate::process::{Failure, Stop, offload};
 use crate::{stage, topics};
-
-/// For drones, if the scenario gives none.
-const TRACKING_MARGIN_M: f64 = 0.05;
 
 pub async fn run(mut stop: Stop) -> Result<(), Failure> {
     stop.or(serve()).await.map(drop)
@@ -25,19 +23,21 @@ async fn serve() -> Result<(), Failure> {
     let saved = parameters.path("partition_file")?;
     let seed = parameters.whole("seed", 0, 0..=u32::MAX)?.into();
     let flies_drones = Reach::read(&mut parameters)?.is_some();
+    let crazyflies = parameters.path("crazyflies")?;
     parameters.finish(&mut host)?;
     let publisher = host.node.create_publisher(topics::PARTITION, topics::latched())?;
     let spinner = host.spin()?;
 
     let divide = move || -> Result<_, InputError> {
-        let mut scenario = Scenario::load(&scenario)?;
-        if flies_drones {
-            scenario.use_largest_shapes();
-        }
-        if flies_drones && scenario.dynamics().is_some_and(|dynamics| dynamics.tracking_margin_m.is_none()) {
-            scenario.set_tracking_margin(TRACKING_MARGIN_M)?;
-        }
-        let problem = Problem::new(scenario)?;
+        let scenario = Scenario::load(&scenario)?;
+        let problem = if flies_drones {
+            // A partition that was saved with a smaller margin must still open.
+            let opens =
+                |problem: &Problem| saved.as_ref().is_some_and(|path| Partition::load(problem, path).is_ok());
+            problem_for_drones(scenario, crazyflies.as_deref(), opens)?
+        } else {
+            Problem::new(scenario)?
+        };
         let partition = Partition::load_or_compute(&problem, saved.as_deref(), seed)?;
         Ok(stage::describe(&problem, &partition, seed))
     };

@@ -14,7 +14,11 @@ mod lab;
 #[cfg(feature = "crazyflie")]
 mod links;
 #[cfg(feature = "crazyflie")]
+mod margin;
+#[cfg(feature = "crazyflie")]
 mod rig;
+#[cfg(feature = "crazyflie")]
+mod simulator;
 
 use hplan_world::{Problem, Scenario};
 

@@ -6,6 +6,7 @@ use hplan_swarm::{Options, Simulation};
 use hplan_world::{InputError, Point, Problem, Scenario, Segment};
 
 use super::lab::Lab;
+use super::pilot::{NEAR_START_M, is_obstructed};
 
 /// In millimetres: what the firmware's tracking needs (see docs/benchmarks.md), and the least that
 /// is taken where that does not fit.
@@ -72,16 +73,15 @@ fn blocked_climbs(problem: &Problem, lab: &Lab) -> usize {
     let count = |(index, climb): (usize, &Segment)| {
         let standing = lab.bystanders.iter().map(|&(_, pad)| Segment::at(pad));
         let others = climbs[..index].iter().copied().chain(standing);
-        let lifted =
-            Point::new(climb.from.x, climb.from.y, climb.to.z.min(climb.from.z + world.body_extents().z));
         others.filter(|other| world.spacing().conflict(climb, other)).count()
-            + usize::from(world.is_obstructed(&Segment::new(lifted, climb.to)))
+            + usize::from(is_obstructed(world, climb.to, climb.from))
     };
     climbs.iter().enumerate().map(count).sum()
 }
 
+/// Where a drone first hovers.
 fn above(pad: Point, start: Point) -> Point {
-    if (start - pad).xy().norm() <= 0.15 { start } else { Point::new(pad.x, pad.y, start.z) }
+    if (start - pad).xy().norm() <= NEAR_START_M { start } else { Point::new(pad.x, pad.y, start.z) }
 }
 
 fn arrives(problem: &Problem) -> bool {

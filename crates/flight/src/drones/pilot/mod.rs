@@ -25,6 +25,7 @@ pub(super) use following::UPLOAD_STEPS;
 use following::{Flight, Window};
 pub use found::AfterRestart;
 use landing::{Approach, Searches};
+pub(super) use take_off::NEAR_START_M;
 pub use take_off::TakeOff;
 
 /// Of climbs and descents, in m/s.
@@ -166,7 +167,7 @@ fn column(top: Point, floor_m: f64) -> Segment {
 }
 
 /// Whether an obstacle stands between a point in the air and one on the ground. The floor is none.
-fn is_obstructed(world: &World, high: Point, mut low: Point) -> bool {
+pub(super) fn is_obstructed(world: &World, high: Point, mut low: Point) -> bool {
     low.z = high.z.min(low.z + world.body_extents().z);
     world.is_obstructed(&Segment::new(high, low))
 }

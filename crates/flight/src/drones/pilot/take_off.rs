@@ -8,7 +8,7 @@ use crate::drones::board::{Command, Link, Telemetry};
 use crate::{Curve, State};
 
 /// A drone that stands this near its start climbs to that. Any other climbs straight up.
-const NEAR_START_M: f64 = 0.15;
+pub(in crate::drones) const NEAR_START_M: f64 = 0.15;
 /// Setpoints and trajectories hold millimetres in 16 bits.
 const RANGE_M: f64 = 32.0;
 const ESTIMATE_TOLERANCE_M: f64 = 0.1;
