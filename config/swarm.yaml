@@ -18,7 +18,7 @@
     # the sim backend: the chance that a move fails
     stall: 0.0
     # the backends that fly drones; docs/crazyflie.md has the rest
-    mocap_type: named_poses
+    # mocap_type: named_poses  (tf for Crazyswarm2's simulator)
     mocap_rate_hz: 50.0
     radio_mode: auto
     radio_packets_per_s: 1370.0

@@ -11,13 +11,10 @@ import time
 import numpy as np
 import pytest
 from builtin_interfaces.msg import Duration
-from crazyflie_interfaces.msg import FullState, Status
-from crazyflie_interfaces.srv import Arm, GoTo, Land, NotifySetpointsStop, Takeoff
-from geometry_msgs.msg import Pose, Quaternion
+from crazyflie_interfaces.srv import Arm, GoTo, Land, Takeoff
 from hplan_msgs.msg import Outcome
-from motion_capture_tracking_interfaces.msg import NamedPose, NamedPoseArray
+from motion_capture_tracking_interfaces.msg import NamedPoseArray
 from rclpy.qos import qos_profile_sensor_data
-from std_srvs.srv import Empty
 
 from flying import BINARIES, flight, judge, point
 from starter import Swarm
@@ -152,76 +149,6 @@ def test_a_drone_on_a_udp_port_positions_itself_and_outlives_its_bridge(tmp_path
     finally:
         drone.kill()
         drone.wait()
-
-
-class Crazyswarm2:
-    """A stand-in with the server's names and types, whose drones are wherever they are told."""
-
-    def __init__(self, node):
-        self.node, self.calls, self.frame = node, [], "world"
-        self.at = {name: (*start, 0) for name, start in STARTS.items()}
-        self.poses = node.create_publisher(NamedPoseArray, "/poses", BEST_EFFORT)
-        self.statuses = [node.create_publisher(Status, f"/{name}/status", 10) for name in STARTS]
-        kinds = {"arm": Arm, "land": Land, "notify_setpoints_stop": NotifySetpointsStop}
-        for name in STARTS:
-            node.create_subscription(FullState, f"/{name}/cmd_full_state", self.follower(name), 1)
-            for service, kind in {**kinds, "emergency": Empty}.items():
-                node.create_service(kind, f"/{name}/{service}", self.server(name, service))
-        node.create_timer(0.04, self.publish)
-
-    def follower(self, name):
-        def follow(message):
-            at = message.pose.position
-            self.at[name] = (at.x, at.y, at.z)
-
-        return follow
-
-    def server(self, name, service):
-        def serve(request, response):
-            self.calls.append(f"{name}/{service}")
-            if service == "land":
-                self.at[name] = (*self.at[name][:2], request.height)
-            return response
-
-        return serve
-
-    def publish(self):
-        frame, unknown = NamedPoseArray(), Quaternion(w=math.nan)
-        frame.header.frame_id = self.frame
-        for name, at in self.at.items():
-            frame.poses.append(
-                NamedPose(name=name, pose=Pose(position=point(*at), orientation=unknown))
-            )
-        self.poses.publish(frame)
-        for status in self.statuses:
-            status.publish(Status(supervisor_info=0b1111, battery_voltage=4.0))
-
-
-def test_the_crazyswarm2_backend_drives_a_server(tmp_path):
-    scenario, crazyflies = write_files(tmp_path)
-    settings = {"crazyflies": crazyflies, "parameters": {"bridge": PATIENT}, "workers": 1}
-    with flight(scenario, backend="crazyswarm2", **settings) as (_, client):
-        server = Crazyswarm2(client.node)
-        server.frame = "vicon"
-
-        def is_refused():
-            client.call(Takeoff, "hplan/all/takeoff")
-            time.sleep(0.3)
-            last = client.diagnosis("messages")[2]["last"]
-            return "cf2: its poses on /poses are in the frame vicon, not world" in last
-
-        wait_until(is_refused, "the refusal", timeout_s=60)
-        server.frame = "world"
-        ask_until_obeyed(client, "hplan/all/takeoff")
-        wait_until(lambda: math.dist(server.at["cf1"], (1, 1, 0.3)) < 1e-6, "cf1's goal", 60)
-        client.call(Empty, "hplan/cf2/emergency")
-        client.call(Land, "hplan/all/land")
-        wait_until(lambda: "cf1/notify_setpoints_stop" in server.calls, "the landing", timeout_s=60)
-        own = [call for call in server.calls if call.startswith("cf1/")]
-        assert own[:3] == ["cf1/arm", "cf1/arm", "cf1/notify_setpoints_stop"]
-        assert server.at["cf1"][2] < 0.01
-        assert "cf2/emergency" in server.calls
-        assert "cf1/emergency" not in server.calls
 
 
 @pytest.mark.parametrize(

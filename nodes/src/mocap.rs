@@ -37,8 +37,12 @@ pub struct Source {
 
 impl Source {
     /// Simulated poses keep to topics of their own, lest real drones be fed them.
-    pub fn read(parameters: &mut Parameters, is_simulated: bool) -> Result<Self, Failure> {
-        let (format, defaults) = match parameters.text("mocap_type", "named_poses")?.as_str() {
+    pub fn read(
+        parameters: &mut Parameters,
+        is_simulated: bool,
+        default_type: &str,
+    ) -> Result<Self, Failure> {
+        let (format, defaults) = match parameters.text("mocap_type", default_type)?.as_str() {
             "named_poses" => (Format::NamedPoses, ["/poses", "sim/poses"]),
             "pose_stamped" => (Format::PoseStamped, ["/vrpn_mocap/{name}/pose", "sim/{name}/pose"]),
             "tf" => (Format::Tf, ["/tf", "sim/tf"]),
@@ -115,7 +119,7 @@ impl Outlets {
 pub async fn run(mut stop: Stop) -> Result<(), Failure> {
     let mut host = Host::new("mocap_sim")?;
     let mut parameters = Parameters::of(&host)?;
-    let source = Source::read(&mut parameters, true)?;
+    let source = Source::read(&mut parameters, true, "named_poses")?;
     let noise_m = parameters.number("mocap_noise_m", 0.001, 0.0..=1.0)?;
     let dropout = parameters.number("mocap_dropout", 0.01, 0.0..=1.0)?;
     let mut rng = Rng::seed_from_u64(parameters.whole("seed", 0, 0..=u32::MAX)?.into());

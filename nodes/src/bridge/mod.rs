@@ -74,9 +74,6 @@ impl Options {
         let (frame_id, record) = (parameters.frame_id()?, parameters.path("record")?);
         record.as_deref().map_or(Ok(()), hplan_world::check_writable)?;
         let backend = backend::Choice::read(&mut parameters)?;
-        if matches!(backend, backend::Choice::Drones(_)) && parameters.flag("use_sim_time", false)? {
-            return Err(parameters.refuse("use_sim_time", "drones fly in real time"));
-        }
         Ok(Self {
             frame_id,
             record,

@@ -108,16 +108,31 @@ pub struct Report {
 #[derive(Clone, Debug)]
 pub struct Board {
     epoch: Instant,
+    /// A simulator's time, if that is followed in place of the steady clock.
+    simulated_s: Arc<Mutex<Option<f64>>>,
     reports: Arc<Mutex<Vec<Report>>>,
 }
 
 impl Board {
     pub fn new(drones: usize) -> Self {
-        Self { epoch: Instant::now(), reports: Arc::new(Mutex::new(vec![Report::default(); drones])) }
+        Self {
+            epoch: Instant::now(),
+            simulated_s: Arc::default(),
+            reports: Arc::new(Mutex::new(vec![Report::default(); drones])),
+        }
     }
 
     pub fn now_s(&self) -> f64 {
-        self.epoch.elapsed().as_secs_f64()
+        self.simulated_s().unwrap_or_else(|| self.epoch.elapsed().as_secs_f64())
+    }
+
+    /// From the first call on, time passes only by these calls. [`Driver`](super::Driver) cannot follow that.
+    pub fn advance_clock(&self, by_s: f64) {
+        *self.simulated_s().get_or_insert(0.0) += by_s;
+    }
+
+    fn simulated_s(&self) -> MutexGuard<'_, Option<f64>> {
+        self.simulated_s.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     pub(super) fn instant(&self, time_s: f64) -> Instant {

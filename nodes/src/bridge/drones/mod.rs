@@ -43,6 +43,8 @@ pub(in crate::bridge) struct Setup {
     connect_timeout: Duration,
     auto_takeoff: bool,
     after_restart: AfterRestart,
+    /// Whether time is that of `/clock`, as for Crazyswarm2's simulator.
+    follows_clock: bool,
     /// The namespace of Crazyswarm2's server, with no slash at its end.
     server: String,
 }
@@ -50,6 +52,12 @@ pub(in crate::bridge) struct Setup {
 impl Setup {
     pub fn read(parameters: &mut Parameters, reach: Reach) -> Result<Self, Failure> {
         let is_simulated = reach == Reach::SimulatedRadio;
+        let follows_clock = parameters.flag("use_sim_time", false)?;
+        if follows_clock && reach != Reach::Crazyswarm2 {
+            return Err(
+                parameters.refuse("use_sim_time", "drones fly in real time, but for Crazyswarm2's simulator")
+            );
+        }
         let crazyflies = parameters.path("crazyflies")?;
         if crazyflies.is_none() && !is_simulated {
             return Err(parameters.refuse("crazyflies", "this backend needs a crazyflies.yaml"));
@@ -90,7 +98,8 @@ impl Setup {
         };
         Ok(Self {
             after_restart,
-            source: Source::read(parameters, is_simulated)?,
+            source: Source::read(parameters, is_simulated, if follows_clock { "tf" } else { "named_poses" })?,
+            follows_clock,
             pose_timeout_s: parameters.number("pose_timeout_s", 0.5, 0.02..=10.0)?,
             pad_tolerance_m: parameters.number("pad_tolerance_m", 0.5, 0.0..=100.0)?,
             connect_timeout: Duration::from_secs_f64(parameters.number(

@@ -1,11 +1,11 @@
 //! Poses from motion capture onto the board, and true ones out of the simulator.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use hplan_flight::drones::{Board, Hall, Lab};
 use hplan_world::Point;
-use r2r::geometry_msgs::msg::{Pose, PoseStamped, Quaternion};
+use r2r::geometry_msgs::msg::{Pose, PoseStamped, Quaternion, TransformStamped};
 use r2r::motion_capture_tracking_interfaces::msg::{NamedPose, NamedPoseArray};
 use r2r::std_msgs::msg::Header;
 use r2r::tf2_msgs::msg::TFMessage;
@@ -20,6 +20,10 @@ use crate::topics;
 /// A stamp that is older than this is taken to be of another clock, and ignored.
 const OLDEST_STAMP_S: f64 = 0.5;
 const TRUTH_RATE_HZ: f64 = 100.0;
+/// What Crazyswarm2's stock configuration has its tracker call the frame, and add to names on `/tf`.
+/// Its server passes those poses on unchanged, so that frame is the reference frame.
+const TRACKER_FRAME: &str = "mocap";
+const TRACKER_SUFFIX: &str = "_mocap";
 
 struct Watcher {
     board: Board,
@@ -30,7 +34,7 @@ struct Watcher {
 impl Watcher {
     fn see(&self, name: &str, header: &Header, position: [f64; 3], turn: &Quaternion) {
         let Some((index, frame)) = self.drones.get(name) else { return };
-        if header.frame_id.trim_start_matches('/') != frame && !header.frame_id.is_empty() {
+        if ![frame, TRACKER_FRAME, ""].contains(&header.frame_id.trim_start_matches('/')) {
             self.board.reports()[*index].wrong_frame = Some(header.frame_id.clone());
             return;
         }
@@ -41,6 +45,26 @@ impl Watcher {
 
     fn see_pose(&self, name: &str, header: &Header, Pose { position, orientation }: &Pose) {
         self.see(name, header, [position.x, position.y, position.z], orientation);
+    }
+
+    /// `tracked` holds the drones that have been seen with the tracker's suffix. Under the plain name
+    /// of one of those, Crazyswarm2 publishes the drone's own estimate, which is no measurement.
+    fn see_transform(&self, stamped: &TransformStamped, tracked: &mut HashSet<String>) {
+        let child = stamped.child_frame_id.as_str();
+        let is_drone = |name: &str| self.drones.contains_key(name);
+        let name = match child.strip_suffix(TRACKER_SUFFIX).filter(|name| is_drone(name) && !is_drone(child))
+        {
+            Some(name) => {
+                tracked.insert(name.to_owned());
+                name
+            }
+            None if tracked.contains(child) => return,
+            None => child,
+        };
+        let (shift, turn) = (&stamped.transform.translation, &stamped.transform.rotation);
+        // Here a missing orientation is the identity, as tf takes no NaN.
+        let turn = if *turn == LEVEL { &Quaternion { w: f64::NAN, ..LEVEL } } else { turn };
+        self.see(name, &stamped.header, [shift.x, shift.y, shift.z], turn);
     }
 }
 
@@ -63,14 +87,12 @@ pub(super) fn subscribe(host: &mut Host, source: &Source, lab: &Lab, board: &Boa
                 watcher.see_pose(&name, &stamped.header, &stamped.pose);
             })
         }),
-        Format::Tf => host.subscribe(&source.topic(""), source.qos(), move |message: TFMessage| {
-            for stamped in &message.transforms {
-                let (shift, turn) = (&stamped.transform.translation, &stamped.transform.rotation);
-                // Here a missing orientation is the identity, as tf takes no NaN.
-                let turn = if *turn == LEVEL { &Quaternion { w: f64::NAN, ..LEVEL } } else { turn };
-                watcher.see(&stamped.child_frame_id, &stamped.header, [shift.x, shift.y, shift.z], turn);
-            }
-        }),
+        Format::Tf => {
+            let mut tracked = HashSet::new();
+            host.subscribe(&source.topic(""), source.qos(), move |message: TFMessage| {
+                message.transforms.iter().for_each(|stamped| watcher.see_transform(stamped, &mut tracked));
+            })
+        }
     }
 }
 
