@@ -6,11 +6,11 @@ use hplan_world::{Span, Steps, Track};
 
 use super::space::Space;
 use super::team::Team;
-use super::tuning::LIMIT_SHARES;
+use super::tuning::{LIMIT_SHARES, LONG_FALLBACK};
 use crate::wire::{Charge, Plan, View};
 
 /// Gives the team's resting robots the plan of `on_grid`, as early as the others let them fly it.
-pub(super) fn untangle(team: &mut Team, view: &View, on_grid: impl FnOnce(&View) -> Vec<Plan>) {
+pub(super) fn untangle(team: &mut Team, view: &View, mut on_grid: impl FnMut(&View) -> Vec<Plan>) {
     let is_resting = |index: usize| {
         team.members.get(index).is_some_and(|member| team.occupants[index].track.last_step() <= member.from)
     };
@@ -24,9 +24,24 @@ pub(super) fn untangle(team: &mut Team, view: &View, on_grid: impl FnOnce(&View)
         ..view.robots[index].clone()
     };
     let (robots, reserved) = (resting.iter().map(charge).collect(), others.into_iter().map(at_end).collect());
-    let plans = on_grid(&View { from_step: 0, robots, reserved, ..view.clone() });
-    let paths: Vec<(usize, Track)> =
-        plans.into_iter().filter_map(|plan| Some((plan.robot as usize, plan.track?))).collect();
+    let mut at_rest = View { from_step: 0, robots, reserved, ..view.clone() };
+    let mut plan = |view: &View| -> Vec<(usize, Track)> {
+        on_grid(view).into_iter().filter_map(|plan| Some((plan.robot as usize, plan.track?))).collect()
+    };
+    let mut paths = plan(&at_rest);
+    // In a crowd, a plan for all can wander for hundreds of moves. One robot at a time is then much quicker.
+    let moves = |paths: &[(usize, Track)]| paths.iter().map(|(_, path)| path.last_step()).max();
+    let blocked = at_rest.robots.iter().filter(|charge| team.is_blocked(charge.robot as usize));
+    let neediest = blocked.max_by_key(|charge| charge.waited).map(|charge| charge.robot);
+    if moves(&paths).is_none_or(|moves| moves > LONG_FALLBACK) {
+        for charge in at_rest.robots.iter_mut().filter(|charge| Some(charge.robot) != neediest) {
+            (charge.goal, charge.route, charge.waited) = (None, Vec::new(), 0);
+        }
+        let alone = plan(&at_rest);
+        if moves(&alone).is_some_and(|own| moves(&paths).is_none_or(|all| own < all)) {
+            paths = alone;
+        }
+    }
     let Some(earliest) = paths.iter().map(|&(index, _)| team.members[index].from + Span::HISTORY).max()
     else {
         return;

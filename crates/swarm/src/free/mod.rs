@@ -2,7 +2,7 @@
 //!
 //! A robot's route is pulled taut into a [`guide`]. Flown at full speed, or a little later or to one
 //! side, that gives [`drafts`]; where none of them works, a [`search`] on the roadmap gives one. The
-//! [`optimizer`] makes a draft flyable. A [`team`] does this for each of its robots, and then for groups
+//! [`optimizer`] makes a draft flyable. A [`team`] does this for each of its robots, and [`lns`] for groups
 //! of them. Robots that still get nowhere are left to the grid planner, as the [`fallback`].
 
 mod ahead;
@@ -12,6 +12,7 @@ pub(crate) mod braking;
 mod drafts;
 mod fallback;
 pub(crate) mod guide;
+mod lns;
 mod optimizer;
 mod planes;
 mod search;
@@ -48,7 +49,7 @@ impl FreePlanner {
         (partition, view): (&Partition, &View),
         rng: Rng,
         budget: &mut Budget,
-        on_grid: impl FnOnce(&View, &mut Budget) -> Vec<Plan>,
+        mut on_grid: impl FnMut(&View, &mut Budget) -> Vec<Plan>,
     ) -> (Vec<Plan>, Instant) {
         let avoided = [&view.no_fly[..], &view.avoid].concat();
         if (self.no_fly.boxes(), self.avoided.boxes(), self.no_fly.held())

@@ -1,11 +1,9 @@
-//! Plans a team of robots around each other and around outsiders: first one at a time, and then by large
-//! neighbourhood search, which plans a few that are in each other's way again, in a new order.
+//! A team of robots that are planned around each other and around outsiders, one at a time.
 
 use hplan_cells::Partition;
 use hplan_search::{Budget, Rng};
 use hplan_world::{Bounds, Kind, Point, Steps, Track};
 use rand::Rng as _;
-use rand::seq::{IndexedRandom, SliceRandom};
 
 use super::drafts::{self, Variation};
 use super::guide::{Guide, goals_passed};
@@ -13,10 +11,7 @@ use super::optimizer::{Draft, Optimizer};
 use super::planes::overlap_m;
 use super::search::{Distances, Moves, Search};
 use super::space::{Occupant, Scene, Space};
-use super::tuning::{
-    GOOD_ENOUGH_S, GROUP, JAM_GROUP, JAMMED_S, LATENESS_POWER, LIMIT_SHARES, ON_TIME_S, SEARCH_WORK,
-    VARIATIONS,
-};
+use super::tuning::{GOOD_ENOUGH_S, LIMIT_SHARES, SEARCH_WORK, VARIATIONS};
 
 /// One of the robots that a team plans.
 #[derive(Debug)]
@@ -33,7 +28,7 @@ pub(super) struct Member {
     pub(super) leaves: bool,
     pub(super) score: Score,
     /// When it would arrive if it were alone, in steps from `from`.
-    soonest: f64,
+    pub(super) soonest: f64,
     distances: Option<Distances>,
 }
 
@@ -43,11 +38,11 @@ pub(super) struct Score {
     /// How far it ends short of the horizon or its goal.
     pub(super) shortfall_m: f64,
     /// When it will be at its last goal, if it flies on from its end at full speed; in steps from `from`.
-    arrival: f64,
+    pub(super) arrival: f64,
 }
 
 impl Score {
-    fn beats(&self, other: &Self, space: &Space) -> bool {
+    pub(super) fn beats(&self, other: &Self, space: &Space) -> bool {
         let gain_m = other.shortfall_m - self.shortfall_m;
         gain_m > space.stride_m() / 2.0
             || (self.shortfall_m == 0.0 && gain_m > 0.0)
@@ -100,7 +95,7 @@ impl Member {
         if self.leaves && self.score.shortfall_m == 0.0 { track.rest_step() + 1 } else { Steps::MAX }
     }
 
-    fn delay(&self) -> f64 {
+    pub(super) fn delay(&self) -> f64 {
         (self.score.arrival - self.soonest).max(0.0)
     }
 }
@@ -113,7 +108,7 @@ pub(super) struct Tools {
 }
 
 pub(super) struct Team<'a> {
-    space: &'a Space<'a>,
+    pub(super) space: &'a Space<'a>,
     partition: &'a Partition,
     /// The members' trajectories in their order, and then the outsiders'.
     pub(super) occupants: Vec<Occupant>,
@@ -147,7 +142,7 @@ impl<'a> Team<'a> {
         Scene { space: self.space, occupants: &self.occupants, own: index, from: self.members[index].from }
     }
 
-    fn set(&mut self, index: usize, (track, score): (Track, Score)) {
+    pub(super) fn set(&mut self, index: usize, (track, score): (Track, Score)) {
         self.members[index].score = score;
         let until = self.members[index].gone_from(&track);
         self.occupants[index] = Occupant::new(self.occupants[index].kind, track);
@@ -186,13 +181,20 @@ impl<'a> Team<'a> {
 
     /// Plans one robot again, around everyone else. Returns whether that was an improvement.
     pub(super) fn replan(&mut self, index: usize, budget: &mut Budget) -> bool {
+        let old = self.members[index].score;
         let found =
-            self.plan(index, budget).filter(|(_, score)| score.beats(&self.members[index].score, self.space));
+            self.plan(index, old.shortfall_m, budget).filter(|(_, score)| score.beats(&old, self.space));
         found.map(|found| self.set(index, found)).is_some()
     }
 
-    /// The best trajectory that a few tries find. The cheap ones come first.
-    fn plan(&mut self, index: usize, budget: &mut Budget) -> Option<(Track, Score)> {
+    /// The best trajectory that a few tries find. The cheap ones come first. One that is short by
+    /// more than `most_short_m` is of no interest.
+    pub(super) fn plan(
+        &mut self,
+        index: usize,
+        most_short_m: f64,
+        budget: &mut Budget,
+    ) -> Option<(Track, Score)> {
         let (space, member, rng) = (self.space, &mut self.members[index], &mut self.rng);
         let scene = Scene { space, occupants: &self.occupants, own: index, from: member.from };
         let mut drafts: Vec<(f64, Draft)> = Vec::new();
@@ -242,7 +244,7 @@ impl<'a> Team<'a> {
                 _ => drafts.pop().map(|(_, draft)| draft),
             };
             // Optimizing brings no draft much further than it goes.
-            let least_m = best.as_ref().map_or(member.score, |(_, score)| *score).shortfall_m;
+            let least_m = best.as_ref().map_or(most_short_m, |(_, score)| score.shortfall_m);
             let goes_far =
                 |draft: &Draft| member.judge(space, scene.kind(), &draft.track).shortfall_m <= least_m;
             let draft = draft.filter(|draft| attempt != 1 || !draft.vias.is_empty() || goes_far(draft));
@@ -260,127 +262,5 @@ impl<'a> Team<'a> {
             }
         }
         best
-    }
-
-    /// What a robot's arrival weighs. A late one counts for more, so that the whole team is done soon.
-    fn weight(&self, index: usize) -> f64 {
-        (self.members[index].score.arrival + 1.0).powi(LATENESS_POWER)
-    }
-
-    /// Improves the team's plan until the budget is spent, nobody is held up any more, or `patience`
-    /// tries in a row have failed.
-    pub(super) fn improve(&mut self, patience: usize, budget: &mut Budget) {
-        let mut failures = 0;
-        let everyone: Vec<usize> = (0..self.members.len()).collect();
-        let least = ON_TIME_S / self.space.step_s;
-        while failures < patience && budget.spend(everyone.len() as u64 + 10).is_ok() {
-            let latest = self.members.iter().map(|member| member.score.arrival).fold(1.0, f64::max);
-            let need = |&index: &usize| match &self.members[index] {
-                member if member.score.shortfall_m > 0.0 => latest,
-                member => {
-                    (member.delay() - least).max(0.0)
-                        * (member.score.arrival / latest).powi(LATENESS_POWER + 2)
-                }
-            };
-            let Ok(&seed) = everyone.choose_weighted(&mut self.rng, need) else { return };
-            let group = self.neighbourhood(seed);
-            failures = if self.replan_together(&group, budget) { 0 } else { failures + 1 };
-        }
-    }
-
-    /// `seed` and some of the members in its way, in the order in which to plan them.
-    fn neighbourhood(&mut self, seed: usize) -> Vec<usize> {
-        let (scene, member) = (self.scene(seed), &self.members[seed]);
-        let direct = member
-            .guide
-            .as_ref()
-            .and_then(|it| drafts::along(&scene, it, &member.goals, Variation::direct(&scene)));
-        let is_member = |&index: &usize| index < self.members.len();
-        let mut group: Vec<usize> =
-            direct.iter().flat_map(|draft| scene.rivals(&draft.track)).filter(is_member).collect();
-        // A robot that is blocked, or far behind, may be in a queue: then the whole queue must give way.
-        let is_jammed =
-            |member: &Member| member.score.shortfall_m > 0.0 || member.delay() * self.space.step_s > JAMMED_S;
-        let near = scene.others_near(member.halo).map(|(index, _)| index).filter(is_member);
-        let mut others: Vec<usize> = near.filter(|index| !group.contains(index)).collect();
-        let is_wide =
-            is_jammed(member) && self.rng.random_bool(if member.score.shortfall_m > 0.0 { 0.7 } else { 0.3 });
-        others.retain(|&index| is_jammed(&self.members[index]));
-        group.shuffle(&mut self.rng);
-        if is_wide {
-            let position = |index: usize| self.occupants[index].track.at(member.from);
-            let distance = |&index: &usize| (position(index) - position(seed)).norm();
-            others.sort_by(|a, b| distance(a).total_cmp(&distance(b)));
-            group.extend(others);
-        }
-        let most = if is_wide { JAM_GROUP } else { GROUP } - 1;
-        group.truncate(self.rng.random_range(most / 2 * usize::from(is_wide)..=most));
-        group.insert(0, seed);
-        if is_wide && self.rng.random_bool(0.75) {
-            // Those that go the seed's way first, and of each queue its head first.
-            let heading = |index: usize| {
-                let guide = self.members[index].guide.as_ref();
-                guide.map_or(Default::default(), |it| {
-                    (it.waypoints[it.aim].point - it.waypoints[0].point, it.waypoints[0].to_go_m)
-                })
-            };
-            let noise_m = self.space.world.roadmap().spacing() * self.rng.random::<f64>().powi(2) * 8.0;
-            let mut key = |index: usize| {
-                let (direction, to_go_m) = heading(index);
-                (
-                    direction.dot(&heading(seed).0) <= 0.0 && index != seed,
-                    (to_go_m + noise_m * self.rng.random::<f64>()).to_bits(),
-                )
-            };
-            group.sort_by_cached_key(|&index| key(index));
-        }
-        group
-    }
-
-    /// Plans `group` in order, each robot as if those after it were not there. The result is kept only if
-    /// it is better for the group, and brings none of them less far.
-    fn replan_together(&mut self, group: &[usize], budget: &mut Budget) -> bool {
-        let before: Vec<(Occupant, Score)> =
-            group.iter().map(|&index| (self.occupants[index].clone(), self.members[index].score)).collect();
-        let total = |team: &Self| {
-            let shortfall_m: f64 = group.iter().map(|&index| team.members[index].score.shortfall_m).sum();
-            (shortfall_m, group.iter().map(|&index| team.weight(index)).sum::<f64>())
-        };
-        let (old_shortfall_m, old_weight) = total(self);
-        // A robot cannot get out of the way at once.
-        let reaction = 2 + (self.space.braking_steps() * self.rng.random_range(1.0..2.5)) as Steps;
-        for &index in &group[1..] {
-            self.occupants[index].until =
-                self.occupants[index].until.min(self.members[index].from + reaction);
-        }
-        let is_planned = group.iter().zip(&before).all(|(&index, (old, old_score))| {
-            let kept = self
-                .scene(index)
-                .rivals(&old.track)
-                .next()
-                .is_none()
-                .then(|| (old.track.clone(), *old_score));
-            let is_content = kept.is_some()
-                && index != group[0]
-                && old_score.shortfall_m == 0.0
-                && old_score.arrival - self.members[index].soonest < 2.0;
-            let fresh = if is_content { None } else { self.plan(index, budget) };
-            let best = match (kept, fresh) {
-                (Some(kept), Some(fresh)) => {
-                    Some(if fresh.1.beats(&kept.1, self.space) { fresh } else { kept })
-                }
-                (kept, fresh) => kept.or(fresh),
-            };
-            let best = best.filter(|(_, score)| score.shortfall_m <= old_score.shortfall_m);
-            best.map(|best| self.set(index, best)).is_some()
-        });
-        let (shortfall_m, weight) = total(self);
-        let is_better = is_planned && (shortfall_m < old_shortfall_m || weight < old_weight);
-        if !is_better {
-            for (&index, (occupant, score)) in group.iter().zip(before) {
-                (self.occupants[index], self.members[index].score) = (occupant, score);
-            }
-        }
-        is_better
     }
 }

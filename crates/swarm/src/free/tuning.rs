@@ -67,3 +67,5 @@ pub(super) const FLEET_WORK: u64 = 800_000;
 pub(super) const LEAST_SPARE_WORK: u64 = 12_000;
 /// A robot that has got no closer for this many turns is left to the grid planner.
 pub(super) const FALLBACK_AFTER: u32 = 2;
+/// A plan of the grid planner's that has more moves than this is flown only if there is no shorter one.
+pub(super) const LONG_FALLBACK: u32 = 50;
