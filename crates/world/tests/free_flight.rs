@@ -98,7 +98,10 @@ fn what_cannot_fly_freely_is_refused() {
         robot["max_jerk"] = max_jerk.into();
         robot
     };
+    let mut sluggish = jerky(1.0);
+    sluggish["max_acceleration"] = 1e-3.into();
     for (changes, words) in [
+        (free(json!({"robot": sluggish})), "stopping from it takes"),
         (json!({"roadmap": null}), "with `version: 2`"),
         (free(json!({"robot": "point"})), "point robots need a `grid`"),
         (json!({"robot": "point", "planner": {"motion": "free"}}), "point robots cannot fly freely"),

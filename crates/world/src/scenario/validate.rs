@@ -6,7 +6,7 @@ use std::ops::RangeInclusive;
 use rustc_hash::FxHashSet;
 
 use super::either::Either;
-use super::{Motion, RobotSpec, Scenario};
+use super::{Drone, Motion, RobotSpec, Scenario};
 use crate::error::InputError;
 use crate::geometry::{TOUCH_M, Vector, point_flaw};
 use crate::shape::Shape;
@@ -18,6 +18,7 @@ const MAX_POINTS_UNDER_ROBOT: f64 = 1000.0;
 pub(crate) const MAX_OBSTACLES: usize = 2_000_000;
 pub(crate) const MAX_ROBOTS: usize = 1_000_000;
 const MAX_ENTRY_STEP: f64 = 1e6;
+const MAX_STOP_S: f64 = 300.0;
 const LENGTH_M: RangeInclusive<f64> = 1e-4..=1e6;
 const PERIOD_S: RangeInclusive<f64> = 1e-3..=1e6;
 const BOUND: RangeInclusive<f64> = 1.0..=100.0;
@@ -151,7 +152,7 @@ impl Scenario {
             self.in_range(format_args!("robot {name}: enter_at"), time, 0.0..=MAX_ENTRY_STEP * step_s)?;
         }
         match self.drone() {
-            _ if self.motion() == Motion::Free => Ok(()),
+            Some(drone) if self.motion() == Motion::Free => self.validate_braking(drone),
             Some(drone) if self.roadmap.spacing > drone.max_speed * step_s + TOUCH_M => {
                 let (grid, speed) = (self.roadmap.spacing, drone.max_speed);
                 let cause =
@@ -160,6 +161,14 @@ impl Scenario {
             }
             _ => self.validate_curves(),
         }
+    }
+
+    /// Every free trajectory ends at rest, so its length grows with the time that stopping takes.
+    fn validate_braking(&self, drone: &Drone) -> Result<(), InputError> {
+        let by_jerk_s = drone.max_jerk.map_or(0.0, |jerk| 2.0 * (drone.max_speed / jerk).sqrt());
+        let stop_s = (drone.max_speed / drone.max_acceleration).max(by_jerk_s);
+        let cause = format!("stopping from it takes {stop_s:.0} s, and free flight allows {MAX_STOP_S} s");
+        self.flawless("robot.max_speed", (stop_s > MAX_STOP_S).then_some(cause))
     }
 
     fn validate_robot(&self, robot: &RobotSpec) -> Result<(), InputError> {
