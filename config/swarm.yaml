@@ -4,6 +4,8 @@
   ros__parameters:
     # partition
     seed: 0
+    # in place of the scenario's planner.tracking_margin, unless it is 0
+    tracking_margin_m: 0.0
     # router: the share of delta_h that one routing may take
     routing_share: 0.2
     # workers: the share of delta_l that a cell may take to answer

@@ -30,6 +30,7 @@ ARGUMENTS = {
         "Scenario file: the world, the robots and their goals. "
         "If empty, maps/circle74.yaml, or maps/demo32.yaml for crazyflie-sim.",
     ),
+    "motion": ("", "grid or free. If empty, as the scenario says."),
     "params_file": (Settings.params_file, "ROS parameters of all nodes."),
     "namespace": (Settings.namespace, "Namespace of all nodes, topics and services."),
     "backend": (Settings.backend, "The fleet: sim, crazyflie, crazyflie-sim or crazyswarm2."),
@@ -73,6 +74,7 @@ def read_settings(given: dict[str, str]) -> Settings:
         record=path("record") if given["record"] else None,
         partition_file=path("partition_file") if given["partition_file"] else None,
         run=given["run"],
+        motion=given["motion"] or None,
     )
 
 

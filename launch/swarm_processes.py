@@ -21,6 +21,7 @@ RESTART_DELAY_S = 1.0
 # Drones hear no poses until their bridge is back.
 URGENT_RESTART_DELAY_S = 0.1
 LOG_LEVELS = ("trace", "debug", "info", "warn", "error")
+MOTIONS = ("grid", "free")
 MAX_WORKERS = 256
 # How long a bridge that flies drones may take to stop: it lands them first.
 LANDING_S = 120.0
@@ -52,6 +53,7 @@ class Settings:
     exit_on_arrival: bool = False
     # More parameters, keyed as in `run`: {"workers": {"log_level": "debug"}}.
     parameters: Mapping[str, Parameters] = field(default_factory=dict)
+    motion: str | None = None
 
 
 @dataclass(frozen=True)
@@ -88,7 +90,7 @@ class Process:
 
 
 def default_scenario(backend: str) -> Path:
-    """Circle74's starts are too close for the margin that drones need."""
+    """On the grid, Circle74's starts are too close for the margin that drones need."""
     return SHARE / "maps/demo32.yaml" if backend == "crazyflie-sim" else Settings.scenario
 
 
@@ -126,6 +128,7 @@ def _nodes(settings: Settings) -> dict[str, tuple[str, Mapping[str, Value | None
     """Each node's executable and its own parameters."""
     partition: dict[str, Value | None] = {
         "scenario": settings.scenario,
+        "motion": settings.motion,
         "partition_file": settings.partition_file,
         "backend": settings.backend,
         "crazyflies": settings.crazyflies,
@@ -167,6 +170,8 @@ def _select(argument: str, text: str, names: list[str]) -> list[str]:
 def _check(settings: Settings) -> None:
     if not 1 <= settings.workers <= MAX_WORKERS:
         raise BadArgumentError(f"workers: {settings.workers} is not from 1 to {MAX_WORKERS}")
+    if settings.motion not in (None, *MOTIONS):
+        raise BadArgumentError(f"motion: {settings.motion!r} is not grid or free")
     if settings.log_level not in LOG_LEVELS:
         levels = ", ".join(LOG_LEVELS)
         raise BadArgumentError(f"log_level: {settings.log_level!r} is not one of {levels}")

@@ -13,9 +13,11 @@ from contextlib import suppress
 from pathlib import Path
 
 from starter import Swarm
-from swarm_processes import SHARE, BadArgumentError, Settings, default_scenario
+from swarm_processes import MOTIONS, SHARE, BadArgumentError, Settings, default_scenario
 
 ARRIVED, STUCK = 0, 3
+# For the default scenario, so that its flight is one that drones could fly.
+TRACKING_MARGIN_M = 0.1
 
 
 def main() -> int:
@@ -23,6 +25,7 @@ def main() -> int:
     add = parser.add_argument
     defaults = "default: maps/circle74.yaml, or maps/demo32.yaml for crazyflie-sim"
     add("scenario", metavar="SCENARIO", nargs="?", type=Path, help=defaults)
+    add("--motion", choices=MOTIONS, help="default: free, or as SCENARIO says if one is named")
     add("--backend", metavar="NAME", help=f"the fleet to fly; default: {Settings.backend}")
     add("--crazyflies", metavar="FILE", type=Path, help="the drones, as Crazyswarm2 lists them")
     add("--out", dest="record", metavar="RECORD", type=Path, help="write the flight record here")
@@ -31,6 +34,8 @@ def main() -> int:
     if "scenario" not in given:
         given["scenario"] = default_scenario(given.get("backend", Settings.backend))
         print(f"hplan: no scenario is named, so this flies {given['scenario']}", file=sys.stderr)
+        if given.setdefault("motion", "free") == "free":
+            given["parameters"] = {"partition": {"tracking_margin_m": TRACKING_MARGIN_M}}
     folder = Path(tempfile.mkdtemp(prefix="hplan-demo-"))
     name = given["scenario"].stem
     given.setdefault("record", folder / f"{name}.json")

@@ -24,6 +24,8 @@ const DESCRIPTIONS: &[(&str, &str)] = &[
     ("use_sim_time", "Follow /clock instead of the system clock."),
     ("log_level", "One of trace, debug, info, warn and error."),
     ("scenario", "The scenario file."),
+    ("motion", "grid or free, in place of the scenario's."),
+    ("tracking_margin_m", "In place of the scenario's tracking margin, unless it is 0."),
     ("partition_file", "A saved partition: read if it exists, and otherwise written."),
     ("seed", "Seeds the partition, the searches and simulated stalls."),
     ("goal_robot", "The robot that RViz's goals go to, until another is chosen."),

@@ -2,7 +2,7 @@
 
 use hplan_cells::Partition;
 use hplan_flight::drones::problem_for_drones;
-use hplan_world::{InputError, Problem, Scenario};
+use hplan_world::{InputError, Motion, Problem, Scenario};
 use r2r::hplan_msgs::srv::GetPartition;
 
 use crate::bridge::Reach;
@@ -21,6 +21,13 @@ async fn serve() -> Result<(), Failure> {
     let scenario =
         parameters.path("scenario")?.ok_or_else(|| parameters.refuse("scenario", "it is not set"))?;
     let saved = parameters.path("partition_file")?;
+    let motion = match parameters.text("motion", "")?.as_str() {
+        "" => None,
+        "grid" => Some(Motion::Grid),
+        "free" => Some(Motion::Free),
+        other => return Err(parameters.refuse("motion", format!("{other:?} is not grid or free"))),
+    };
+    let margin_m = Some(parameters.number("tracking_margin_m", 0.0, 0.0..=100.0)?).filter(|&it| it > 0.0);
     let seed = parameters.whole("seed", 0, 0..=u32::MAX)?.into();
     let flies_drones = Reach::read(&mut parameters)?.is_some();
     let crazyflies = parameters.path("crazyflies")?;
@@ -29,7 +36,9 @@ async fn serve() -> Result<(), Failure> {
     let spinner = host.spin()?;
 
     let divide = move || -> Result<_, InputError> {
-        let scenario = Scenario::load(&scenario)?;
+        let mut scenario = Scenario::load(&scenario)?;
+        motion.map_or(Ok(()), |motion| scenario.set_motion(motion))?;
+        margin_m.map_or(Ok(()), |margin_m| scenario.set_tracking_margin(margin_m))?;
         let problem = if flies_drones {
             // A partition that was saved with a smaller margin must still open.
             let opens =

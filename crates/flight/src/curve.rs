@@ -229,6 +229,13 @@ impl Curve {
         Self { pieces, end: self.end }
     }
 
+    /// The same, `by_s` later.
+    #[doc(hidden)]
+    pub fn delayed(mut self, by_s: f64) -> Self {
+        self.pieces.iter_mut().for_each(|it| (it.start_s, it.end_s) = (it.start_s + by_s, it.end_s + by_s));
+        self
+    }
+
     /// Flies `next` instead, which begins at `switch_s`.
     #[doc(hidden)]
     pub fn splice(&mut self, next: &Self, switch_s: f64) {

@@ -6,13 +6,13 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use hplan_flight::drones::Mode;
-use hplan_world::{Point, Problem, Segment, Spacing};
+use hplan_world::{Motion, Point, Problem, Segment, Spacing};
 use rand::seq::{IndexedRandom, SliceRandom};
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
 use crate::rig::Rig;
-use crate::{SEPARATIONS, room_with};
+use crate::{SEPARATIONS, freely, room_with};
 
 /// Of the room's 63 columns, so many have a drone.
 const DRONES: usize = 20;
@@ -184,9 +184,10 @@ fn nearest(space: &[Segment], point: Point) -> Point {
     space.iter().map(on).min_by(|a, b| (a - point).norm().total_cmp(&(b - point).norm())).unwrap()
 }
 
-async fn fly(seed: u64, tally: &mut Tally) {
+async fn fly(seed: u64, motion: Motion, tally: &mut Tally) {
     let mut rng = Pcg64Mcg::seed_from_u64(seed);
     let problem = crowd(SEPARATIONS[seed as usize % 2], &mut rng);
+    let problem = if motion == Motion::Free { freely(problem.scenario().clone()) } else { problem };
     let mode = if seed % 8 < 6 { Mode::Upload } else { Mode::Stream };
     let mut rig = Rig::new(&problem, mode);
     rig.launch().await;
@@ -226,12 +227,12 @@ async fn fly(seed: u64, tally: &mut Tally) {
     flight.tally.count("flights", 1);
 }
 
-fn campaign(seeds: Range<u64>) {
+fn campaign(seeds: Range<u64>, motion: Motion) {
     let mut tally = Tally::default();
     for seed in seeds {
         // A runtime of its own ends the flight's hall with it.
         let runtime = tokio::runtime::Builder::new_current_thread().enable_time().start_paused(true).build();
-        runtime.unwrap().block_on(fly(seed, &mut tally));
+        runtime.unwrap().block_on(fly(seed, motion, &mut tally));
     }
     println!("{:#?}", tally.counts);
     assert!(tally.failures.is_empty(), "{:#?}", tally.failures);
@@ -240,11 +241,22 @@ fn campaign(seeds: Range<u64>) {
 
 #[test]
 fn a_few_crowded_flights_with_faults() {
-    campaign(0..8);
+    campaign(0..8, Motion::Grid);
+}
+
+#[test]
+fn a_few_crowded_free_flights_with_faults() {
+    campaign(3..7, Motion::Free);
+}
+
+#[test]
+#[ignore = "it takes minutes"]
+fn forty_crowded_free_flights_with_faults() {
+    campaign(0..40, Motion::Free);
 }
 
 #[test]
 #[ignore = "it takes minutes"]
 fn two_hundred_crowded_flights_with_faults() {
-    campaign(0..200);
+    campaign(0..200, Motion::Grid);
 }

@@ -2,7 +2,7 @@ use hplan_flight::drones::{Lab, Mode, TakeOff, Traffic};
 use hplan_world::{Point, Segment, Vector};
 
 use crate::rig::{MODES, Rig, TRAFFIC, assert_says};
-use crate::{SEPARATIONS, room, room_with};
+use crate::{SEPARATIONS, freely, room, room_with};
 
 /// One drone follows the first as closely as plans allow, and another is to pass below it.
 pub const CONVOY: &str = "robots:
@@ -80,11 +80,14 @@ async fn the_others_fly_round_a_drone_that_misses_its_take_off() {
     rig.assert_at(2, [5.6, 0.7, 0.5]);
 }
 
-/// Spoils the first drone at several moments of a step. The others must keep clear, and arrive.
+/// Spoils the first drone at several moments, on the grid and in free flight.
+/// The others must keep clear, and arrive.
 async fn survive(modes: &[Mode], words: &str, ends: &str, spoil: impl AsyncFn(&mut Rig)) {
-    for (&mode, quarter) in modes.iter().flat_map(|mode| (0..8).map(move |quarter| (mode, quarter))) {
-        let (separation, delay_s) = (SEPARATIONS[quarter / 4], (quarter % 4) as f64 / 4.0);
-        let mut rig = Rig::new(&room_with(separation, CONVOY), mode);
+    for (&mode, quarter) in modes.iter().flat_map(|mode| (0..12).map(move |quarter| (mode, quarter))) {
+        let (separation, delay_s) =
+            (SEPARATIONS[(quarter / 4 + quarter / 10) % 2], (quarter % 4) as f64 / 4.0);
+        let problem = room_with(separation, CONVOY);
+        let mut rig = Rig::new(&if quarter < 8 { problem } else { freely(problem.scenario().clone()) }, mode);
         rig.launch().await;
         rig.until("the convoy to move", |rig| rig.position(0).x > 1.5).await;
         rig.pass(delay_s).await;
@@ -93,7 +96,7 @@ async fn survive(modes: &[Mode], words: &str, ends: &str, spoil: impl AsyncFn(&m
         rig.arrive().await;
         rig.until("the drone to come down", |rig| rig.doing(0) == ends).await;
         let troubles = rig.troubles();
-        assert!(troubles.len() == 1 && troubles[0].contains(words), "{mode:?}, {delay_s}: {troubles:?}");
+        assert!(troubles.len() == 1 && troubles[0].contains(words), "{mode:?}, {quarter}: {troubles:?}");
         rig.assert_at(1, [5.6, 3.5, 1.2]);
         rig.assert_at(2, [5.6, 0.7, 0.5]);
         rig.land().await;

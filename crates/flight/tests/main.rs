@@ -10,6 +10,8 @@ mod firmware;
 #[cfg(feature = "crazyflie")]
 mod flights;
 #[cfg(feature = "crazyflie")]
+mod free;
+#[cfg(feature = "crazyflie")]
 mod lab;
 #[cfg(feature = "crazyflie")]
 mod links;
@@ -30,7 +32,18 @@ fn room(rest: &str) -> Problem {
     room_with(SEPARATIONS[0], rest)
 }
 
+/// A scenario in free flight, with the jerk limit that drones get.
+#[cfg(feature = "crazyflie")]
+fn freely(mut scenario: Scenario) -> Problem {
+    scenario.set_motion(hplan_world::Motion::Free).unwrap();
+    hplan_flight::drones::problem_for_drones(scenario, None, |_| true).unwrap()
+}
+
 fn room_with(separation: &str, rest: &str) -> Problem {
+    Problem::new(room_scenario(separation, rest)).unwrap()
+}
+
+fn room_scenario(separation: &str, rest: &str) -> Scenario {
     let text = format!(
         "version: 1
 workspace: {{min: [0, 0, 0.5], max: [5.6, 4.2, 1.9]}}
@@ -39,5 +52,5 @@ roadmap: {{grid: 0.7}}
 planner: {{cells: 2, step: 1, tracking_margin: 0.1}}
 {rest}"
     );
-    Problem::new(Scenario::parse(&text, "room").unwrap()).unwrap()
+    Scenario::parse(&text, "room").unwrap()
 }

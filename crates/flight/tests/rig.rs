@@ -5,15 +5,19 @@ use std::time::Duration;
 
 use hplan_flight::drones::{
     AfterRestart, Board, Command, Defects, Driver, Hall, Lab, Link, Mode, Pilot, Rules, TakeOff, Traffic,
-    problem_for_drones,
+    Uploads, problem_for_drones,
 };
 use hplan_swarm::{Options, Simulation};
 use hplan_world::{Point, Problem, Scenario};
 use tokio::sync::mpsc::{UnboundedSender, unbounded_channel};
 use tokio::task::JoinHandle;
 
-pub const TRAFFIC: Traffic =
-    Traffic { radio_packets_per_s: 1370.0, pose_rate_hz: 50.0, feeds_watchdog: false, step_s: 1.0 };
+pub const TRAFFIC: Traffic = Traffic {
+    radio_packets_per_s: 1370.0,
+    pose_rate_hz: 50.0,
+    feeds_watchdog: false,
+    uploads: Uploads::on_grid(1.0),
+};
 pub const MODES: [Mode; 2] = [Mode::Stream, Mode::Upload];
 const FRAME: Duration = Duration::from_millis(10);
 
@@ -52,7 +56,8 @@ pub struct Rig {
 
 impl Rig {
     pub fn new(problem: &Problem, mode: Mode) -> Self {
-        Self::with(problem, Lab::below_starts(problem, TRAFFIC.capacity(mode)), mode, TRAFFIC)
+        let traffic = Traffic { uploads: Uploads::of(&problem.scenario().dynamics().unwrap()), ..TRAFFIC };
+        Self::with(problem, Lab::below_starts(problem, traffic.capacity(mode)), mode, traffic)
     }
 
     pub fn with(problem: &Problem, lab: Lab, mode: Mode, traffic: Traffic) -> Self {
@@ -70,6 +75,7 @@ impl Rig {
             telemetry_timeout_s: 1.0,
             pad_tolerance_m: 0.5,
             after_restart,
+            mode,
         };
         let pilot = Pilot::new(&problem, &lab, rules).unwrap();
         let (board, (commands, queue)) = (Board::new(lab.members.len()), unbounded_channel());
@@ -127,7 +133,9 @@ impl Rig {
             self.pilot.begin(now_s, self.simulation.executor_mut());
         }
         let flight_s = now_s - self.flight.0;
-        while self.pilot.is_flying() && flight_s >= f64::from(self.flight.1) {
+        self.pilot.catch_up(flight_s, self.simulation.executor_mut());
+        while self.pilot.is_flying() && flight_s >= f64::from(self.flight.1) * self.setup.0.settings().step_s
+        {
             let robots = self.simulation.executor().robots(0.0).map(|robot| robot.id);
             let stalled: Vec<_> = robots.filter(|&id| self.pilot.is_stalled(flight_s, id)).collect();
             self.simulation.set_broken(&stalled);
@@ -162,6 +170,11 @@ impl Rig {
                 self.simulation.executor().stuck()
             );
         }
+    }
+
+    /// Seconds since step 0 began.
+    pub fn flight_s(&self) -> f64 {
+        self.board.now_s() - self.flight.0
     }
 
     pub async fn connect(&mut self) {

@@ -87,9 +87,11 @@ impl Flight {
     fn hold(&mut self) -> String {
         self.executor.hold();
         let (step, step_s) = (self.executor.held_from().unwrap_or(0), self.stage.problem.settings().step_s);
-        let tracks_end_s = f64::from(step) * step_s - self.clock.flight_s().unwrap_or(0.0);
-        // Drones fly behind their tracks, on curves that already end where those now do.
-        let curves_end_s = self.backend.drones().into_iter().flat_map(|drones| {
+        let lag_s = self.backend.drones().and_then(|drones| drones.pilot.lag_s());
+        let tracks_end_s =
+            f64::from(step) * step_s + lag_s.unwrap_or(0.0) - self.clock.flight_s().unwrap_or(0.0);
+        // On the grid, drones fly behind their tracks, on curves that already end where those now do.
+        let curves_end_s = self.backend.drones().filter(|_| lag_s.is_none()).into_iter().flat_map(|drones| {
             let indices = 0..drones.pilot.status().count();
             indices.map(|index| drones.pilot.reference(index).end_s() - drones.board.now_s())
         });

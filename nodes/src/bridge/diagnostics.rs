@@ -4,6 +4,7 @@ use std::fmt::Display;
 
 use hplan_flight::drones::Pilot;
 use hplan_swarm::Health;
+use hplan_world::Motion;
 use r2r::Publisher;
 use r2r::diagnostic_msgs::msg::{DiagnosticArray, DiagnosticStatus, KeyValue};
 
@@ -107,11 +108,14 @@ impl Flight {
         let total = stats.deadlines_missed;
         let missed = total - std::mem::replace(&mut self.ports.diagnostics.missed, total);
         let late = (missed > 0).then(|| format!("{missed} deadlines missed in the last second"));
+        let seconds = |steps: u32| format!("{:.2}", f64::from(steps) * self.stage.problem.settings().step_s);
         let values = vec![
             pair("step", self.executor.step()),
+            pair("flight s", seconds(self.executor.step())),
             pair("deadlines missed", total),
             pair("plans refused", stats.plans_refused),
             pair("committed steps", health.committed_steps),
+            pair("committed s", seconds(health.committed_steps)),
             pair("mean cell plan ms", format_args!("{:.2}", stats.cell_plan_ms.mean)),
             pair("mean routing ms", format_args!("{:.2}", stats.route_ms.mean)),
         ];
@@ -126,7 +130,12 @@ impl Flight {
         ];
         let blocked = health.blockages.iter().map(|it| pair(format_args!("waiting: {}", it.robot), it));
         let values = counts.into_iter().chain(blocked).collect();
+        let settings = self.stage.problem.settings();
         let state = match &self.phase {
+            Phase::Stuck(stuck) if settings.motion == Motion::Free => {
+                let since_s = f64::from(stuck.since_step) * settings.step_s;
+                return (ERROR, format!("stuck since {since_s:.1} s"), values);
+            }
             Phase::Stuck(stuck) => return (ERROR, format!("stuck since step {}", stuck.since_step), values),
             _ if health.stuck > 0 => return (ERROR, format!("{} robots are stuck", health.stuck), values),
             _ if health.is_held => "held",

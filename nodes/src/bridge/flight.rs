@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use hplan_swarm::{Executor, Stuck};
-use hplan_world::{Problem, Steps};
+use hplan_world::{Motion, Problem, Steps};
 
 use super::action::Action;
 use super::backend::Backend;
@@ -20,6 +20,9 @@ use super::{Inbox, Input, Options, commands};
 use crate::host::Host;
 use crate::process::{Failure, REMINDER, Refusals, printable};
 use crate::stage::Stage;
+
+/// Without a record, paths are kept only for the summary, and only up to this size: about 50 MB.
+const SUMMARY_POINTS: usize = 2_000_000;
 
 /// The bridge's topics and services.
 pub(super) struct Ports {
@@ -74,11 +77,23 @@ pub(super) struct Flight {
     recorder: Recorder,
 }
 
+impl Options {
+    /// The summary of a free flight is measured on its curves.
+    fn keeps_paths(&self, problem: &Problem) -> bool {
+        self.record.is_some() || problem.settings().motion == Motion::Free
+    }
+}
+
 impl Flight {
     pub fn new(stage: Arc<Stage>, options: Options, ports: Ports, inbox: Inbox) -> Result<Self, Failure> {
         let id = RandomState::new().hash_one(std::process::id());
         Ok(Self {
-            executor: Executor::new(&stage.problem, stage.partition.clone(), id, options.record.is_some()),
+            executor: Executor::new(
+                &stage.problem,
+                stage.partition.clone(),
+                id,
+                options.keeps_paths(&stage.problem),
+            ),
             backend: options.backend.start(&stage, &inbox)?,
             ending: None,
             clock: Clock::new(options.use_sim_time, stage.problem.settings().step_s),
@@ -100,7 +115,7 @@ impl Flight {
     pub fn renew(&mut self, problem: &Problem) {
         (self.id, self.reported_step) = (self.id.wrapping_add(1), None);
         self.executor =
-            Executor::new(problem, self.stage.partition.clone(), self.id, self.options.record.is_some());
+            Executor::new(problem, self.stage.partition.clone(), self.id, self.options.keeps_paths(problem));
     }
 
     pub fn begin(&mut self) {
@@ -125,6 +140,9 @@ impl Flight {
         let mut has_ended = false;
         if let Some(now_s) = self.clock.flight_s() {
             let backend = &mut self.backend;
+            if let Some(drones) = backend.drones_mut() {
+                drones.pilot.catch_up(now_s, &mut self.executor);
+            }
             if let Some(round) = self.executor.tick(now_s, |robot| backend.fails_to_move(robot, now_s)) {
                 self.ports.planning.ask(self.stage.id, &round);
             }
@@ -205,6 +223,9 @@ impl Flight {
     pub fn review(&mut self) {
         self.update_goal_topics();
         self.publish_diagnostics();
+        if self.options.record.is_none() {
+            self.executor.limit_paths(SUMMARY_POINTS);
+        }
     }
 
     pub fn update_goal_topics(&mut self) {

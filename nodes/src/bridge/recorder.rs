@@ -7,6 +7,7 @@ use std::sync::mpsc::{Sender, channel};
 use std::thread::JoinHandle;
 
 use hplan_swarm::Snapshot;
+use hplan_world::Motion;
 
 use crate::process::{Failure, printable};
 
@@ -28,7 +29,14 @@ impl Writer {
             Ok(pool) => pool.install(|| snapshot.into_record()),
             Err(_) => snapshot.into_record(),
         };
-        let summary = record.stats.to_string();
+        let mut summary = record.stats.to_string();
+        if record.motion() == Motion::Free && record.stats.flight.is_none() {
+            // The first two lines would count the knots of the curves.
+            let rest = summary.splitn(3, '\n').last().unwrap_or_default();
+            summary = format!(
+                "arrivals      not measured: the flight is too long to keep without a record\n{rest}"
+            );
+        }
         if summary != self.summary {
             let _ = writeln!(std::io::stdout(), "{summary}");
             self.summary = summary;

@@ -102,6 +102,8 @@ pub struct Report {
     pub pose: Option<Pose>,
     /// The frame of its last pose, if that was not the right one.
     pub wrong_frame: Option<String>,
+    /// In free flight, the `from_s` of the last uploaded curve that it is known to have begun.
+    pub begun_s: Option<f64>,
 }
 
 /// Every drone's report, and the clock that they are dated by.

@@ -5,15 +5,13 @@
 
 use std::collections::BTreeMap;
 
+use super::cadence::Uploads;
 use super::lab::Lab;
-use super::pilot::UPLOAD_STEPS;
 
 pub const SETPOINT_RATE_HZ: f64 = 50.0;
 pub(super) const WATCHDOG_RATE_HZ: f64 = 4.0;
 pub(super) const POSITIONS_PER_PACKET: usize = 4;
 pub(super) const POSES_PER_PACKET: usize = 2;
-/// The turns that one step's trajectory takes at most, with its answers.
-const TURNS_PER_UPLOAD: f64 = 12.0;
 /// The rest is for packets that must be sent again.
 const USABLE: f64 = 0.8;
 
@@ -31,7 +29,7 @@ pub struct Traffic {
     pub radio_packets_per_s: f64,
     pub pose_rate_hz: f64,
     pub feeds_watchdog: bool,
-    pub step_s: f64,
+    pub uploads: Uploads,
 }
 
 impl Traffic {
@@ -46,7 +44,7 @@ impl Traffic {
                 let packets =
                     |half: usize| half.div_ceil(POSES_PER_PACKET) + half.div_ceil(POSITIONS_PER_PACKET);
                 let broadcasts: usize = channels.iter().map(|count| packets(count.div_ceil(2))).sum();
-                let uploading = TURNS_PER_UPLOAD / (UPLOAD_STEPS * self.step_s) + watchdog;
+                let uploading = self.uploads.turns / self.uploads.within_s + watchdog;
                 drones as f64 * uploading.max(self.pose_rate_hz) + broadcasts as f64 * self.pose_rate_hz
             }
         }
@@ -54,6 +52,7 @@ impl Traffic {
 
     fn fits(&self, mode: Mode, channels: &[usize]) -> bool {
         self.demand(mode, channels) <= USABLE * self.radio_packets_per_s
+            && (mode == Mode::Stream || self.uploads.fits_memory)
     }
 
     /// The most drones that one radio serves, on one channel.
@@ -72,13 +71,18 @@ impl Traffic {
         let total = |channels: &[usize]| channels.iter().sum::<usize>();
         let all_fit = |mode| loads.iter().all(|(_, channels)| self.fits(mode, channels));
         // A drone with a trajectory outlasts a gap in the radio, or a bridge that restarts.
-        let streams = all_fit(Mode::Stream) && !all_fit(Mode::Upload);
+        let streams = !self.uploads.fits_memory || (all_fit(Mode::Stream) && !all_fit(Mode::Upload));
         let mode = wanted.unwrap_or(if streams { Mode::Stream } else { Mode::Upload });
+        if mode == Mode::Upload && !self.uploads.fits_memory {
+            let why = "a stop from max_speed is too long for a drone's memory";
+            return Err(format!("{why}; lower that, or raise max_acceleration, or set radio_mode to stream"));
+        }
         let Some((radio, channels)) = loads.iter().find(|(_, channels)| !self.fits(mode, channels)) else {
             return Ok(mode);
         };
         let drones: usize = loads.iter().map(|(_, channels)| total(channels)).sum();
         let advice = match self.capacity(mode) {
+            0 if self.uploads.are_renewed => "no number of radios would do".to_owned(),
             0 => "no number of radios would do: lengthen the step or lower mocap_rate_hz".to_owned(),
             most => format!(
                 "{drones} drones need {} radios, each on a channel of its own with at most {most}",

@@ -1,9 +1,9 @@
-//! The tracking margin for drones whose scenario gives none.
+//! The tracking margin and the jerk limit for drones whose scenario gives none.
 
 use std::path::Path;
 
 use hplan_swarm::{Options, Simulation};
-use hplan_world::{InputError, Point, Problem, Scenario, Segment};
+use hplan_world::{InputError, Motion, Point, Problem, Scenario, Segment};
 
 use super::lab::Lab;
 use super::pilot::{NEAR_START_M, is_obstructed};
@@ -12,10 +12,12 @@ use super::pilot::{NEAR_START_M, is_obstructed};
 /// is taken where that does not fit.
 const DEFAULT_MM: u32 = 100;
 const LEAST_MM: u32 = 50;
+/// In m/s³, for free flight. A drone must tilt to accelerate, which takes time.
+const DEFAULT_JERK: f64 = 10.0;
 
-/// The problem that drones fly: all of one size, and with a tracking margin.
+/// The problem that drones fly: all of one size, with a tracking margin, and in free flight a jerk limit.
 ///
-/// Without one in the scenario, it is the largest up to the default that spoils nothing which works
+/// Without a margin in the scenario, it is the largest up to the default that spoils nothing which works
 /// with the least: the starts and goals, the climbs from the pads of `crazyflies`, whatever
 /// `suits` asks, and a simulated flight to the goals.
 pub fn problem_for_drones(
@@ -24,7 +26,10 @@ pub fn problem_for_drones(
     suits: impl Fn(&Problem) -> bool,
 ) -> Result<Problem, InputError> {
     scenario.use_largest_shapes();
-    if scenario.dynamics().is_none_or(|dynamics| dynamics.tracking_margin_m.is_some()) {
+    if scenario.motion() == Motion::Free && scenario.limit_jerk(DEFAULT_JERK) {
+        tracing::info!("the scenario gives no robot.max_jerk, so the drones keep to {DEFAULT_JERK} m/s³");
+    }
+    if scenario.dynamics().is_none() || scenario.has_tracking_margin() {
         return Problem::new(scenario);
     }
     let with_margin = |margin_mm: u32| {

@@ -3,6 +3,7 @@
 
 mod board;
 mod budget;
+mod cadence;
 mod crazyflie;
 mod lab;
 mod margin;
@@ -12,6 +13,7 @@ mod simulator;
 
 pub use board::{Board, Command, Link, Pose, Report, Telemetry};
 pub use budget::{Mode, SETPOINT_RATE_HZ, Traffic};
+pub use cadence::Uploads;
 pub use crazyflie::{Driver, Radios, open_udp};
 pub use crazyflie_lib::crazyflie_link as link;
 pub use lab::Lab;

@@ -35,7 +35,8 @@ impl Executor {
     pub fn handle_proposal(&mut self, now_s: f64, proposal: &Proposal) -> Result<(), Malformed> {
         let is_current = proposal.flight == self.flight;
         let answer = is_current.then(|| self.pacing.answer(now_s, proposal.round, proposal.cell)).flatten();
-        let Some(from_step) = answer.filter(|_| !self.is_held()) else { return Ok(()) };
+        let is_open = |&from_step: &Steps| !self.is_held() && from_step >= self.fixed_until;
+        let Some(from_step) = answer.filter(is_open) else { return Ok(()) };
         require(proposal.first_plan_ms.is_finite(), "the planning time is not finite")?;
         self.log.time_cell_plan(self.step(), proposal.first_plan_ms);
         let (mut sound, mut tracks, mut seen, mut verdict) =

@@ -13,15 +13,20 @@ impl Executor {
     /// Stops each of `robots` short of where it would be at the step given with it, or as soon as it can.
     pub(super) fn brake(&mut self, robots: &[(RobotId, Steps)]) {
         let (space, from) =
-            (Space::new(self.problem.world(), &self.zones.no_fly, &[]), self.pacing.steps_begun());
+            (Space::new(self.problem.world(), &self.zones.no_fly, &[]), self.first_open_step());
+        let deaf: Vec<RobotId> = self.fleet().filter(|(_, robot)| robot.is_deaf).map(|(id, _)| id).collect();
         let is_moving = |&(id, _): &(RobotId, Steps)| {
-            self.airspace.track(id).is_some_and(|track| track.last_step() > from || track.first_step >= from)
+            !deaf.contains(&id)
+                && self
+                    .airspace
+                    .track(id)
+                    .is_some_and(|track| track.last_step() > from || track.first_step >= from)
         };
         let moving: Vec<(RobotId, Steps)> = robots.iter().copied().filter(is_moving).collect();
-        let braked = self.airspace.brake(&space, &moving, from).unwrap_or_else(|| {
+        let braked = self.airspace.brake(&space, (&moving, &deaf), from).unwrap_or_else(|| {
             // No one clock suits them all, so each finds its own.
             let alone = |&robot: &(RobotId, Steps)| {
-                let braked = self.airspace.brake(&space, &[robot], from);
+                let braked = self.airspace.brake(&space, (&[robot], &deaf), from);
                 self.unbraked.extend(braked.is_none().then_some(robot));
                 braked.unwrap_or_default()
             };
@@ -42,11 +47,16 @@ impl Airspace {
     /// Brings each of `robots` to rest short of where it would be at the step given with it, or else as soon
     /// as it can from step `from` on. Those that would run into them brake too, as late as they can, and
     /// those that have not appeared lose their tracks. Returns all of these, or nothing if no braking keeps
-    /// every rule: the tracks are then as they were.
-    fn brake(&mut self, space: &Space, robots: &[(RobotId, Steps)], from: Steps) -> Option<Vec<RobotId>> {
+    /// every rule: the tracks are then as they were. Those of the `deaf` never change.
+    fn brake(
+        &mut self,
+        space: &Space,
+        (robots, deaf): (&[(RobotId, Steps)], &[RobotId]),
+        from: Steps,
+    ) -> Option<Vec<RobotId>> {
         Slowdown::all(space).find_map(|slowdown| {
             let mut before = BTreeMap::new();
-            if self.try_braking(space, robots, (slowdown, from), &mut before).is_some() {
+            if self.try_braking(space, (robots, deaf), (slowdown, from), &mut before).is_some() {
                 return Some(before.into_keys().collect());
             }
             before.into_iter().for_each(|(robot, (track, _))| drop(self.put(robot, Some(track))));
@@ -58,7 +68,7 @@ impl Airspace {
     fn try_braking(
         &mut self,
         space: &Space,
-        robots: &[(RobotId, Steps)],
+        (robots, deaf): (&[(RobotId, Steps)], &[RobotId]),
         (slowdown, from): (Slowdown, Steps),
         before: &mut BTreeMap<RobotId, (Track, Steps)>,
     ) -> Option<()> {
@@ -88,6 +98,9 @@ impl Airspace {
                 for (other, step) in self.first_conflicts(robot) {
                     // The one that brakes later must begin sooner. Two that begin together share a clock.
                     match before.get(&other).map(|&(_, start)| start) {
+                        None if deaf.contains(&other) => {
+                            earlier.push((robot, start_for(step).min((own > from).then(|| own - 1)?)))
+                        }
                         None => earlier.push((other, start_for(step).max(own))),
                         Some(theirs) if theirs > own => {
                             earlier.push((other, start_for(step).clamp(own, theirs - 1)))

@@ -148,13 +148,15 @@ impl Snapshot {
             stats.cost_bound += u64::from(cost);
             stats.makespan_bound = stats.makespan_bound.max(u64::from(cost + task.enter_step.unwrap_or(0)));
         }
-        let mut record = Record::new(&problem);
+        let (mut record, has_paths) = (Record::new(&problem), flights.is_some());
         for flight in flights.into_iter().flatten() {
             record.push(&problem, &flight.name, flight.track.as_ref(), flight.has_left);
         }
         (record.stats, record.timings) = (stats, timings);
         (record.cells, record.influx_limits) = (partition.layout().scores.clone(), limits);
-        record.measure_flight(problem.scenario());
+        if has_paths {
+            record.measure_flight(problem.scenario());
+        }
         record
     }
 }
@@ -163,6 +165,15 @@ impl Executor {
     /// The figures so far, without the lower bounds.
     pub fn stats(&self) -> Stats {
         self.log.stats.clone()
+    }
+
+    /// Ceases to keep paths, and drops them, if they and the timings have more than `most` entries.
+    #[doc(hidden)]
+    pub fn limit_paths(&mut self, most: usize) {
+        let size = |flight: &Flight| 1 + flight.track.as_ref().map_or(0, |track| track.points.len());
+        if self.log.flights.iter().flatten().map(size).sum::<usize>() + self.log.timings.len() > most {
+            (self.log.flights, self.log.timings) = (None, Vec::new());
+        }
     }
 
     /// What has been flown so far. It takes a search for each of the problem's goals.

@@ -9,6 +9,7 @@ mod braking;
 mod briefing;
 mod buckets;
 mod commands;
+mod drones;
 mod itinerary;
 mod log;
 mod pacing;
@@ -124,6 +125,8 @@ pub struct Executor {
     unchecked: RobotId,
     /// Robots that are to stop by a step, and have found no braking yet. They try again in each step.
     unbraked: Vec<(RobotId, Steps)>,
+    /// No curve changes before this step, as drones could not be told in time.
+    fixed_until: Steps,
     watch: Watch,
     limits: Vec<u32>,
     /// While the fleet is held, the step from which it rests.
@@ -167,6 +170,7 @@ impl Executor {
             briefing: Briefing::default(),
             unchecked: 0,
             unbraked: Vec::new(),
+            fixed_until: 0,
             watch: Watch::default(),
             held_from: None,
             serial: 0,

@@ -95,6 +95,9 @@ pub(super) struct Robot {
     pub(super) halted_until: Steps,
     /// Whether it rests in conflict with a reservation, so that it may not move at all.
     pub(super) is_pinned: bool,
+    /// Whether it is braking to leave the fleet, and whether it can no longer be told of a change.
+    pub(super) is_retired: bool,
+    pub(super) is_deaf: bool,
     /// The last step at which it got closer to any goal.
     pub(super) gained_at: Option<Steps>,
     /// Whether its goals are still the scenario's.
@@ -129,6 +132,8 @@ impl Robot {
             failures: 0,
             halted_until: 0,
             is_pinned: false,
+            is_retired: false,
+            is_deaf: false,
             gained_at: None,
             follows_scenario: true,
             gave_up: None,
@@ -144,7 +149,7 @@ impl Robot {
 
     /// Whether it is an obstacle for now, which no cell plans for.
     pub(super) fn is_halted(&self, step: Steps) -> bool {
-        self.is_pinned || self.halted_until > step
+        self.is_pinned || self.is_retired || self.is_deaf || self.halted_until > step
     }
 
     /// Whether it is flying to its gate or goal on schedule, or straight on a plan that its cell

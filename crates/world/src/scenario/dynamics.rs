@@ -111,6 +111,20 @@ impl Scenario {
         self.change_planner(|planner| planner.tracking_margin = Some(margin_m))
     }
 
+    /// Whether `planner.tracking_margin` is given.
+    #[doc(hidden)]
+    pub fn has_tracking_margin(&self) -> bool {
+        self.planner.tracking_margin.is_some()
+    }
+
+    /// Gives drones a `robot.max_jerk`, which must be positive, unless they have one. Returns whether it did.
+    #[doc(hidden)]
+    pub fn limit_jerk(&mut self, max_jerk: f64) -> bool {
+        let Either::Long(drone @ Drone { max_jerk: None, .. }) = &mut self.robot else { return false };
+        drone.max_jerk = Some(max_jerk);
+        true
+    }
+
     /// Whether the moves of grid motion can be rounded into curves, if they are to be.
     pub(super) fn validate_curves(&self) -> Result<(), InputError> {
         let grid = self.roadmap.spacing;

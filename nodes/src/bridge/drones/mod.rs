@@ -14,7 +14,7 @@ use std::time::Duration;
 
 use futures::future::BoxFuture;
 use hplan_flight::drones::{
-    AfterRestart, Board, Command, Driver, Hall, Lab, Mode, Pilot, Radios, Rules, Traffic, Ways,
+    AfterRestart, Board, Command, Driver, Hall, Lab, Mode, Pilot, Radios, Rules, Traffic, Uploads, Ways,
 };
 use hplan_world::{Point, Vector};
 use tokio::sync::mpsc::{UnboundedSender, unbounded_channel};
@@ -79,7 +79,7 @@ impl Setup {
             radio_packets_per_s: parameters.number("radio_packets_per_s", 1370.0, 10.0..=1e5)?,
             pose_rate_hz: parameters.number("mocap_rate_hz", 50.0, 10.0..=500.0)?,
             feeds_watchdog: parameters.flag("watchdog", false)?,
-            step_s: 0.0,
+            uploads: Uploads::on_grid(0.0),
         };
         if traffic.feeds_watchdog && reach == Reach::Crazyswarm2 {
             return Err(parameters.refuse("watchdog", "Crazyswarm2 has no way to feed it"));
@@ -116,8 +116,9 @@ impl Setup {
         })
     }
 
-    fn rules(&self, lab: &Lab) -> Rules {
+    fn rules(&self, lab: &Lab, mode: Mode) -> Rules {
         Rules {
+            mode,
             topics: lab.members.iter().map(|member| self.source.topic(&member.name)).collect(),
             pose_timeout_s: self.pose_timeout_s,
             telemetry_timeout_s: if self.reach == Reach::Crazyswarm2 {
@@ -150,13 +151,18 @@ pub(in crate::bridge) struct Drones {
 impl Drones {
     pub fn start(setup: &Setup, stage: &Stage, inbox: &Inbox) -> Result<Self, Failure> {
         let problem = &stage.problem;
-        let traffic = Traffic { step_s: problem.settings().step_s, ..setup.traffic };
+        // The pilot refuses point robots.
+        let uploads = problem.scenario().dynamics().map_or(Uploads::on_grid(1.0), |it| Uploads::of(&it));
+        let traffic = Traffic { uploads, ..setup.traffic };
         let lab = match &setup.crazyflies {
             Some(path) => Lab::load(path, problem)?,
             None => Lab::below_starts(problem, traffic.capacity(setup.mode.unwrap_or(Mode::Upload))),
         };
-        let pilot = Pilot::new(problem, &lab, setup.rules(&lab)).map_err(Failure::BadInput)?;
-        let mode = traffic.choose(&lab, setup.mode).map_err(Failure::BadInput)?;
+        // A fault of the scenario is reported before any of the radios.
+        let mode = traffic.choose(&lab, setup.mode);
+        let rules = setup.rules(&lab, *mode.as_ref().unwrap_or(&Mode::Upload));
+        let pilot = Pilot::new(problem, &lab, rules).map_err(Failure::BadInput)?;
+        let mode = mode.map_err(Failure::BadInput)?;
         tracing::info!(drones = lab.members.len(), ?mode, "connecting");
 
         // Poses have a node of their own, which nothing makes wait for the flight.

@@ -5,10 +5,11 @@ use std::panic::AssertUnwindSafe;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use crazyflie_lib::crazyflie_link::{Connection, Packet};
 use crazyflie_lib::{Crazyflie, Error, Result, TocCache};
 use futures::FutureExt;
 use tokio::sync::mpsc::UnboundedReceiver;
-use tokio::time::{Instant, sleep, timeout_at};
+use tokio::time::{Instant, sleep, timeout, timeout_at};
 
 use super::session::Session;
 use super::{Shared, packets};
@@ -26,6 +27,9 @@ const RECONNECT_LIMIT: Duration = Duration::from_secs(2);
 /// A drone that has heard no setpoint for so long has cut its motors. By the time it answers again,
 /// it may have been restarted, and a setpoint would launch it.
 const STREAM_LIFE_S: f64 = 2.5;
+const DRAIN_LIMIT: Duration = Duration::from_secs(1);
+/// The port and channel on which a drone is asked for its protocol's version.
+const VERSION: (u8, u8) = (13, 1);
 
 /// The tables of parameters and log variables, by checksum. Reading them is most of connecting.
 #[derive(Clone, Default)]
@@ -113,6 +117,9 @@ async fn connect_and_serve(
         if shared.is_to_stop(index) {
             link.send_packet(packets::EMERGENCY_STOP.to_vec().into()).await?;
         }
+        if driver.mode == Mode::Upload {
+            let _ = timeout(DRAIN_LIMIT, drain(&link)).await;
+        }
         Crazyflie::connect_from_link(link, shared.tables.clone()).await
     };
     let Some(connected) = orders.unheard(shared, timeout_at(deadline, connect)).await else { return Ok(()) };
@@ -121,6 +128,18 @@ async fn connect_and_serve(
         orders.setpoints = Setpoints::default();
     }
     Session { shared, index, crazyflie, is_armed: false.into() }.run(orders, deadline).await
+}
+
+/// Discards what a drone still had to say on its last link, up to the answer to a new question. An old
+/// answer to a memory write would make crazyflie-lib deaf to all later ones.
+async fn drain(link: &Connection) -> Result<()> {
+    link.send_packet(Packet::new(VERSION.0, VERSION.1, vec![0])).await?;
+    loop {
+        let packet = link.recv_packet().await?;
+        if (packet.get_port(), packet.get_channel()) == VERSION {
+            return Ok(());
+        }
+    }
 }
 
 fn explain(error: Error) -> String {

@@ -15,16 +15,14 @@ use super::ticks;
 use crate::Curve;
 use crate::drones::board::{Command, Telemetry};
 use crate::drones::budget::{Mode, SETPOINT_RATE_HZ};
+use crate::drones::cadence::{BUFFERS, SEGMENT_BYTES};
 use crate::drones::setpoints::Setpoint;
 
-/// One trajectory is written while another is flown. Two buffers would not do: a drone that misses
-/// a start is still flying the one before when the next is written.
-const BUFFERS: u8 = 4;
 const COMPRESSED: u8 = 1;
-/// The most that a compressed segment takes, in bytes.
-const SEGMENT_BYTES: usize = 21;
 /// A trajectory that would start later than this is left out: the last one ends safely.
 const LATEST_START_S: f64 = 0.15;
+/// So is one that is soon to be replaced, if it would set its drone back by more than this.
+const MOST_SETBACK_M: f64 = 0.03;
 const UPLOAD_TIMEOUT: Duration = Duration::from_secs(2);
 
 /// A drone's trajectory memory.
@@ -136,6 +134,16 @@ impl Session<'_> {
     /// Writes a curve into an idle buffer, and starts it on time.
     async fn upload(&self, buffers: &mut Buffers, curve: &Curve, from_s: f64, yaw: f64) -> Result<()> {
         let (board, name) = (&self.shared.driver.board, &self.member().name);
+        let is_renewed = self.shared.driver.traffic.uploads.are_renewed;
+        let is_stale = || {
+            let (now_s, start) = (board.now_s().max(from_s), curve.at(from_s).position);
+            is_renewed
+                && (now_s > from_s + LATEST_START_S
+                    || (curve.at(now_s).position - start).norm() > MOST_SETBACK_M)
+        };
+        if is_stale() {
+            return Ok(());
+        }
         let (start, segments) = packets::compress(curve, from_s, yaw)?;
         if (segments.len() + 1) * SEGMENT_BYTES > buffers.bytes_each {
             tracing::error!("{name:?} has no room for a trajectory of {} pieces", segments.len());
@@ -151,7 +159,19 @@ impl Session<'_> {
         let commander = &self.crazyflie.high_level_commander;
         commander.define_trajectory(id, offset as u32, segments.len() as u8 - 1, Some(COMPRESSED)).await?;
         sleep_until(board.instant(from_s)).await;
+        if is_stale() {
+            return Ok(());
+        }
         buffers.next = (buffers.next + 1) % BUFFERS;
-        commander.start_trajectory(id, 1.0, false, false, false, None).await
+        commander.start_trajectory(id, 1.0, false, false, false, None).await?;
+        if is_renewed {
+            // The library drops the answer to a start. Packets keep their order, so that to a write will do.
+            let idle = usize::from(buffers.next) * buffers.bytes_each;
+            let answer = timeout(UPLOAD_TIMEOUT, buffers.memory.write_compressed(&start, &[], idle)).await;
+            if answer.ok().transpose()?.is_some() {
+                board.reports()[self.index].begun_s = Some(from_s);
+            }
+        }
+        Ok(())
     }
 }

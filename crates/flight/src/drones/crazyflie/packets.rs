@@ -8,6 +8,7 @@ use hplan_world::{Point, Vector};
 
 use crate::Curve;
 use crate::drones::budget::{POSES_PER_PACKET, POSITIONS_PER_PACKET};
+use crate::drones::cadence::SHORTEST_PIECE_MS;
 
 /// Port 6, channel 2.
 const PACKED_POSITIONS: u8 = 0x62;
@@ -15,8 +16,6 @@ const PACKED_POSITIONS: u8 = 0x62;
 const PACKED_POSES: [u8; 2] = [0x61, 9];
 /// Port 9, channel 1, command 3.
 pub(super) const EMERGENCY_STOP: [u8; 2] = [0x91, 3];
-/// In a shorter piece, rounding to millimetres would make wild accelerations.
-const SHORTEST_PIECE_MS: f64 = 120.0;
 const LONGEST_PIECE_MS: f64 = 60_000.0;
 
 pub(super) fn is_in_range(point: &Point) -> bool {

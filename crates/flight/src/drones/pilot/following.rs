@@ -1,7 +1,9 @@
 //! From the executor's steps to the drones' curves. Nothing else in the pilot knows of steps: it
 //! sees a drone's reference curve, [`Pilot::motions_ahead`] and [`Pilot::earliest_start_s`].
 //!
-//! Once step k has begun, every position up to k + 1 is final, and with them the curve of step
+//! Free flight is in [`super::free`].
+//!
+//! On the grid, once step k has begun, every position up to k + 1 is final, and with them the curve of step
 //! k − 1. Drones fly that far behind. Each is also sent the way on to rest at k + 1, which is
 //! where the executor would hold it, so a drone that hears no more stops in space that is its own.
 
@@ -10,18 +12,20 @@ use std::collections::HashMap;
 use hplan_swarm::{Executor, RobotId};
 use hplan_world::{Point, Problem, Segment, Steps};
 
+use super::free::Outbox;
 use super::{Drone, LEAST_JOIN_S, Pilot, Stage};
 use crate::Curve;
+use crate::drones::cadence::UPLOAD_STEPS;
 
-/// The part of a step that a trajectory may take to reach its drone. The pilot may be as late again.
-pub(in crate::drones) const UPLOAD_STEPS: f64 = 0.175;
+/// In free flight, how long before it begins a curve outside the executor's flight is sent.
+const NOTICE_S: f64 = 0.35;
 
 /// The executor's flight, while there is one.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Flight {
     /// When its step 0 began.
-    zero_s: f64,
-    steps_seen: Steps,
+    pub zero_s: f64,
+    pub steps_seen: Steps,
 }
 
 /// The part of a drone's track that its curve depends on.
@@ -46,7 +50,7 @@ impl Pilot {
 
     /// When a curve that is sent now can begin.
     pub(super) fn earliest_start_s(&self) -> f64 {
-        self.now_s + 2.0 * self.upload_s()
+        self.now_s + if self.horizon.is_some() { NOTICE_S } else { 2.0 * self.upload_s() }
     }
 
     /// The straight motions that a drone of the executor's may yet be on, if it is told nothing more.
@@ -54,11 +58,14 @@ impl Pilot {
         let drone = &self.drones[index];
         let flight = self.flight.filter(|_| matches!(drone.stage, Stage::Flying(_)));
         let motions = flight.map(|flight| {
+            if self.horizon.is_some() {
+                return self.chords_ahead(index, f64::INFINITY);
+            }
             let [oldest, a, b, c] = drone.window.points;
             // It is a step and an upload behind the executor.
             let left_s = self.chunk_start_s(flight, flight.steps_seen.saturating_sub(1)) - self.now_s;
             let from = a + (oldest - a) * (left_s / self.dynamics.step_s).clamp(0.0, 1.0);
-            [Segment::new(from, a), Segment::new(a, b), Segment::new(b, c)]
+            vec![Segment::new(from, a), Segment::new(a, b), Segment::new(b, c)]
         });
         motions.into_iter().flatten()
     }
@@ -116,6 +123,7 @@ impl Pilot {
                 && let Some(track) = executor.track(robot)
             {
                 (drone.window, drone.has_flown) = (Window::resting(track.points[0]), true);
+                drone.outbox = Outbox::resting(track);
                 self.drone_of.insert(robot, index);
                 self.enter(index, Stage::Flying(robot), Vec::new());
             }
@@ -128,9 +136,10 @@ impl Pilot {
     }
 
     /// Whether a robot must not make the move that is about to begin: because the step begins too
-    /// late to tell the drones, or this one is not yet back on its curve.
+    /// late to tell the drones, or this one is not yet back on its curve. Free flight has
+    /// [`Pilot::catch_up`] instead.
     pub fn is_stalled(&self, flight_s: f64, robot: RobotId) -> bool {
-        self.flight.is_some_and(|flight| {
+        self.flight.filter(|_| self.horizon.is_none()).is_some_and(|flight| {
             let start_s = self.chunk_start_s(flight, flight.steps_seen);
             let drone = self.drone_of.get(&robot).map(|&index| &self.drones[index]);
             flight.zero_s + flight_s > start_s - self.upload_s()
@@ -142,9 +151,16 @@ impl Pilot {
         Curve::along(&self.drones[index].window.points, start_s - self.dynamics.step_s, &self.dynamics)
     }
 
-    pub(super) fn follow_steps(&mut self, executor: &Executor) {
+    pub(super) fn follow_steps(&mut self, executor: &mut Executor) {
+        if self.flight.is_some() && self.horizon.is_some() {
+            self.follow_receipts(executor);
+        }
         let step = executor.step();
         let Some(flight) = self.flight.filter(|flight| flight.steps_seen <= step) else { return };
+        self.flight = Some(Flight { steps_seen: step + 1, ..flight });
+        if let Some(horizon) = self.horizon {
+            return self.follow_curves(flight, horizon, executor);
+        }
         let start_s = self.chunk_start_s(flight, step);
         for index in 0..self.drones.len() {
             let Stage::Flying(robot) = self.drones[index].stage else { continue };
@@ -158,12 +174,11 @@ impl Pilot {
                 self.send_curve(index, &self.curve_of_window(index, start_s).since(start_s), start_s);
             }
         }
-        self.flight = Some(Flight { steps_seen: step + 1, ..flight });
     }
 
     /// Stops the drones whose last move the executor has taken back.
     pub(super) fn follow_changes(&mut self, executor: &Executor) {
-        let Some(flight) = self.flight else { return };
+        let Some(flight) = self.flight.filter(|_| self.horizon.is_none()) else { return };
         let start_s = self.chunk_start_s(flight, executor.step());
         let from_s = self.now_s.max(start_s) + self.upload_s();
         for index in 0..self.drones.len() {

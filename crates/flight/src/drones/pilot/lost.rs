@@ -22,6 +22,7 @@ impl Pilot {
     pub fn emergency(&mut self, index: usize) {
         self.commands.push((index, Command::Emergency));
         self.withdraw(index);
+        self.let_fall(index);
         if self.drones[index].stage != Stage::Grounded {
             self.lose(index, self.now_s);
         }

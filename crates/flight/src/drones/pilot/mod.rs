@@ -4,6 +4,7 @@
 mod aside;
 mod following;
 mod found;
+mod free;
 mod landing;
 mod lost;
 mod reservations;
@@ -15,15 +16,17 @@ mod trouble;
 use std::collections::HashMap;
 
 use hplan_swarm::{Executor, RobotId};
-use hplan_world::{Bounds, Dynamics, Point, Problem, Segment, World};
+use hplan_world::{Bounds, Dynamics, Motion, Point, Problem, Segment, World};
 
 use super::board::{Command, Report};
+use super::budget::Mode;
+use super::cadence::Horizon;
 use super::lab::{Lab, Member};
 use crate::Curve;
 pub use aside::{Search, Ways};
-pub(super) use following::UPLOAD_STEPS;
 use following::{Flight, Window};
 pub use found::AfterRestart;
+use free::Outbox;
 use landing::{Approach, Searches};
 pub(super) use take_off::NEAR_START_M;
 pub use take_off::TakeOff;
@@ -47,6 +50,8 @@ pub struct Rules {
     /// How far from its `initial_position` a drone may stand.
     pub pad_tolerance_m: f64,
     pub after_restart: AfterRestart,
+    /// How curves reach the drones.
+    pub mode: Mode,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -86,7 +91,11 @@ struct Drone {
     /// The curve that it has been given, and the heading that it keeps.
     reference: Curve,
     yaw: f64,
+    /// What that is made from, in grid motion and in free flight.
     window: Window,
+    outbox: Outbox,
+    /// Whether it is the executor's only until it has braked.
+    is_leaving: bool,
     /// From where it stood to where it first hovers, and the least time for that.
     climb: Segment,
     least_climb_s: f64,
@@ -121,6 +130,8 @@ impl Drone {
             reference: Curve::resting(member.pad),
             yaw: 0.0,
             window: Window::resting(member.pad),
+            outbox: Outbox::default(),
+            is_leaving: false,
             climb: Segment::at(member.pad),
             least_climb_s: 0.0,
             approach: Approach::default(),
@@ -182,6 +193,8 @@ fn lasts(since_s: &mut Option<f64>, holds: bool, now_s: f64, patience_s: f64) ->
 pub struct Pilot {
     problem: Problem,
     dynamics: Dynamics,
+    /// None in grid motion.
+    horizon: Option<Horizon>,
     rules: Rules,
     drones: Vec<Drone>,
     bystanders: Vec<(String, Point)>,
@@ -228,6 +241,7 @@ impl Pilot {
             searches: Searches::default(),
             now_s: 0.0,
             commands: Vec::new(),
+            horizon: (dynamics.motion == Motion::Free).then(|| Horizon::new(&dynamics, rules.mode)),
             dynamics,
             rules,
         })
@@ -252,6 +266,7 @@ impl Pilot {
             self.watch_descent(index);
             self.follow_stray(index);
         }
+        self.retire_leavers(executor);
         if self.is_landing {
             self.land_fleet(executor);
         }
@@ -286,12 +301,18 @@ impl Pilot {
                 Stage::Boarding | Stage::Arming { .. } | Stage::Climbing => "taking off",
                 Stage::Found { .. } => "found in the air",
                 Stage::Parked => "hovering",
+                Stage::Flying(_) if drone.is_leaving => "landing",
                 Stage::Flying(_) => "flying",
                 Stage::Withdrawn | Stage::Descending { .. } => "landing",
                 Stage::Lost { .. } => "lost",
             };
             (drone.member.name.as_str(), doing, drone.trouble.as_deref())
         })
+    }
+
+    /// In free flight, how far the drones fly behind the executor.
+    pub fn lag_s(&self) -> Option<f64> {
+        self.horizon.map(|horizon| horizon.lag_s)
     }
 
     /// The curve that a drone has been given.
@@ -325,7 +346,7 @@ impl Pilot {
     fn enter(&mut self, index: usize, stage: Stage, space: Vec<Segment>) {
         let drone = &mut self.drones[index];
         (drone.stage, drone.entered_s, drone.approach) = (stage, self.now_s, Approach::default());
-        drone.lying_since_s = None;
+        (drone.lying_since_s, drone.is_leaving) = (None, false);
         drone.occupy(space);
     }
 

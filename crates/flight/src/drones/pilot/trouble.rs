@@ -16,6 +16,8 @@ const EMPTY_V: f64 = 3.0;
 const CLIMB_LAG_M: f64 = 0.25;
 /// A Crazyflie can drop from this height unharmed.
 const SAFE_DROP_M: f64 = 0.4;
+/// One that falls goes on along its curve for about this long.
+const FALL_S: f64 = 0.7;
 
 impl Pilot {
     pub(super) fn tracking_margin_m(&self) -> f64 {
@@ -63,7 +65,23 @@ impl Pilot {
         if is_veering {
             self.disarm_in_air(index);
         }
-        if let Some(seen) = self.fresh_pose(index).filter(|_| self.drones[index].stage == Stage::Withdrawn) {
+        if self.fresh_telemetry(index).is_some_and(|it| it.has(MOTORS_OFF)) {
+            self.let_fall(index);
+        }
+        self.add_sighting(index);
+    }
+
+    /// A drone whose motors are off cannot brake, so it leaves the fleet at once.
+    pub(super) fn let_fall(&mut self, index: usize) {
+        if self.drones[index].is_leaving {
+            self.enter(index, Stage::Withdrawn, self.chords_ahead(index, FALL_S));
+        }
+    }
+
+    /// A drone that has just been withdrawn in trouble may not be on its curve.
+    pub(super) fn add_sighting(&mut self, index: usize) {
+        let is_due = self.drones[index].stage == Stage::Withdrawn && self.drones[index].trouble.is_some();
+        if let Some(seen) = self.fresh_pose(index).filter(|_| is_due) {
             let drone = &mut self.drones[index];
             drone.occupy([&drone.space[..], &[Segment::at(seen.position)]].concat());
             drone.approach.unsettle();
@@ -87,6 +105,8 @@ impl Pilot {
                 self.enter(index, Stage::Grounded, vec![Segment::at(drone.climb.from)]);
                 self.commands.push((index, Command::Arm(false)));
             }
+            // It cannot stop at once, and nor can those that would run into it.
+            Stage::Flying(_) if self.horizon.is_some() => self.drones[index].is_leaving = true,
             Stage::Flying(_) => self.enter(index, Stage::Withdrawn, self.motions_ahead(index).collect()),
             Stage::Found { .. } | Stage::Climbing | Stage::Parked => {
                 self.enter(index, Stage::Withdrawn, drone.space.clone());
