@@ -4,8 +4,12 @@ use std::num::{NonZeroU32, NonZeroUsize};
 use std::path::PathBuf;
 
 use hplan_world::{InputError, Motion, Scenario};
+use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use crate::inputs::Inputs;
+
+/// Threads of a run's own also do what the command does on its main thread, so they get as much stack.
+const MAIN_STACK_BYTES: usize = 8 << 20;
 
 #[derive(clap::Args)]
 pub struct ProblemArguments {
@@ -36,7 +40,12 @@ enum MotionName {
 
 impl ProblemArguments {
     pub fn load(&self) -> Result<Scenario, InputError> {
-        self.adjust(self.read()?, self.motion())
+        self.overridden(self.read()?)
+    }
+
+    /// `scenario` with the motion and the margin that were asked for.
+    pub fn overridden(&self, scenario: Scenario) -> Result<Scenario, InputError> {
+        self.adjust(scenario, self.motion())
     }
 
     /// The motion that was asked for.
@@ -84,7 +93,7 @@ pub struct RunArguments {
     pub seed: u64,
     /// Threads to plan on [default: all cores].
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
-    threads: Option<u16>,
+    pub threads: Option<u16>,
 }
 
 impl RunArguments {
@@ -92,10 +101,18 @@ impl RunArguments {
     /// and not over one of `inputs`.
     pub fn prepare(&self, inputs: &Inputs) -> Result<(), InputError> {
         self.out.as_deref().map_or(Ok(()), |out| inputs.check_output(out))?;
-        let all = || std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads.map_or_else(all, usize::from));
-        pool.build_global().map_err(|error| InputError::new("--threads", error))
+        pool(self.threads).build_global().map_err(|error| InputError::new("--threads", error))
     }
+}
+
+fn pool(threads: Option<u16>) -> ThreadPoolBuilder {
+    let all = || std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
+    ThreadPoolBuilder::new().num_threads(threads.map_or_else(all, usize::from))
+}
+
+/// Threads for one run among many in a process.
+pub fn own_threads(threads: Option<u16>) -> Result<ThreadPool, InputError> {
+    pool(threads).stack_size(MAIN_STACK_BYTES).build().map_err(|error| InputError::new("--threads", error))
 }
 
 #[derive(clap::Args)]

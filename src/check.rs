@@ -32,14 +32,18 @@ impl Claim {
         Failure::Violation(format!("{}: {violation}", self.record.display()))
     }
 
-    pub fn check_paths(&self) -> Result<(Scenario, Record, Verdict), Failure> {
-        let (scenario, record) = (self.problem.read()?, Record::load(&self.record)?);
+    pub fn read(&self) -> Result<(Scenario, Record), InputError> {
+        Ok((self.problem.read()?, Record::load(&self.record)?))
+    }
+
+    /// Returns the scenario too, with the record's motion and any margin that was asked for.
+    pub fn check_paths(&self, scenario: Scenario, record: &Record) -> Result<(Scenario, Verdict), Failure> {
         if self.problem.motion().is_some_and(|asked| asked != record.motion()) {
             return Err(self.blame("it is not of the motion that --motion names"));
         }
         let scenario = self.problem.adjust(scenario, Some(record.motion()))?;
-        let verdict = check(&scenario, &record).map_err(|violation| self.blame(violation))?;
-        Ok((scenario, record, verdict))
+        let verdict = check(&scenario, record).map_err(|violation| self.blame(violation))?;
+        Ok((scenario, verdict))
     }
 
     pub fn check_curves(&self, scenario: &Scenario, record: &Record) -> Result<Curves, Failure> {
@@ -58,21 +62,26 @@ impl Claim {
     }
 }
 
-pub fn run(arguments: &Arguments) -> Result<(), Failure> {
-    let (scenario, mut record, verdict) = arguments.claim.check_paths()?;
-    let margin =
-        scenario.dynamics().and_then(|dynamics| dynamics.tracking_margin_m).or(record.tracking_margin);
-    let has_curves = arguments.curves || margin.is_some();
-    let curves = has_curves.then(|| arguments.claim.check_curves(&scenario, &record)).transpose()?;
-    // What the record says of itself is not believed.
-    record.stats.flight = None;
-    record.measure_flight(&scenario);
-    match record.stats.flight {
-        Some(flight) => say(format_args!("valid: a free flight\n{flight}")),
-        None => {
-            say(format_args!("valid: makespan {}, sum of costs {}", verdict.makespan, verdict.sum_of_costs))
-        }
+impl Arguments {
+    /// Says what a valid record achieves.
+    pub fn judge(&self, scenario: Scenario, mut record: Record) -> Result<String, Failure> {
+        let (scenario, verdict) = self.claim.check_paths(scenario, &record)?;
+        let margin =
+            scenario.dynamics().and_then(|dynamics| dynamics.tracking_margin_m).or(record.tracking_margin);
+        let has_curves = self.curves || margin.is_some();
+        let curves = has_curves.then(|| self.claim.check_curves(&scenario, &record)).transpose()?;
+        // What the record says of itself is not believed.
+        record.stats.flight = None;
+        record.measure_flight(&scenario);
+        let summary = match record.stats.flight {
+            Some(flight) => format!("valid: a free flight\n{flight}"),
+            None => format!("valid: makespan {}, sum of costs {}", verdict.makespan, verdict.sum_of_costs),
+        };
+        Ok(summary + &curves.map_or_else(String::new, |curves| format!("\n{curves}")))
     }
-    curves.iter().for_each(say);
-    Ok(())
+}
+
+pub fn run(arguments: &Arguments) -> Result<(), Failure> {
+    let (scenario, record) = arguments.claim.read()?;
+    arguments.judge(scenario, record).map(say)
 }

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::path::PathBuf;
 
 use hplan_flight::Curves;
-use hplan_world::{InputError, write_text};
+use hplan_world::{InputError, Record, Scenario, write_text};
 
 use crate::check::Claim;
 use crate::failure::{Failure, say};
@@ -39,26 +39,37 @@ fn file_names(curves: &Curves) -> impl Iterator<Item = String> {
     })
 }
 
+impl Arguments {
+    /// Writes the files, and says what was written.
+    pub fn export(&self, scenario: Scenario, record: &Record) -> Result<String, Failure> {
+        let Self { claim, out } = self;
+        let (scenario, _) = claim.check_paths(scenario, record)?;
+        if let Some(robot) = scenario.visitor() {
+            let cause = "it enters or leaves, which a trajectory file cannot say";
+            return Err(
+                InputError::at(claim.problem.path.display(), format_args!("robot {robot}"), cause).into()
+            );
+        }
+        let curves = claim.check_curves(&scenario, record)?;
+        std::fs::create_dir_all(out)
+            .map_err(|error| InputError::new(out.display(), format!("cannot be made a folder: {error}")))?;
+        let files: Vec<PathBuf> = file_names(&curves).map(|name| out.join(name)).collect();
+        let inputs = claim.problem.inputs(&scenario).and(Some(&claim.record));
+        files.iter().try_for_each(|file| inputs.check_output(file))?;
+        for (file, (_, curve)) in files.iter().zip(curves.iter()) {
+            write_text(file, &curve.to_csv())?;
+        }
+        let mut summary = format!("wrote {} files to {}\n{curves}", files.len(), out.display());
+        let most = curves.iter().map(|(_, curve)| curve.pieces().len()).max().unwrap_or(0);
+        if most > PIECES_ON_BOARD {
+            summary +=
+                &format!("\nthe longest has {most} pieces; a Crazyflie holds {PIECES_ON_BOARD} at a time");
+        }
+        Ok(summary)
+    }
+}
+
 pub fn run(arguments: &Arguments) -> Result<(), Failure> {
-    let Arguments { claim, out } = arguments;
-    let (scenario, record, _) = claim.check_paths()?;
-    if let Some(robot) = scenario.visitor() {
-        let cause = "it enters or leaves, which a trajectory file cannot say";
-        return Err(InputError::at(claim.problem.path.display(), format_args!("robot {robot}"), cause).into());
-    }
-    let curves = claim.check_curves(&scenario, &record)?;
-    std::fs::create_dir_all(out)
-        .map_err(|error| InputError::new(out.display(), format!("cannot be made a folder: {error}")))?;
-    let files: Vec<PathBuf> = file_names(&curves).map(|name| out.join(name)).collect();
-    let inputs = claim.problem.inputs(&scenario).and(Some(&claim.record));
-    files.iter().try_for_each(|file| inputs.check_output(file))?;
-    for (file, (_, curve)) in files.iter().zip(curves.iter()) {
-        write_text(file, &curve.to_csv())?;
-    }
-    say(format_args!("wrote {} files to {}\n{curves}", files.len(), out.display()));
-    let most = curves.iter().map(|(_, curve)| curve.pieces().len()).max().unwrap_or(0);
-    if most > PIECES_ON_BOARD {
-        say(format_args!("the longest has {most} pieces; a Crazyflie holds {PIECES_ON_BOARD} at a time"));
-    }
-    Ok(())
+    let (scenario, record) = arguments.claim.read()?;
+    arguments.export(scenario, &record).map(say)
 }

@@ -2,30 +2,37 @@
 
 use std::fmt::Display;
 use std::io::Write;
-use std::process::ExitCode;
 
 use hplan_world::InputError;
 
 pub const EXIT_STATUS_HELP: &str = "Exit status: 0 done; 1 check found a violation; 2 bad input; 3 no plan within the limit, or none exists.";
 
+/// Why a command did not do what it was asked.
 #[derive(Debug, thiserror::Error)]
 pub enum Failure {
+    /// A record breaks a rule.
     #[error("{0}")]
     Violation(String),
+    /// A file or a value is at fault.
     #[error(transparent)]
     Input(#[from] InputError),
+    /// The arguments cannot be parsed.
+    #[error("{0}")]
+    Usage(String),
+    /// No plan was found.
     #[error("{0}")]
     NoPlan(String),
 }
 
 impl Failure {
-    pub fn report(&self) -> ExitCode {
+    /// Prints it, and returns the exit status.
+    pub fn report(&self) -> u8 {
         warn(self);
-        ExitCode::from(match self {
+        match self {
             Self::Violation(_) => 1,
-            Self::Input(_) => 2,
+            Self::Input(_) | Self::Usage(_) => 2,
             Self::NoPlan(_) => 3,
-        })
+        }
     }
 }
 

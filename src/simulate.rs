@@ -7,7 +7,7 @@ use std::time::Instant;
 
 use hplan_cells::Partition;
 use hplan_swarm::{Options, Simulation};
-use hplan_world::{InputError, Motion, Problem, Routing};
+use hplan_world::{InputError, Motion, Problem, Record, Routing, Scenario, Steps};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::arguments::{ProblemArguments, RunArguments, ShardArguments, between, refuse_given};
@@ -16,9 +16,9 @@ use crate::failure::{Failure, say};
 #[derive(clap::Args)]
 pub struct Arguments {
     #[command(flatten)]
-    problem: ProblemArguments,
+    pub problem: ProblemArguments,
     #[command(flatten)]
-    run: RunArguments,
+    pub run: RunArguments,
     /// The number of cells; 1 is the unpartitioned baseline [default: the scenario's].
     #[arg(long, value_name = "N")]
     cells: Option<NonZeroU32>,
@@ -35,6 +35,8 @@ pub struct Arguments {
     shards: ShardArguments,
     #[command(flatten, next_help_heading = "Faults")]
     faults: FaultArguments,
+    #[arg(skip = Instant::now())]
+    began: Instant,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -72,11 +74,36 @@ struct FaultArguments {
     restarts: u32,
 }
 
+/// A flight that has ended.
+pub struct Flown {
+    /// What was flown. That of a flight that got stuck shows where.
+    pub record: Record,
+    /// Its summary, or who blocks whom.
+    pub outcome: Result<String, Failure>,
+}
+
 impl Arguments {
-    /// Starts the threads, and builds the problem.
-    fn prepare(&self) -> Result<Problem, Failure> {
-        let mut scenario = self.problem.load()?;
-        self.run.prepare(&self.problem.inputs(&scenario).and(self.partition.as_deref()))?;
+    /// Refuses the flags that the chosen planner has no use for.
+    pub fn refuse_misfits(&self) -> Result<(), InputError> {
+        if matches!(self.planner, Planner::Cells) {
+            return refuse_given(&self.shards.given(), "only `--planner shard` has shards");
+        }
+        let of_cells = [
+            ("--cells", self.cells.is_some()),
+            ("--router", self.router.is_some()),
+            ("--partition", self.partition.is_some()),
+        ];
+        refuse_given(&of_cells, "`--planner shard` makes its own shards and routes; see --shard-robots")?;
+        let of_nodes = [
+            ("--drop", self.faults.drop > 0.0),
+            ("--duplicate", self.faults.duplicate > 0.0),
+            ("--latency", self.faults.latency > 0.0),
+            ("--restarts", self.faults.restarts > 0),
+        ];
+        refuse_given(&of_nodes, "`--planner shard` has no nodes or messages; its only fault is --stall")
+    }
+
+    pub fn problem_of(&self, mut scenario: Scenario) -> Result<Problem, InputError> {
         if let Some(cells) = self.cells {
             scenario.set_cells(cells);
         }
@@ -85,14 +112,12 @@ impl Arguments {
             Some(Router::Greedy) => scenario.set_routing(Routing::Greedy),
             None => {}
         }
-        Ok(Problem::new(scenario)?)
+        Problem::new(scenario)
     }
 
-    fn options(&self, problem: &Problem) -> Result<Options, Failure> {
+    pub fn options(&self, problem: &Problem, keeps_paths: bool) -> Result<Options, Failure> {
         let mut options = Options::default();
-        options.seed = self.run.seed;
-        // The figures of a free flight are measured on its curves.
-        options.keeps_paths = self.run.out.is_some() || problem.settings().motion == Motion::Free;
+        (options.seed, options.keeps_paths) = (self.run.seed, keeps_paths);
         options.partition =
             Some(Arc::new(Partition::load_or_compute(problem, self.partition.as_deref(), options.seed)?));
         let (faults, given) = (&mut options.faults, &self.faults);
@@ -100,13 +125,67 @@ impl Arguments {
         (faults.stall, faults.restarts) = (given.stall, given.restarts);
         Ok(options)
     }
+
+    /// `goes_on` hears of each step and the goals reached by then. The cell planners stop if it says no.
+    pub fn fly(
+        &self,
+        problem: &Problem,
+        keeps_paths: bool,
+        mut goes_on: impl FnMut(Steps, u64) -> bool,
+    ) -> Result<Flown, Failure> {
+        let is_free = problem.settings().motion == Motion::Free;
+        let (record, stuck, cells, figures) = match self.planner {
+            Planner::Cells => {
+                // The figures of a free flight are measured on its curves.
+                let mut simulation =
+                    Simulation::new(problem, &self.options(problem, keeps_paths || is_free)?);
+                let outcome =
+                    simulation.run_while(|fleet| goes_on(fleet.step(), fleet.stats().goals_reached));
+                let record = simulation.executor().record();
+                let (cells, figures) =
+                    (format!(" cells {},", problem.settings().cells), record.stats.to_string());
+                (record, outcome.err().map(|stuck| stuck.to_string()), cells, figures)
+            }
+            Planner::Shard if is_free => {
+                let cause = "it moves point robots on a grid, and has no free motion";
+                return Err(InputError::new("--planner shard", cause).into());
+            }
+            Planner::Shard => {
+                let mut options = hplan_solvers::Options::default();
+                options.seed = self.run.seed;
+                self.shards.apply(&mut options);
+                let watch = |step, goals| _ = goes_on(step, goals);
+                let flight = hplan_solvers::simulate_shards(problem, &options, self.faults.stall, watch)?;
+                let record = if keeps_paths { flight.record(problem) } else { Record::new(problem) };
+                (record, flight.stuck().map(str::to_owned), String::new(), flight.to_string())
+            }
+        };
+        let (robots, seconds) = (problem.tasks().len(), self.began.elapsed().as_secs_f64());
+        let outcome = match stuck {
+            Some(stuck) => Err(Failure::NoPlan(format!("{}: {stuck}", self.problem.path.display()))),
+            None => {
+                Ok(format!("all arrived: robots {robots},{cells} simulated in {seconds:.2} s\n{figures}"))
+            }
+        };
+        Ok(Flown { record, outcome })
+    }
 }
 
 pub fn run(arguments: &Arguments) -> Result<(), Failure> {
-    match arguments.planner {
-        Planner::Cells => fly_cells(arguments),
-        Planner::Shard => fly_shards(arguments),
-    }
+    arguments.refuse_misfits()?;
+    let (scenario, out) = (arguments.problem.load()?, arguments.run.out.as_deref());
+    arguments.run.prepare(&arguments.problem.inputs(&scenario).and(arguments.partition.as_deref()))?;
+    let problem = arguments.problem_of(scenario)?;
+    let bar = goal_bar(&problem);
+    let flown = arguments.fly(&problem, out.is_some(), |step, goals| {
+        bar.set_message(format!("step {step}"));
+        bar.set_position(goals);
+        true
+    });
+    bar.finish_and_clear();
+    let Flown { record, outcome } = flown?;
+    out.map_or(Ok(()), |path| record.save(path))?;
+    outcome.map(say)
 }
 
 fn goal_bar(problem: &Problem) -> ProgressBar {
@@ -114,71 +193,4 @@ fn goal_bar(problem: &Problem) -> ProgressBar {
     let style =
         ProgressStyle::with_template("{msg} {wide_bar} {pos}/{len} goals").expect("the template is valid");
     ProgressBar::new(goals as u64).with_style(style)
-}
-
-fn fly_shards(arguments: &Arguments) -> Result<(), Failure> {
-    let (began, faults) = (Instant::now(), &arguments.faults);
-    let of_cells = [
-        ("--cells", arguments.cells.is_some()),
-        ("--router", arguments.router.is_some()),
-        ("--partition", arguments.partition.is_some()),
-    ];
-    refuse_given(&of_cells, "`--planner shard` makes its own shards and routes; see --shard-robots")?;
-    let of_nodes = [
-        ("--drop", faults.drop > 0.0),
-        ("--duplicate", faults.duplicate > 0.0),
-        ("--latency", faults.latency > 0.0),
-        ("--restarts", faults.restarts > 0),
-    ];
-    refuse_given(&of_nodes, "`--planner shard` has no nodes or messages; its only fault is --stall")?;
-    let problem = arguments.prepare()?;
-    if problem.settings().motion == Motion::Free {
-        return Err(InputError::new(
-            "--planner shard",
-            "it moves point robots on a grid, and has no free motion",
-        )
-        .into());
-    }
-    let (mut options, bar) = (hplan_solvers::Options::default(), goal_bar(&problem));
-    options.seed = arguments.run.seed;
-    arguments.shards.apply(&mut options);
-    let flight = hplan_solvers::simulate_shards(&problem, &options, faults.stall, |step, goals| {
-        bar.set_message(format!("step {step}"));
-        bar.set_position(goals);
-    });
-    bar.finish_and_clear();
-    let flight = flight?;
-    arguments.run.out.as_deref().map_or(Ok(()), |path| flight.record(&problem).save(path))?;
-    if let Some(stuck) = flight.stuck() {
-        return Err(Failure::NoPlan(format!("{}: {stuck}", arguments.problem.path.display())));
-    }
-    let (robots, seconds) = (problem.tasks().len(), began.elapsed().as_secs_f64());
-    say(format_args!("all arrived: robots {robots}, simulated in {seconds:.2} s\n{flight}"));
-    Ok(())
-}
-
-fn fly_cells(arguments: &Arguments) -> Result<(), Failure> {
-    let began = Instant::now();
-    refuse_given(&arguments.shards.given(), "only `--planner shard` has shards")?;
-    let problem = arguments.prepare()?;
-    let mut simulation = Simulation::new(&problem, &arguments.options(&problem)?);
-    let bar = goal_bar(&problem);
-    let outcome = simulation.run(|executor| {
-        if !bar.is_hidden() {
-            bar.set_message(format!("step {}", executor.step()));
-            bar.set_position(executor.stats().goals_reached);
-        }
-    });
-    bar.finish_and_clear();
-    let record = simulation.executor().record();
-    // A flight that got stuck is written too: it shows where.
-    arguments.run.out.as_deref().map_or(Ok(()), |path| record.save(path))?;
-    outcome.map_err(|stuck| Failure::NoPlan(format!("{}: {stuck}", arguments.problem.path.display())))?;
-    let (robots, cells, seconds) =
-        (problem.tasks().len(), problem.settings().cells, began.elapsed().as_secs_f64());
-    say(format_args!(
-        "all arrived: robots {robots}, cells {cells}, simulated in {seconds:.2} s\n{}",
-        record.stats
-    ));
-    Ok(())
 }

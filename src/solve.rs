@@ -16,7 +16,7 @@ use crate::failure::{Failure, say};
 pub use flags::Arguments;
 
 /// What a search found.
-enum Plan {
+pub enum Plan {
     Solved(hplan_solvers::Solution),
     Flown(Record),
 }
@@ -50,7 +50,7 @@ impl Plan {
         }
     }
 
-    fn into_record(self, problem: &Problem) -> Record {
+    pub fn into_record(self, problem: &Problem) -> Record {
         match self {
             Self::Solved(solution) => solution.record(problem),
             Self::Flown(record) => record,
@@ -73,24 +73,38 @@ pub fn run(arguments: &Arguments) -> Result<(), Failure> {
     if !bar.is_hidden() {
         bar.enable_steady_tick(Duration::from_millis(200));
     }
-    let first_plan = OnceLock::new();
-    let outcome = Plan::find(&problem, &options, &|best| {
-        first_plan.get_or_init(|| best.elapsed);
+    let outcome = search(arguments, &problem, &options, &|best| {
         let text = describe(&best, problem.settings());
         if arguments.progress { say(text) } else { bar.set_message(text) }
     });
     bar.finish_and_clear();
-    let plan = outcome.map_err(|unsolved| match unsolved {
-        Unsolved::Unsupported(error) => Failure::Input(error),
-        other => Failure::NoPlan(format!("{}: {other}", arguments.problem.path.display())),
-    })?;
-    let elapsed = options.began.elapsed();
-    let summary = summarize(&problem, &plan, elapsed, first_plan.into_inner().unwrap_or(elapsed));
+    let (plan, summary) = outcome?;
     if let Some(path) = &arguments.run.out {
         plan.into_record(&problem).save(path)?;
     }
     say(summary);
     Ok(())
+}
+
+/// The best plan that is found, and its summary.
+pub fn search(
+    arguments: &Arguments,
+    problem: &Problem,
+    options: &Options,
+    progress: &(dyn Fn(Progress) + Sync),
+) -> Result<(Plan, String), Failure> {
+    let first_plan = OnceLock::new();
+    let outcome = Plan::find(problem, options, &|best| {
+        first_plan.get_or_init(|| best.elapsed);
+        progress(best);
+    });
+    let plan = outcome.map_err(|unsolved| match unsolved {
+        Unsolved::Unsupported(error) => Failure::Input(error),
+        other => Failure::NoPlan(format!("{}: {other}", arguments.problem.path.display())),
+    })?;
+    let elapsed = options.began.elapsed();
+    let summary = summarize(problem, &plan, elapsed, first_plan.into_inner().unwrap_or(elapsed));
+    Ok((plan, summary))
 }
 
 fn ratio(cost: u64, bound: u64) -> f64 {

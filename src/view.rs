@@ -3,9 +3,9 @@
 mod replay;
 mod series;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use hplan_world::{Record, write_text};
+use hplan_world::{InputError, Record, write_text};
 
 use crate::failure::{Failure, say};
 use crate::inputs::Inputs;
@@ -38,14 +38,19 @@ pub fn run(arguments: &Arguments) -> Result<(), Failure> {
     let record = Record::load(&arguments.record)?;
     let out = arguments.out.clone().unwrap_or_else(|| arguments.record.with_extension("html"));
     Inputs::of([&arguments.record]).check_output(&out)?;
-    write_text(&out, &page(&Replay::new(&record, &arguments.record)?))?;
+    write_text(&out, &page(&record, &arguments.record)?)?;
     say(format_args!("replay: {}", out.display()));
     Ok(())
 }
 
-fn page(replay: &Replay) -> String {
+/// `path` is the record's file.
+pub fn page(record: &Record, path: &Path) -> Result<String, InputError> {
+    let replay = Replay::new(record, path)?;
     // Only `<` can end a script element early, and JSON has it only within strings.
-    let json = serde_json::to_string(replay).expect("a replay is plain data").replace('<', "\\u003c");
+    let json = serde_json::to_string(&replay).expect("a replay is plain data").replace('<', "\\u003c");
     // The record goes in last, so that nothing in it is taken for a slot.
-    PAGE.replace("{{style}}", STYLE).replace("{{script}}", &SCRIPTS.join("\n")).replace("{{replay}}", &json)
+    Ok(PAGE
+        .replace("{{style}}", STYLE)
+        .replace("{{script}}", &SCRIPTS.join("\n"))
+        .replace("{{replay}}", &json))
 }

@@ -16,7 +16,8 @@ EMBEDDED = re.compile(r'(?:include(?:_str|_bytes)?!\(\s*|#\[path = )"([^"]+)"')
 @pytest.fixture(scope="module")
 def archives(tmp_path_factory):
     target = tmp_path_factory.mktemp("packages")
-    command = ["cargo", "package", "--workspace", "--exclude", "hplan-nodes", "--quiet"]
+    command = ["cargo", "package", "--workspace", "--quiet"]
+    command += ["--exclude", "hplan-nodes", "--exclude", "hplan-python"]
     # Neither a build nor a registry is needed to see what goes in.
     quick = ["--no-verify", "--exclude-lockfile", "--offline", "--allow-dirty"]
     subprocess.run([*command, *quick, "--target-dir", target], cwd=SHARE, check=True, timeout=120)

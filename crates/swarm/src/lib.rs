@@ -1,5 +1,6 @@
 //! The router, the cell planner and the executor as state machines, and a simulator that drives
-//! them in virtual time. The ROS nodes drive the same machines.
+//! them in virtual time. The ROS nodes drive the same machines. [`Fleet`] is the way to fly them
+//! in a loop of your own; [`Simulation`] flies a scenario to its end.
 //!
 //! ```
 //! use hplan_swarm::{Options, Simulation};
@@ -25,6 +26,7 @@
 mod aim;
 mod cell;
 mod executor;
+mod fleet;
 mod free;
 mod joiner;
 mod palette;
@@ -41,6 +43,7 @@ pub use cell::CellPlanner;
 #[doc(hidden)]
 pub use executor::Snapshot;
 pub use executor::{Blockage, Event, Executor, Health, Order, Refusal, RobotId, RobotState, Stuck};
+pub use fleet::Fleet;
 #[doc(hidden)]
 pub use free::improve_flight;
 #[doc(hidden)]

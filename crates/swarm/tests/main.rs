@@ -3,6 +3,7 @@
 mod campaign;
 mod commands;
 mod executor;
+mod fleet;
 mod free;
 mod mixed;
 mod progress;

@@ -57,7 +57,7 @@ pub use graph::{Arc, Graph, Place};
 pub use problem::{Problem, Task};
 pub use record::Record;
 pub use roadmap::{Link, Roadmap, Steps, UNREACHABLE, Vertex};
-pub use scenario::{Dynamics, InfluxLimit, Motion, Routing, Scenario, Settings};
+pub use scenario::{Dynamics, InfluxLimit, Motion, Routing, Scenario, ScenarioBuilder, Settings};
 pub use shape::Shape;
 pub use spacing::Spacing;
 pub use stats::{Stats, Timing};
@@ -77,6 +77,6 @@ pub use {
     lists::Lists,
     scenario::Kind,
     scenery::{RobotScenery, RobotShapes, Scenery},
-    spline::Span,
+    spline::{Kinematics, Span},
     stats::StepTimings,
 };

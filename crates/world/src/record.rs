@@ -177,6 +177,12 @@ impl Record {
         self.step_s
     }
 
+    /// The name of every robot, whether or not it appeared.
+    #[doc(hidden)]
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.robots.iter().map(|robot| robot.name.as_str())
+    }
+
     /// The name and path of each robot that appeared.
     pub fn tracks(&self) -> impl Iterator<Item = (&str, Track)> {
         self.appeared().map(|robot| (robot.name.as_str(), robot.track()))

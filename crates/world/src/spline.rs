@@ -10,7 +10,7 @@ use std::ops::Range;
 use crate::geometry::{Bounds, Point, Segment, TOUCH_M, Vector};
 use crate::obstacles::hits_box;
 use crate::roadmap::Steps;
-use crate::scenario::{Dynamics, Kind};
+use crate::scenario::{Dynamics, Kind, Motion};
 use crate::shape::{Shape, sweeps_overlap};
 use crate::spacing::Spacing;
 use crate::track::Track;
@@ -127,7 +127,25 @@ impl Segment {
     }
 }
 
+/// A position, with the velocity and the acceleration there.
+pub type Kinematics = (Point, Vector, Vector);
+
 impl Track {
+    /// The robot `along` of the way through `step`, if it has appeared. In grid motion it moves straight.
+    #[doc(hidden)]
+    pub fn kinematics(&self, motion: Motion, step: Steps, along: f64, step_s: f64) -> Option<Kinematics> {
+        let chord = self.motion(step)?;
+        if motion == Motion::Grid {
+            return Some((
+                chord.from + chord.direction() * along,
+                chord.direction() / step_s,
+                Vector::zeros(),
+            ));
+        }
+        let span = self.span(step);
+        Some((span.at(along), span.velocity(along) / step_s, span.acceleration(along) / (step_s * step_s)))
+    }
+
     /// The curve of `step`.
     #[doc(hidden)]
     #[inline]

@@ -47,6 +47,10 @@ impl Executor {
         self.by_name.get(name).copied().ok_or_else(unknown)
     }
 
+    pub(crate) fn order_of(&self, name: &str) -> Result<Option<Order>, Refusal> {
+        Ok(self.robot(self.id_of(name)?).and_then(|robot| robot.order))
+    }
+
     fn require_open(&self, kind: Kind, point: &Point) -> Result<Point, Refusal> {
         let point =
             self.problem.world().admit_for(kind, point).map_err(|why| Refusal::Blocked(*point, why))?;

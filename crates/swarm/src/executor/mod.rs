@@ -83,6 +83,8 @@ pub struct RobotState<'a> {
     pub position: Option<Point>,
     /// Its velocity along its track.
     pub velocity: Vector,
+    /// Its acceleration in free flight. In grid motion it is 0.
+    pub acceleration: Vector,
     /// The order that it is carrying out.
     pub order: Option<Order>,
     /// The goals that it has still to reach.
@@ -315,18 +317,15 @@ impl Executor {
         let (step, step_s) = (self.step(), self.problem.settings().step_s);
         let along = (now_s / step_s - f64::from(step)).clamp(0.0, 1.0);
         self.fleet().map(move |(id, robot)| {
-            let state = self.airspace.track(id).and_then(|track| {
-                let (motion, span) = (track.motion(step)?, track.span(step));
-                Some(match self.flies_freely() {
-                    true => (span.at(along), span.velocity(along)),
-                    false => (motion.from + motion.direction() * along, motion.direction()),
-                })
-            });
+            let motion = self.problem.settings().motion;
+            let state =
+                self.airspace.track(id).and_then(|track| track.kinematics(motion, step, along, step_s));
             RobotState {
                 id,
                 name: &robot.name,
-                position: state.map(|(position, _)| position),
-                velocity: state.map_or_else(Vector::zeros, |(_, velocity)| velocity / step_s),
+                position: state.map(|(position, ..)| position),
+                velocity: state.map_or_else(Vector::zeros, |(_, velocity, _)| velocity),
+                acceleration: state.map_or_else(Vector::zeros, |(.., acceleration)| acceleration),
                 order: robot.order,
                 goals_left: robot.goals.len(),
                 next_goal: robot.goals.front().copied(),

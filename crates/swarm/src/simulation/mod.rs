@@ -190,10 +190,18 @@ impl Simulation {
 
     /// Flies until every robot has arrived, showing `watch` each step.
     pub fn run(&mut self, mut watch: impl FnMut(&Executor)) -> Result<(), Stuck> {
+        self.run_while(|executor| {
+            watch(executor);
+            true
+        })
+    }
+
+    /// The same, but only for as long as `goes_on` says so.
+    #[doc(hidden)]
+    pub fn run_while(&mut self, mut goes_on: impl FnMut(&Executor) -> bool) -> Result<(), Stuck> {
         loop {
             self.step();
-            watch(&self.executor);
-            if self.executor.is_done() {
+            if !goes_on(&self.executor) || self.executor.is_done() {
                 return Ok(());
             }
             self.executor.stuck().map_or(Ok(()), Err)?;

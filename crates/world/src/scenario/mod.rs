@@ -1,5 +1,6 @@
 //! The scenario file, as written. `docs/scenario.md` describes it.
 
+mod builder;
 mod dynamics;
 mod either;
 mod kinds;
@@ -24,6 +25,7 @@ use crate::obstacles::Obstacle;
 use crate::shape::Shape;
 use crate::spacing::Spacing;
 use crate::yaml;
+pub use builder::ScenarioBuilder;
 pub use dynamics::Dynamics;
 pub(crate) use either::{Either, or_default};
 pub use kinds::Kind;
@@ -132,7 +134,7 @@ impl Scenario {
     /// Reads a scenario file with its maps, or a libMultiRobotPlanning grid problem.
     pub fn load(path: &Path) -> Result<Self, InputError> {
         let (text, source) = (read_text(path)?, path.display().to_string());
-        let mut scenario = match Self::parse_as_written(&text, &source) {
+        let scenario = match Self::parse_as_written(&text, &source) {
             Ok(scenario) => scenario,
             Err(error) => {
                 return match yaml::parse::<Telltales>(&text).ok().filter(|keys| keys.version.is_none()) {
@@ -144,11 +146,15 @@ impl Scenario {
                 };
             }
         };
-        if !scenario.maps.is_empty() {
-            scenario.import_maps(path.parent().unwrap_or(Path::new("")))?;
-            scenario.validate()?;
+        scenario.with_maps(path.parent().unwrap_or(Path::new("")))
+    }
+
+    fn with_maps(mut self, folder: &Path) -> Result<Self, InputError> {
+        if !self.maps.is_empty() {
+            self.import_maps(folder)?;
+            self.validate()?;
         }
-        Ok(scenario)
+        Ok(self)
     }
 
     /// Reads a scenario from YAML or JSON text, and opens no file. Messages call it `source`.
