@@ -35,7 +35,7 @@ enum Command {
     Generate(generate::Arguments),
     /// Print the JSON Schema of scenario files, for editors.
     Schema,
-    /// Write a record's smooth curves as Crazyswarm's CSV, one file per robot.
+    /// Write a record's smooth curves as Crazyswarm's CSV, or its flight as a ROS 2 bag.
     Export(export::Arguments),
 }
 

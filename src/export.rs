@@ -1,24 +1,44 @@
 //! `hplan export`.
 
+mod bag;
+mod mcap;
+mod messages;
+
 use std::collections::HashSet;
 use std::path::PathBuf;
 
 use hplan_flight::Curves;
 use hplan_world::{InputError, Record, Scenario, write_text};
 
+use crate::arguments::{between, refuse_given};
 use crate::check::Claim;
 use crate::failure::{Failure, say};
 
 /// The pieces that a Crazyflie's trajectory memory holds in this format.
 const PIECES_ON_BOARD: usize = 31;
+const DEFAULT_RATE_HZ: f64 = 20.0;
 
 #[derive(clap::Args)]
 pub struct Arguments {
     #[command(flatten)]
     claim: Claim,
-    /// The folder for the files, which is made if it is missing.
-    #[arg(long, value_name = "FOLDER")]
+    /// For csv, the folder for the files, which is made if it is missing. For mcap, the file.
+    #[arg(long, value_name = "PATH")]
     out: PathBuf,
+    /// What to write.
+    #[arg(long, default_value = "csv")]
+    format: Format,
+    /// For mcap, the poses of each robot in a second [default: 20].
+    #[arg(long, value_name = "HZ", value_parser = between(0.1, 1000.0))]
+    rate: Option<f64>,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Format {
+    /// Crazyswarm's polynomials, one file for each robot. The curves are verified first.
+    Csv,
+    /// A ROS 2 bag to look at, of any record. Nothing is verified.
+    Mcap,
 }
 
 /// A name that stays inside the folder, and that no other robot has.
@@ -42,7 +62,21 @@ fn file_names(curves: &Curves) -> impl Iterator<Item = String> {
 impl Arguments {
     /// Writes the files, and says what was written.
     pub fn export(&self, scenario: Scenario, record: &Record) -> Result<String, Failure> {
-        let Self { claim, out } = self;
+        let Self { claim, out, format, rate } = self;
+        match format {
+            Format::Csv => {
+                refuse_given(&[("--rate", rate.is_some())], "only `--format mcap` has samples")?;
+                self.write_curves(scenario, record)
+            }
+            Format::Mcap => {
+                claim.problem.inputs(&scenario).and(Some(&claim.record)).check_output(out)?;
+                Ok(bag::write(out, &scenario.scenery(), record, rate.unwrap_or(DEFAULT_RATE_HZ))?)
+            }
+        }
+    }
+
+    fn write_curves(&self, scenario: Scenario, record: &Record) -> Result<String, Failure> {
+        let Self { claim, out, .. } = self;
         let (scenario, _) = claim.check_paths(scenario, record)?;
         if let Some(robot) = scenario.visitor() {
             let cause = "it enters or leaves, which a trajectory file cannot say";

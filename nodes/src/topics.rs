@@ -1,6 +1,7 @@
 //! The names and qualities of service that several nodes must agree on.
 
 use hplan_cells::Cell;
+pub use hplan_flight::robot_namespace as robot;
 use r2r::QosProfile;
 
 /// What the partition node has made.
@@ -24,19 +25,6 @@ pub fn view(cell: Cell) -> String {
 /// A robot's goal topic. No two robots share one.
 pub fn goal(name: &str) -> String {
     format!("{}/goal", robot(name))
-}
-
-/// What a robot's topics and frames begin with.
-pub fn robot(robot: &str) -> String {
-    let is_plain = robot.starts_with(|c: char| c.is_ascii_alphabetic())
-        && robot.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
-    if is_plain {
-        return format!("robots/{robot}");
-    }
-    let escape = |byte: u8| {
-        if byte.is_ascii_alphanumeric() { char::from(byte).to_string() } else { format!("_{byte:02x}") }
-    };
-    format!("robots/escaped/r{}", robot.bytes().map(escape).collect::<String>())
 }
 
 pub fn queue(depth: usize) -> QosProfile {

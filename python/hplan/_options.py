@@ -55,7 +55,8 @@ class CheckOptions(ProblemOptions, total=False):
 
 
 class ExportOptions(ProblemOptions, total=False):
-    pass
+    format: Literal["csv", "mcap"] | None
+    rate: float | None
 
 
 def command_line(known: type, options: Mapping[str, object], *names: str) -> list[str]:

@@ -19,6 +19,7 @@
 
 mod csv;
 mod curve;
+mod names;
 mod verify;
 
 /// What the bridge needs to fly drones. It is public for the nodes alone, and may change.
@@ -27,4 +28,6 @@ mod verify;
 pub mod drones;
 
 pub use curve::{Curve, Piece, State};
+#[doc(hidden)]
+pub use names::robot_namespace;
 pub use verify::{Curves, Unflyable};

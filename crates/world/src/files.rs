@@ -162,7 +162,8 @@ pub fn write_text(path: &Path, text: &str) -> Result<(), InputError> {
     write_with(path, |writer| writer.write_all(text.as_bytes()))
 }
 
-fn write_with(
+/// Writes what `content` does. The file appears whole or not at all.
+pub fn write_with(
     path: &Path,
     content: impl Fn(&mut BufWriter<&File>) -> io::Result<()>,
 ) -> Result<(), InputError> {

@@ -71,7 +71,7 @@ pub use {
     buckets::Buckets,
     check::check_clearance,
     clearance::{Keepout, Plane},
-    files::{check_writable, read_json, read_yaml, write_json, write_text},
+    files::{check_writable, read_json, read_yaml, write_json, write_text, write_with},
     geometry::{PointKey, show},
     graph::Additions,
     lists::Lists,

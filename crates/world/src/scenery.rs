@@ -59,6 +59,11 @@ impl Scenery {
         }
     }
 
+    /// The diameter of the ball that stands for a robot in markers.
+    pub fn ball_m(&self) -> f64 {
+        self.common_shapes.map_or(self.grid_m / 2.0, |shapes| 2.0 * shapes.body.half_extents().min())
+    }
+
     /// The workspace with a rim, so that robots are inside and a flat one has some height.
     pub fn volume(&self) -> Bounds {
         self.workspace.grown(Vector::new(0.5, 0.5, 0.125) * self.grid_m)

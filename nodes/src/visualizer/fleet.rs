@@ -84,7 +84,7 @@ impl<'a> Fleet<'a> {
     /// Four markers, for any number of robots.
     pub fn markers(&self, chosen: Option<&Robot>) -> Vec<Marker> {
         let (grid_m, common) = (self.scenery.grid_m, self.scenery.common_shapes);
-        let diameter = common.map_or(grid_m / 2.0, |shapes| 2.0 * shapes.body.half_extents().min());
+        let diameter = self.scenery.ball_m();
         let common_box =
             common.map(|shapes| shapes.separation).filter(|shape| matches!(shape, Shape::Box(_)));
         let ball = unit_ball(if self.robots.len() <= SMALL_FLEET { 12 } else { 6 });
