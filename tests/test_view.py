@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 from contextlib import contextmanager
@@ -97,14 +98,14 @@ def test_a_robot_is_picked_and_followed(browser, flown):
         page.click("#scene")
         assert details(page)["Name"] == robot["name"]
         halfway = [(a + b) / 2 for a, b in zip(*robot["path"][8:10], strict=True)]
-        shown = [float(word) for word in details(page)["Position"].split(",")]
+        shown = [float(word) for word in details(page)["Position"].removesuffix(" m").split(",")]
         assert shown == pytest.approx(halfway, abs=0.006)
 
 
 def test_layers_and_the_camera_change_the_picture(browser, flown):
     with replay(browser, flown) as page:
         titles = page.evaluate("[...document.querySelectorAll('figure b')].map(e => e.innerText)")
-        assert titles == ["Cell load", "Cell planning", "Routing"]
+        assert titles == ["Cell load (robots)", "Cell planning (ms)", "Routing (ms)"]
         page.set("#time", 6)
         pictures = [page.picture("#scene")]
         for layer in ("cells", "trails", "goals", "obstacles", "downwash", "names"):
@@ -113,6 +114,20 @@ def test_layers_and_the_camera_change_the_picture(browser, flown):
         page.drag(page.spot("#scene"), page.spot("#scene", across=0.7))
         pictures.append(page.picture("#scene"))
         assert len(set(pictures)) == len(pictures)
+
+
+def test_figures_are_explained_and_loads_share_no_colour_with_robots(browser, flown):
+    with replay(browser, flown) as page:
+        words = page.evaluate("document.querySelector('aside').innerText")
+        makespan = json.loads(flown.read_text())["stats"]["makespan"]
+        assert f"{makespan} steps (bound" in words and "θ is a cell" in words
+        assert "shortest path alone" in words and "straight through" not in words
+        robots, loads = (
+            re.findall(r"rgb\((\d+), \d+, (\d+)\)", page.get(scale, "style.background"))
+            for scale in ("#sides", "#ramp")
+        )
+        assert robots and all(int(red) < int(blue) for red, blue in robots)
+        assert loads and all(int(red) >= int(blue) for red, blue in loads)
 
 
 def test_a_grid_is_flat_with_row_0_on_top_and_markup_stays_text(browser, tmp_path):
@@ -133,7 +148,7 @@ def test_a_robot_is_there_only_from_entering_to_leaving(browser, tmp_path):
     ]
     with replay(browser, written(tmp_path / "r.json", robots)) as page:
         page.set("#robot", "0")
-        for time, position in [(1, None), (2.5, "0.50, 0.00, 1.00"), (4, None)]:
+        for time, position in [(1, None), (2.5, "0.50, 0.00, 1.00 m"), (4, None)]:
             page.set("#time", time)
             assert details(page).get("Position") == position
 
@@ -146,17 +161,17 @@ def test_a_free_flight_shows_its_curves_in_seconds_and_metres(browser, tmp_path)
     record = tmp_path / "r.json"
     record.write_text(json.dumps({"version": 2, "step_s": 0.5, "robots": robots, "stats": stats}))
     with replay(browser, record) as page:
-        assert "Last arrival1.8 s (bound 1.5)" in page.get("#summary")
+        assert "Last arrival1.8 s (bound 1.5 s)" in page.get("#summary")
         assert "Mean distance11.0 m" in page.get("#summary")
         page.set("#robot", "0")
         # Halfway through a step, the control points weigh 1, 23, 23 and 1 in 48.
         page.set("#time", 1.5)
-        shown = [float(word) for word in details(page)["Position"].split(",")]
+        shown = [float(word) for word in details(page)["Position"].removesuffix(" m").split(",")]
         assert shown == pytest.approx([3, 0.125, 1], abs=0.006)
         assert details(page)["Speed"] == "9.12 m/s"
         assert details(page)["State"] == "flies until 2.0 s"
         page.set("#time", 2)
-        assert details(page)["Position"] == "5.00, 1.00, 1.00"
+        assert details(page)["Position"] == "5.00, 1.00, 1.00 m"
         assert page.get("#clock") == "1.0 s of 2.0 s"
 
 

@@ -25,9 +25,10 @@ function pointAt(points, index) {
   return [points[3 * index], points[3 * index + 1], points[3 * index + 2]];
 }
 
-function hueToColour(turns) {
-  const channel = (shift) => 0.66 + 0.34 * Math.max(-1, Math.min(1, 1.6 * Math.cos(2 * Math.PI * (turns - shift))));
-  return [channel(0), channel(1 / 3), channel(2 / 3)];
+/** Green in the east, cyan in the north, violet in the west and blue in the south. Warm colours are for loads. */
+function colourOfSide(angle) {
+  const [east, north] = [Math.cos(angle), Math.sin(angle)];
+  return [0.3 + 0.5 * Math.max(0, -east), 0.74 + 0.18 * east + 0.18 * north, 1 - 0.5 * Math.max(0, east)];
 }
 
 /** A curve is drawn as this many chords in each step, unless the fleet has more than `SMOOTH_STEPS`. */
@@ -63,7 +64,7 @@ class Fleet {
     for (const robot of robots) {
       robot.lastStep = robot.first_step + robot.path.length / 3 - 1 + (robot.is_spline ? 2 : 0);
       // Neighbours at the start look alike, which shows how streams of traffic mix.
-      robot.colour = hueToColour(Math.atan2(robot.path[1], robot.path[0]) / (2 * Math.PI));
+      robot.colour = colourOfSide(Math.atan2(robot.path[1], robot.path[0]));
     }
     this.lastStep = highest(robots.map((robot) => robot.lastStep));
     const steps = robots.reduce((sum, robot) => sum + robot.path.length / 3, 0);

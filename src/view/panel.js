@@ -19,7 +19,8 @@ function describeClock(replay, time, lastStep) {
 }
 
 function flightFigures(flight) {
-  const bounded = (key, unit) => flight && `${flight[`${key}_${unit}`].toFixed(1)} ${unit} (bound ${flight[`${key}_bound_${unit}`].toFixed(1)})`;
+  const amount = (key, unit) => `${flight[`${key}_${unit}`].toFixed(1)} ${unit}`;
+  const bounded = (key, unit) => flight && `${amount(key, unit)} (bound ${amount(`${key}_bound`, unit)})`;
   return [
     ["Last arrival", bounded("last_arrival", "s")],
     ["Mean arrival", bounded("mean_arrival", "s")],
@@ -30,23 +31,28 @@ function flightFigures(flight) {
 function describeRecord(replay, lastStep) {
   const { stats, cells, robots } = replay;
   const count = (value) => value.toLocaleString("en");
-  const bounded = (value, bound) => value && count(value) + (bound ? ` (bound ${count(bound)})` : "");
+  const bounded = (value, bound) => value && `${count(value)} steps` + (bound ? ` (bound ${count(bound)})` : "");
   document.title = `${replay.title} · hplan`;
   element("title").textContent = replay.title;
   const stepFigures = [
     ["Makespan", bounded(stats.makespan || lastStep, stats.makespan_bound)],
     ["Sum of costs", bounded(stats.sum_of_costs, stats.cost_bound)],
+    ["One step", `${figure(replay.step_s)} s`],
   ];
   describe(element("summary"), [
     ["Robots", count(robots.length) + (cells.length > 1 ? ` in ${count(cells.length)} cells` : "")],
     ...(replay.is_free ? flightFigures(stats.flight) : stepFigures),
-    ["Cell crossings", bounded(stats.crossings)],
+    ["Cell crossings", stats.crossings && count(stats.crossings)],
   ]);
   robots.forEach((robot, index) => element("robot").append(new Option(robot.name, index)));
-  const stops = replay.ramp.map((colour) => `rgb(${colour.map((channel) => 255 * channel)})`);
-  element("ramp").style.background = `linear-gradient(to right, ${stops})`;
-  element("ramp-end").textContent = replay.has_limits ? "θ" : cells[0]?.limit;
+  const paint = (id, colours) => (element(id).style.background = `linear-gradient(to right, ${colours.map(cssColour)})`);
+  paint("ramp", replay.ramp);
+  paint("sides", [0, 1, 2, 3, 4].map((quarter) => colourOfSide((quarter * Math.PI) / 2)));
+  element("ramp-end").textContent = `${replay.has_limits ? "θ" : cells[0]?.limit} robots`;
   element("legend").hidden = !cells.length;
+  element("about-limit").hidden = !replay.has_limits;
+  element("about-flight-bound").hidden = !(replay.is_free && stats.flight);
+  element("about-step-bound").hidden = replay.is_free || !stats.cost_bound;
   const lacks = {
     cells: !cells.length,
     obstacles: !replay.boxes.length && !replay.triangles.length,
@@ -68,7 +74,7 @@ function describeRobot(replay, fleet, index, time) {
   };
   describe(element("details"), [
     ["Name", robot.name],
-    ["Position", fleet.isPresent(index) && position.slice(0, replay.is_planar ? 2 : 3).join(", ")],
+    ["Position", fleet.isPresent(index) && (replay.is_planar ? `column ${position[0]}, row ${position[1]}` : `${position.join(", ")} m`)],
     ["Speed", replay.is_free && fleet.isPresent(index) && `${(paceAt(robot, time) / replay.step_s).toFixed(2)} m/s`],
     ["State", stateAt()],
   ]);

@@ -2,6 +2,8 @@
 
 const figure = (value) => Number(value.toPrecision(3)).toLocaleString("en", { maximumFractionDigits: 3 });
 
+const cssColour = (colour) => `rgb(${colour.map((channel) => 255 * channel)})`;
+
 class Plot {
   /** Each curve has a `name`, a `colour`, a `series`, and a `style` of "held", "dots" or "limit". */
   constructor(title, unit, curves, lastStep, onScrub) {
@@ -9,7 +11,7 @@ class Plot {
     const [axes, blank] = [root.querySelector(".axes"), root.querySelector("path")];
     const peak = highest(curves.map((curve) => highest(curve.series.values)));
     const place = (step, value) => `${Math.min(1, step / Math.max(1, lastStep))} ${1 - value / (1.25 * peak || 1)}`;
-    root.querySelector("b").textContent = title;
+    root.querySelector("b").textContent = `${title} (${unit})`;
     root.querySelector(".top").textContent = `peak ${figure(highest(curves[0].series.values))} ${unit}`;
     this.keys = curves.map((curve) => {
       const { steps, values } = curve.series;
@@ -42,15 +44,16 @@ class Plot {
 
 /** The plots for which the record has figures. */
 function makePlots(replay, lastStep, onScrub) {
-  const [orange, blue, red] = ["#ffb454", "#5cc8ff", "#ff6b6b"];
+  // Colours tell robots and loads, so curves have none. θ has that of a cell with so many robots.
+  const [white, grey, red] = ["#f2f5fa", "#8794a8", cssColour(replay.ramp.at(-1))];
   const curve = (name, colour, series, style = "held") => ({ name, colour, series, style });
   const { busiest, mean_load, cell_plan_max, cell_plan_mean, routing } = replay.series;
   const limits = new Set(replay.has_limits ? replay.cells.map((cell) => cell.limit) : []);
   const limit = limits.size === 1 ? [curve("θ", red, { steps: [0], values: [...limits] }, "limit")] : [];
   const plots = [
-    ["Cell load", "robots", [curve("max", orange, busiest), curve("mean", blue, mean_load), ...limit]],
-    ["Cell planning", "ms", [curve("max", orange, cell_plan_max), curve("mean", blue, cell_plan_mean)]],
-    ["Routing", "ms", [curve("last", orange, routing, "dots")]],
+    ["Cell load", "robots", [curve("max", white, busiest), curve("mean", grey, mean_load), ...limit]],
+    ["Cell planning", "ms", [curve("max", white, cell_plan_max), curve("mean", grey, cell_plan_mean)]],
+    ["Routing", "ms", [curve("last", white, routing, "dots")]],
   ];
   const known = plots.filter(([, , curves]) => curves[0].series.steps.length);
   return known.map((plot) => new Plot(...plot, lastStep, onScrub));

@@ -1,8 +1,9 @@
 //! The colours that the replay page and the visualizer node share.
 
-/// Red, green and blue from 0 to 1, at even steps from an empty cell to one at its limit.
+/// Red, green and blue from 0 to 1, at even steps from an empty cell to one at its limit. They go from grey
+/// through warm colours only, as the page's robots have the cool ones.
 const LOAD_RAMP: [[f32; 3]; 5] =
-    [[0.2, 0.4, 0.85], [0.16, 0.62, 0.86], [0.25, 0.8, 0.62], [0.98, 0.76, 0.25], [1.0, 0.32, 0.28]];
+    [[0.5, 0.5, 0.5], [0.72, 0.66, 0.46], [0.95, 0.76, 0.3], [1.0, 0.55, 0.24], [1.0, 0.32, 0.28]];
 
 /// The colour of a cell whose load is this share of its influx limit.
 #[doc(hidden)]
