@@ -11,6 +11,7 @@ mod map_files;
 mod maps;
 mod outside_checker;
 mod public_maps;
+mod released;
 mod roadmaps;
 mod saved;
 mod solve;
