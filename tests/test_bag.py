@@ -80,7 +80,10 @@ def test_any_record_is_exported_unless_the_bag_would_be_huge(folder):
         ended = hplan(folder, f"export s.yaml r.json {flags}")
         return ended.returncode, ended.stdout + ended.stderr
 
-    assert export(2, "--format mcap --out f.mcap") == (0, "wrote f.mcap: robots 1, 2.00 s at 20 Hz\n")
+    assert export(2, "--format mcap --out f.mcap") == (
+        0,
+        "wrote f.mcap: robots 1, 2.00 s at 20 Hz\n",
+    )
     for first_step, flags, cause in [
         (10**9, "--format mcap --out g.mcap", "more than 100000000 poses"),
         (0, "--format mcap --out r.json", "would overwrite"),

@@ -155,8 +155,10 @@ def test_errors_have_the_commands_messages(hplan, room):
 
 
 def test_bad_values_are_refused(hplan, room):
-    with pytest.raises(hplan.InputError, match=r"^<scenario>: .*did you mean `robots`\?$") as caught:
-        hplan.Scenario(**ROOM, robotz=[])
+    with pytest.raises(
+        hplan.InputError, match=r"^<scenario>: .*did you mean `planner`\?$"
+    ) as caught:
+        hplan.Scenario(**ROOM, planer={})
     assert "column" not in str(caught.value)
     with pytest.raises(hplan.InputError, match=r"robots\[0\]\.start"):
         hplan.Scenario(**{**ROOM, "robots": [{"name": "a", "start": [np.nan, 0, 1], "goals": []}]})
