@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -15,8 +16,10 @@ def python_path(tmp_path_factory):
     """A folder with the Python package, laid out as in its wheel.
 
     maturin builds one crate alone, which changes the features of its dependencies and so would
-    compile them all again. This takes the library that was built with the workspace.
+    compile them all again. This builds the library with the whole workspace.
     """
+    build = "cargo build --quiet --locked --release --workspace --features hplan-python/extension"
+    subprocess.run(build.split(), cwd=SHARE, check=True)
     folder = tmp_path_factory.mktemp("site")
     shutil.copytree(SHARE / "python/hplan", folder / "hplan")
     library = Path(os.environ["CARGO_TARGET_DIR"]) / "release/libhplan_native.so"

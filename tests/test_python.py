@@ -333,11 +333,12 @@ def test_a_notebook_gets_the_replay_page_in_a_frame(hplan, room, tmp_path):
     cell = flight._repr_html_()
     assert html.unescape(re.search('srcdoc="([^"]*)"', cell)[1]) == flight.to_html()
     # The frame is sealed, so a line is added with which it reports.
-    report = "<script>parent.postMessage(document.querySelector('#trouble').hidden, '*')</script>"
+    state = "[trouble.hidden, summary.textContent.slice(0, 7)].join()"
+    report = f"<script type=module>parent.postMessage({state}, '*')</script>"
     cell = cell.replace('"></iframe>', html.escape(report) + '"></iframe>')
     listen = "<title></title><script>onmessage = event => document.title = event.data</script>"
     (notebook := tmp_path / "notebook.html").write_text(f"<meta charset=utf-8>{listen}{cell}")
     with chromium() as browser:
         browser.open(notebook)
-        wait_until(lambda: browser.get("title", "text") == "true", "the frame to draw")
+        wait_until(lambda: browser.get("title", "text") == "true,Robots4", "the frame to draw")
         assert browser.errors == []
