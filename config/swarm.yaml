@@ -1,5 +1,5 @@
 # Parameters of the nodes, at their defaults. docs/ros.md describes them all.
-# Those that are launch arguments override what is set here. The planner's settings are in the scenario.
+# Launch arguments that you give override what is set here. The planner's settings are in the scenario.
 /**:
   ros__parameters:
     # partition

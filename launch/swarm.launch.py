@@ -17,13 +17,13 @@ from swarm_processes import (
     BadArgumentError,
     Process,
     Settings,
-    default_scenario,
     processes,
+    read_settings,
 )
 
 PROFILE_VARIABLES = ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE")
 
-# Name: default, description.
+# Name: default, description. An argument that is empty leaves the choice to the parameter file.
 ARGUMENTS = {
     "scenario": (
         "",
@@ -33,12 +33,12 @@ ARGUMENTS = {
     "motion": ("", "grid or free. If empty, as the scenario says."),
     "params_file": (Settings.params_file, "ROS parameters of all nodes."),
     "namespace": (Settings.namespace, "Namespace of all nodes, topics and services."),
-    "backend": (Settings.backend, "The fleet: sim, crazyflie, crazyflie-sim or crazyswarm2."),
+    "backend": ("", "The fleet: sim (default), crazyflie, crazyflie-sim or crazyswarm2."),
     "crazyflies": ("", "Crazyswarm2's crazyflies.yaml, for the backends that fly drones."),
-    "use_sim_time": ("false", "Follow /clock instead of the system clock: true or false."),
+    "use_sim_time": ("", "Follow /clock instead of the system clock: true or false (default)."),
     "rviz": ("false", "Also start the visualizer node and RViz: true or false."),
-    "log_level": (Settings.log_level, f"One of {', '.join(LOG_LEVELS)}."),
-    "workers": (Settings.workers, "Processes that share the cells, counted over all machines."),
+    "log_level": ("", f"One of {', '.join(LOG_LEVELS)}. The default is info."),
+    "workers": ("", "Processes that share the cells, over all machines. The default is 2."),
     "record": ("", "File for the flight record, written when all robots have arrived."),
     "partition_file": ("", "A saved partition of the scenario."),
     "discovery": ("local", "Where to look for other nodes: local (this machine) or subnet."),
@@ -48,34 +48,6 @@ ARGUMENTS = {
         "visualizer, workers, worker_<i> from worker_0, and with crazyflie-sim, mocap.",
     ),
 }
-
-
-def read_settings(given: dict[str, str]) -> Settings:
-    def path(name: str) -> Path:
-        return Path(given[name]).expanduser()
-
-    def flag(name: str) -> bool:
-        if given[name].lower() not in ("true", "false"):
-            raise BadArgumentError(f"{name}: {given[name]!r} is not true or false")
-        return given[name].lower() == "true"
-
-    if not given["workers"].isdecimal():
-        raise BadArgumentError(f"workers: {given['workers']!r} is not a positive whole number")
-    return Settings(
-        scenario=path("scenario") if given["scenario"] else default_scenario(given["backend"]),
-        params_file=path("params_file"),
-        namespace=given["namespace"],
-        backend=given["backend"],
-        crazyflies=path("crazyflies") if given["crazyflies"] else None,
-        use_sim_time=flag("use_sim_time"),
-        rviz=flag("rviz"),
-        log_level=given["log_level"],
-        workers=int(given["workers"]),
-        record=path("record") if given["record"] else None,
-        partition_file=path("partition_file") if given["partition_file"] else None,
-        run=given["run"],
-        motion=given["motion"] or None,
-    )
 
 
 def discovery_environment(discovery: str, distro: str) -> dict[str, str]:

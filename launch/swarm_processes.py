@@ -11,6 +11,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import yaml
+
 # The checkout, or share/hplan once installed.
 SHARE = Path(os.path.abspath(__file__)).parent.parent
 
@@ -43,14 +45,15 @@ class Settings:
     namespace: str = ""
     backend: str = "sim"
     crazyflies: Path | None = None
-    use_sim_time: bool = False
-    log_level: str = "info"
+    # What is None is left to the parameter file.
+    use_sim_time: bool | None = None
+    log_level: str | None = None
     workers: int = 2
     record: Path | None = None
     partition_file: Path | None = None
     run: str = "all"
     rviz: bool = False
-    exit_on_arrival: bool = False
+    exit_on_arrival: bool | None = None
     # More parameters, keyed as in `run`: {"workers": {"log_level": "debug"}}.
     parameters: Mapping[str, Parameters] = field(default_factory=dict)
     motion: str | None = None
@@ -94,6 +97,67 @@ def default_scenario(backend: str) -> Path:
     return SHARE / "maps/demo32.yaml" if backend == "crazyflie-sim" else Settings.scenario
 
 
+def read_settings(arguments: Mapping[str, str]) -> Settings:
+    """From launch arguments. One that is missing or empty is left to the parameter file."""
+    given = {name: text for name, text in arguments.items() if text}
+
+    def path(name: str) -> Path | None:
+        return Path(given[name]).expanduser() if name in given else None
+
+    def flag(name: str) -> bool | None:
+        if given.get(name, "true").lower() not in ("true", "false"):
+            raise BadArgumentError(f"{name}: {given[name]!r} is not true or false")
+        return given[name].lower() == "true" if name in given else None
+
+    params_file, namespace = path("params_file") or Settings.params_file, given.get("namespace", "")
+    # These decide which processes start, or must be the same for several.
+    for name, node in (("scenario", "partition"), ("backend", "bridge"), ("workers", "worker_0")):
+        if (value := _in_file(params_file, f"{namespace}/{node}").get(name)) is not None:
+            given.setdefault(name, str(value))
+    backend, workers = (
+        given.get("backend", Settings.backend),
+        given.get("workers", Settings.workers),
+    )
+    if not str(workers).isdecimal():
+        raise BadArgumentError(f"workers: {workers!r} is not a positive whole number")
+    return Settings(
+        scenario=path("scenario") or default_scenario(backend),
+        params_file=params_file,
+        namespace=namespace,
+        backend=backend,
+        crazyflies=path("crazyflies"),
+        use_sim_time=flag("use_sim_time"),
+        rviz=bool(flag("rviz")),
+        log_level=given.get("log_level"),
+        workers=int(workers),
+        record=path("record"),
+        partition_file=path("partition_file"),
+        run=arguments.get("run", Settings.run),
+        motion=given.get("motion"),
+    )
+
+
+def _in_file(file: Path, node: str) -> dict[str, object]:
+    """A node's values in a parameter file, by the rules of nodes/src/arguments.rs."""
+    name, found = "".join(f"/{part}" for part in node.split("/") if part), {}
+
+    def search(key: str, content: object) -> None:
+        for part, inner in content.items() if isinstance(content, dict) else ():
+            if part != "ros__parameters":
+                search(f"{key}/{part}" if key else str(part), inner)
+                continue
+            wildcards = {"**": r"(/\w+)*", "*": r"/\w+"}
+            parts = [wildcards.get(it, f"/{re.escape(it)}") for it in key.split("/") if it]
+            is_meant = re.fullmatch("".join(parts), name) or key == name.rpartition("/")[2]
+            found.update(inner if is_meant and isinstance(inner, dict) else {})
+
+    try:
+        search("", yaml.load(file.read_bytes(), yaml.BaseLoader))
+    except (OSError, yaml.YAMLError, RecursionError) as error:
+        raise BadArgumentError(f"params_file: {file} cannot be read: {error}") from None
+    return found
+
+
 def processes(settings: Settings) -> list[Process]:
     """The processes that this machine starts. Raises BadArgumentError."""
     _check(settings)
@@ -102,7 +166,7 @@ def processes(settings: Settings) -> list[Process]:
     chosen = _select("run", run, list(nodes))
     _check_files(settings, chosen)
 
-    common: Parameters = {"use_sim_time": settings.use_sim_time, "log_level": settings.log_level}
+    common = {"use_sim_time": settings.use_sim_time, "log_level": settings.log_level}
     result = []
     for name in chosen:
         executable, own = nodes[name]
@@ -172,7 +236,7 @@ def _check(settings: Settings) -> None:
         raise BadArgumentError(f"workers: {settings.workers} is not from 1 to {MAX_WORKERS}")
     if settings.motion not in (None, *MOTIONS):
         raise BadArgumentError(f"motion: {settings.motion!r} is not grid or free")
-    if settings.log_level not in LOG_LEVELS:
+    if settings.log_level not in (None, *LOG_LEVELS):
         levels = ", ".join(LOG_LEVELS)
         raise BadArgumentError(f"log_level: {settings.log_level!r} is not one of {levels}")
     if not re.fullmatch(r"/?([A-Za-z_]\w*(/[A-Za-z_]\w*)*)?", settings.namespace, re.ASCII):

@@ -103,7 +103,7 @@ def test_a_signal_ends_each_node_with_0_and_the_record_is_kept(tmp_path, stop, c
     [
         ("partition_node", [], "parameter scenario: it is not set"),
         ("partition_node", ["-p", "scenario:=bad.yaml"], "robts"),
-        ("router_node", ["-p", "routing_share:=0"], "routing_share: 0 is not a number from"),
+        ("router_node", ["-p", "routing_share:=0"], "routing_share: 0.0 is not a number from"),
         ("router_node", ["-p", "log_level:=loud"], 'log_level: "loud" is not one of'),
         ("router_node", ["--params-file", "bad.yaml"], "bad.yaml"),
         ("cell_worker", ["-p", "worker:=2", "-p", "workers:=2"], "worker: 2 is not"),

@@ -1,23 +1,24 @@
 //! Parameters: read once, validated with reasons, and served read-only.
 
+use std::collections::{BTreeMap, HashMap};
 use std::fmt::Display;
 use std::ops::RangeInclusive;
 use std::path::PathBuf;
-use std::sync::{Arc, PoisonError};
+use std::sync::{Arc, OnceLock, PoisonError};
 
 use r2r::ParameterValue as Value;
-use r2r::rcl_interfaces::msg::{self, ParameterDescriptor, ParameterType, SetParametersResult};
+use r2r::rcl_interfaces::msg::{
+    self, FloatingPointRange, IntegerRange, ParameterDescriptor, ParameterType, SetParametersResult,
+};
 use r2r::rcl_interfaces::srv::{
     DescribeParameters, GetParameterTypes, GetParameters, ListParameters, SetParameters,
     SetParametersAtomically,
 };
 use tracing::level_filters::LevelFilter;
-use tracing_subscriber::filter::Targets;
-use tracing_subscriber::fmt;
-use tracing_subscriber::prelude::*;
 
 use crate::host::Host;
 use crate::process::{Failure, printable};
+use crate::{logging, overrides};
 
 /// Those of every node, since one file may give them all to each.
 const DESCRIPTIONS: &[(&str, &str)] = &[
@@ -58,18 +59,41 @@ const DESCRIPTIONS: &[(&str, &str)] = &[
     ("crazyswarm2_namespace", "The namespace of Crazyswarm2's server."),
 ];
 
+/// Those of the process's main node, once it has them all.
+static MAIN: OnceLock<Arc<Parameters>> = OnceLock::new();
+
+/// The name of the process's main node, which a user may have changed.
+pub fn main_node() -> &'static str {
+    MAIN.get().map_or("", |main| &main.node)
+}
+
+/// Another node of the process, which serves the main node's parameters. Tools wait seconds for a node that
+/// serves none, but six services each would slow the discovery of many. So one of many is a hidden node.
+pub fn helper_node(name: &str, is_one_of_many: bool) -> Result<Host, Failure> {
+    if is_one_of_many {
+        return Host::new(&format!("_{name}"));
+    }
+    let mut host = Host::new(name)?;
+    MAIN.get().map_or(Ok(()), |main| main.clone().serve(&mut host))?;
+    Ok(host)
+}
+
 /// What a node was given, and the values that it has taken.
 pub struct Parameters {
     node: String,
-    given: Vec<(String, Value)>,
+    given: BTreeMap<String, Value>,
     taken: Vec<(&'static str, Value)>,
+    /// The range of each number, in a descriptor that says nothing else.
+    ranges: HashMap<&'static str, ParameterDescriptor>,
 }
 
 impl Parameters {
     pub fn of(host: &Host) -> Result<Self, Failure> {
-        let given = host.node.params.lock().unwrap_or_else(PoisonError::into_inner);
-        let given = given.iter().map(|(name, given)| (name.clone(), given.value.clone())).collect();
-        Ok(Self { node: host.node.name()?, given, taken: Vec::new() })
+        // What r2r found is kept for a file that cannot be read twice, such as a pipe.
+        let found = host.node.params.lock().unwrap_or_else(PoisonError::into_inner);
+        let found = found.iter().map(|(name, given)| (name.clone(), given.value.clone()));
+        let given = found.chain(overrides::of(&host.node.fully_qualified_name()?)).collect();
+        Ok(Self { node: host.node.name()?, given, taken: Vec::new(), ranges: HashMap::new() })
     }
 
     pub fn refuse(&self, name: &str, why: impl Display) -> Failure {
@@ -83,7 +107,10 @@ impl Parameters {
         wanted: impl Display,
         read: impl FnOnce(&Value) -> Option<T>,
     ) -> Result<T, Failure> {
-        let value = self.given.iter().find(|given| given.0 == name).map_or(default, |given| given.1.clone());
+        let value = match (self.given.get(name), default) {
+            (Some(&Value::Integer(whole)), Value::Double(_)) => Value::Double(whole as f64),
+            (given, default) => given.cloned().unwrap_or(default),
+        };
         let read = read(&value).ok_or_else(|| self.refuse(name, format!("{} is not {wanted}", show(&value))));
         self.taken.retain(|taken| taken.0 != name);
         self.taken.push((name, value));
@@ -114,6 +141,9 @@ impl Parameters {
         range: RangeInclusive<u32>,
     ) -> Result<u32, Failure> {
         let wanted = format!("a whole number from {} to {}", range.start(), range.end());
+        let [from_value, to_value] = [*range.start(), *range.end()].map(i64::from);
+        self.ranges.entry(name).or_default().integer_range =
+            vec![IntegerRange { from_value, to_value, step: 1 }];
         self.take(name, Value::Integer(default.into()), wanted, |value| match *value {
             Value::Integer(number) => number.try_into().ok().filter(|number| range.contains(number)),
             _ => None,
@@ -127,13 +157,11 @@ impl Parameters {
         range: RangeInclusive<f64>,
     ) -> Result<f64, Failure> {
         let wanted = format!("a number from {} to {}", range.start(), range.end());
-        self.take(name, Value::Double(default), wanted, |value| {
-            let number = match *value {
-                Value::Double(number) => number,
-                Value::Integer(number) => number as f64,
-                _ => return None,
-            };
-            range.contains(&number).then_some(number)
+        let described = FloatingPointRange { from_value: *range.start(), to_value: *range.end(), step: 0.0 };
+        self.ranges.entry(name).or_default().floating_point_range = vec![described];
+        self.take(name, Value::Double(default), wanted, |value| match *value {
+            Value::Double(number) => range.contains(&number).then_some(number),
+            _ => None,
         })
     }
 
@@ -148,16 +176,13 @@ impl Parameters {
             }
             _ => None,
         })?;
-        let lines = fmt::layer().with_writer(std::io::stderr).with_ansi(false).log_internal_errors(false);
-        // HiGHS warns whenever it reaches its time limit, which the router expects.
-        let filter = Targets::new().with_default(level).with_target("highs", LevelFilter::ERROR);
-        tracing_subscriber::registry().with(lines).with(filter).init();
-        for (name, _) in self.given.iter().filter(|(name, _)| description(name).is_none()) {
+        logging::start(host, level)?;
+        for name in self.given.keys().filter(|name| description(name).is_none()) {
             let known = DESCRIPTIONS.iter().map(|(known, _)| known);
             let nearest = known.min_by_key(|known| strsim::levenshtein(known, name)).unwrap_or(&"");
             tracing::warn!("no node has a parameter {}; the nearest is {nearest}", printable(name));
         }
-        Arc::new(self).serve(host)?;
+        MAIN.get_or_init(|| Arc::new(self)).clone().serve(host)?;
         Ok(use_sim_time)
     }
 
@@ -209,7 +234,7 @@ impl Parameters {
                 type_: self.value(name).type_,
                 description: description(name).unwrap_or_default().into(),
                 read_only: true,
-                ..Default::default()
+                ..self.ranges.get(name.as_str()).cloned().unwrap_or_default()
             };
             DescribeParameters::Response { descriptors: request.names.iter().map(describe).collect() }
         })?;

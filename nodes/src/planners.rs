@@ -14,12 +14,14 @@ use tokio::sync::watch;
 
 use crate::convert::{Decode, Encode, system_time};
 use crate::host::{Host, publish};
-use crate::parameters::Parameters;
+use crate::parameters::{Parameters, helper_node};
 use crate::process::{Failure, Refusals, Stop, offload, wait_for};
 use crate::stage::{Stage, Stages};
 use crate::topics;
 
 const MAX_WORKERS: u32 = 256;
+/// With more cells than this, their nodes are hidden.
+const MAX_LISTED_CELLS: u32 = 64;
 /// A question that has queued for a thread still gets this share of its time, lest it starve.
 const LEAST_SHARE: f64 = 0.05;
 
@@ -178,9 +180,11 @@ pub async fn run_router(mut stop: Stop) -> Result<(), Failure> {
 
 pub async fn run_worker(mut stop: Stop) -> Result<(), Failure> {
     // The worker's number is a parameter, and only a node can read one.
-    let nameless = Host::new("cell_worker")?;
-    let mut host = Host::new(&format!("worker_{}", place(&mut Parameters::of(&nameless)?)?.0))?;
-    drop(nameless);
+    let mut host = Host::new("cell_worker")?;
+    // A name that the user has given stays.
+    if host.node.name()? == "cell_worker" {
+        host = Host::new(&format!("worker_{}", place(&mut Parameters::of(&host)?)?.0))?;
+    }
     let mut parameters = Parameters::of(&host)?;
     let (worker, workers) = place(&mut parameters)?;
     let share = parameters.number("planning_share", 0.5, 0.01..=1.0)?;
@@ -207,7 +211,7 @@ async fn run_cell(stage: &Arc<Stage>, cell: Cell, share: f64) -> Result<(), Fail
     };
     let shared = stage.clone();
     let planner = offload(move || start(&shared)).await?;
-    let mut host = Host::new(&format!("cell_{cell}"))?;
+    let mut host = helper_node(&format!("cell_{cell}"), stage.partition.cell_count() > MAX_LISTED_CELLS)?;
     let mut desk = Desk::open(&mut host, &topics::view(cell), topics::PROPOSALS)?;
     let _spinner = host.spin()?;
     let allowed = Duration::from_secs_f64(share * round_period_s(stage.problem.settings()));

@@ -1,4 +1,4 @@
-//! What every node's process does: logging, signals, heavy work and the exit status.
+//! What every node's process does: signals, heavy work and the exit status.
 
 use std::fmt::Display;
 use std::io::Write;
@@ -11,7 +11,7 @@ use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::sync::oneshot;
 use tokio::time::{MissedTickBehavior, interval_at};
 
-use crate::host;
+use crate::{arguments, host};
 
 /// How often a node that waits for another says so.
 pub const REMINDER: Duration = Duration::from_secs(5);
@@ -65,14 +65,15 @@ impl Stop {
     }
 }
 
-/// Runs a node to its end.
-pub fn run(node: impl AsyncFnOnce(Stop) -> Result<(), Failure>) -> ExitCode {
+/// Runs a node to its end. `name` is that of the first node that it makes.
+pub fn run(name: &str, node: impl AsyncFnOnce(Stop) -> Result<(), Failure>) -> ExitCode {
     let start = async {
         let stop = Stop([signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?]);
         start_ros()?;
         node(stop).await
     };
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
+    let runtime = arguments::narrow_renaming(name)
+        .and_then(|()| tokio::runtime::Builder::new_current_thread().enable_all().build());
     let outcome = runtime.map_err(Failure::from).and_then(|runtime| runtime.block_on(start));
     host::join_stopped();
     let Err(failure) = outcome else { return ExitCode::SUCCESS };

@@ -47,13 +47,27 @@ pub struct Stats {
 
 impl fmt::Display for Stats {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        let Self { cell_plan_ms: plan, route_ms: route, .. } = self;
         if let Some(flight) = &self.flight {
             writeln!(out, "{flight}")?;
         } else {
             writeln!(out, "makespan      {} steps (bound {})", self.makespan, self.makespan_bound)?;
             writeln!(out, "sum of costs  {} steps (bound {})", self.sum_of_costs, self.cost_bound)?;
         }
+        self.write_planning(out)
+    }
+}
+
+impl Stats {
+    /// The lines of the summary that say nothing of arrivals.
+    #[doc(hidden)]
+    pub fn of_planning(&self) -> String {
+        let mut text = String::new();
+        let _ = self.write_planning(&mut text);
+        text
+    }
+
+    fn write_planning(&self, out: &mut impl fmt::Write) -> fmt::Result {
+        let Self { cell_plan_ms: plan, route_ms: route, .. } = self;
         writeln!(out, "cell plans    mean {:.2} ms, max {:.2} ms", plan.mean, plan.max)?;
         writeln!(out, "routing       mean {:.1} ms, max {:.1} ms", route.mean, route.max)?;
         writeln!(out, "cell load     at most {} robots", self.max_cell_load)?;

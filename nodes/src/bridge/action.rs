@@ -7,7 +7,7 @@ use std::collections::{HashMap, VecDeque};
 use std::time::{Duration, Instant};
 
 use hplan_swarm::{Event, Order, RobotState};
-use hplan_world::{Point, Settings};
+use hplan_world::{Point, Settings, Steps};
 use r2r::action_msgs::msg::{GoalInfo, GoalStatus, GoalStatusArray};
 use r2r::action_msgs::srv::CancelGoal;
 use r2r::hplan_msgs::action::FlyTo;
@@ -29,6 +29,7 @@ const MAX_WAITING: usize = 16;
 
 const UNKNOWN: i8 = GoalStatus::STATUS_UNKNOWN as i8;
 const EXECUTING: i8 = GoalStatus::STATUS_EXECUTING as i8;
+const CANCELING: i8 = GoalStatus::STATUS_CANCELING as i8;
 const SUCCEEDED: i8 = GoalStatus::STATUS_SUCCEEDED as i8;
 const CANCELED: i8 = GoalStatus::STATUS_CANCELED as i8;
 const ABORTED: i8 = GoalStatus::STATUS_ABORTED as i8;
@@ -47,6 +48,8 @@ pub(super) struct Action {
     status: Publisher<GoalStatusArray>,
     goals: HashMap<GoalId, Goal>,
     running: HashMap<Order, GoalId>,
+    /// Goals that are being cancelled, each with the step at which its robot is at rest.
+    canceling: Vec<(GoalId, Steps)>,
     /// Oldest first.
     finished: VecDeque<(Instant, GoalId)>,
     has_news: bool,
@@ -58,6 +61,10 @@ fn response(status: i8, outcome: Outcome) -> FlyTo::GetResult::Response {
 
 fn outcome(code: u8, reason: &str) -> Outcome {
     Outcome { code, reason: reason.into() }
+}
+
+fn cancelled() -> Outcome {
+    outcome(Outcome::CANCELLED as u8, "it was cancelled")
 }
 
 impl Action {
@@ -72,6 +79,7 @@ impl Action {
             status: host.node.create_publisher("fly_to/_action/status", topics::latched())?,
             goals: HashMap::new(),
             running: HashMap::new(),
+            canceling: Vec::new(),
             finished: VecDeque::new(),
             has_news: false,
         })
@@ -79,7 +87,9 @@ impl Action {
 
     fn send_result(&mut self, request: ResultRequest) {
         match self.goals.get_mut(&request.message.goal_id.uuid) {
-            Some(goal) if goal.response.status != EXECUTING => respond(request, goal.response.clone()),
+            Some(goal) if ![EXECUTING, CANCELING].contains(&goal.response.status) => {
+                respond(request, goal.response.clone())
+            }
             Some(goal) if goal.waiting.len() < MAX_WAITING => goal.waiting.push(request),
             _ => {
                 let reason = "the goal is unknown, or too many wait for it";
@@ -102,9 +112,7 @@ impl Action {
             Event::Preempted(order) => {
                 (order, ABORTED, outcome(Outcome::PREEMPTED as u8, "the robot was given other goals"))
             }
-            Event::Cancelled(order) => {
-                (order, CANCELED, outcome(Outcome::CANCELLED as u8, "it was cancelled"))
-            }
+            Event::Cancelled(order) => (order, CANCELED, cancelled()),
             Event::Aborted(order, refusal) => (order, ABORTED, Denial::from(refusal.clone()).outcome()),
             _ => return,
         };
@@ -113,7 +121,16 @@ impl Action {
         }
     }
 
+    /// Ends the cancelled goals whose robots are at rest by `step`; all, if no flight is under way.
+    pub fn finish_canceling(&mut self, step: Option<Steps>) {
+        let has_stopped = |(_, rest): &mut (GoalId, Steps)| step.is_none_or(|step| step >= *rest);
+        for (id, _) in self.canceling.extract_if(.., has_stopped).collect::<Vec<_>>() {
+            self.finish(id, CANCELED, cancelled());
+        }
+    }
+
     pub fn shut_down(&mut self) {
+        self.finish_canceling(None);
         for id in std::mem::take(&mut self.running).into_values() {
             self.finish(id, ABORTED, outcome(Outcome::SHUT_DOWN as u8, "the bridge is stopping"));
         }
@@ -178,16 +195,24 @@ impl Flight {
     /// Cancels the goal with the id, and those accepted by the stamp; all if both are zero.
     fn cancel_goals(&mut self, request: ServiceRequest<CancelGoal::Service>) {
         use CancelGoal::Response;
-        let (action, GoalInfo { goal_id, stamp }) = (&self.ports.action, &request.message.goal_info);
+        let (action, GoalInfo { goal_id, stamp }) = (&mut self.ports.action, &request.message.goal_info);
         let (has_id, until) = (goal_id.uuid.iter().any(|&byte| byte != 0), duration(stamp));
+        let is_meant = |_: &Order, id: &mut GoalId| {
+            let accepted = duration(&action.goals[id].info.stamp);
+            *id == goal_id.uuid || if until.is_zero() { !has_id } else { accepted <= until }
+        };
+        let mut meant: HashMap<Order, GoalId> = action.running.extract_if(is_meant).collect();
+        let of_robot = |robot: RobotState| Some((robot.id, meant.remove_entry(&robot.order?)?));
         let mut goals_canceling = Vec::new();
-        for (&order, id) in &action.running {
-            let info = &action.goals[id].info;
-            if *id == goal_id.uuid || if until.is_zero() { !has_id } else { duration(&info.stamp) <= until } {
-                self.executor.cancel(order);
-                goals_canceling.push(info.clone());
-            }
+        for (robot, (order, id)) in self.executor.robots(0.0).filter_map(of_robot).collect::<Vec<_>>() {
+            self.executor.cancel(order);
+            let Some(goal) = action.goals.get_mut(&id) else { continue };
+            (goal.response.status, action.has_news) = (CANCELING, true);
+            goals_canceling.push(goal.info.clone());
+            action.canceling.push((id, self.executor.path(robot).map_or(0, |path| path.last_step())));
         }
+        // These have ended already, and their events are on the way.
+        action.running.extend(meant);
         let code = match () {
             () if !has_id || !goals_canceling.is_empty() => Response::ERROR_NONE as i8,
             () if action.goals.contains_key(&goal_id.uuid) => Response::ERROR_GOAL_TERMINATED as i8,

@@ -70,6 +70,8 @@ pub(super) struct Flight {
     pub skews: Skews,
     /// How the bridge will exit, once no drone is in the air.
     pub ending: Option<Result<(), Failure>>,
+    /// Whether every robot had arrived when the last flight ended, or has now.
+    has_arrived: bool,
     /// The last step that users have been told of.
     reported_step: Option<Steps>,
     /// The flight, and its count of changes to the fleet, for which goal topics were last opened.
@@ -101,6 +103,7 @@ impl Flight {
             goal_topics: GoalTopics::new(options.goal_topics.then_some(inbox)),
             refusals: Refusals::default(),
             skews: Skews::new(options.max_clock_skew_s),
+            has_arrived: false,
             reported_step: None,
             topics_for: None,
             recorder: Recorder::start(options.record.clone()),
@@ -168,7 +171,7 @@ impl Flight {
     }
 
     pub fn save_record(&mut self) {
-        self.recorder.save(self.executor.snapshot());
+        self.recorder.save((self.executor.snapshot(), self.has_arrived));
     }
 
     fn finish_orders(&mut self) {
@@ -185,6 +188,10 @@ impl Flight {
             None => Phase::Flying,
         };
         let is_new = std::mem::discriminant(&phase) != std::mem::discriminant(&self.phase);
+        // Robots that stop to land, or leave the fleet for that, have not arrived.
+        if self.ending.is_none() {
+            self.has_arrived = matches!(phase, Phase::Arrived);
+        }
         self.phase = phase;
         match &self.phase {
             Phase::Arrived if is_new => tracing::info!("every robot has arrived"),
@@ -216,7 +223,9 @@ impl Flight {
             }
         }
         self.publish_poses();
+        // In this order, so that every cancelled goal is reported as CANCELING first.
         self.ports.action.publish_status();
+        self.ports.action.finish_canceling(self.clock.flight_s().map(|_| self.executor.step()));
     }
 
     /// Runs once a second.
@@ -243,7 +252,8 @@ impl Flight {
     /// Ends the open orders, and writes the record unless nothing has been flown.
     pub fn end(mut self, outcome: Result<(), Failure>) -> Result<(), Failure> {
         self.ports.action.shut_down();
-        let written = self.recorder.finish(self.reported_step.map(|_| self.executor.snapshot()));
+        let last = self.reported_step.map(|_| (self.executor.snapshot(), self.has_arrived));
+        let written = self.recorder.finish(last);
         let closed = if let Backend::Drones(drones) = self.backend { drones.close() } else { Ok(()) };
         written.and(outcome).and(closed)
     }

@@ -8,11 +8,14 @@ use std::collections::HashSet;
 use r2r::geometry_msgs::msg::PoseStamped;
 
 use super::Inbox;
-use crate::host::{Host, Spinner};
+use crate::host::Spinner;
+use crate::parameters::{helper_node, main_node};
 use crate::process::{Failure, printable};
 use crate::topics;
 
 const TOPICS_PER_NODE: usize = 64;
+/// Any more nodes than this are hidden.
+const MAX_LISTED_NODES: usize = 8;
 
 struct Group {
     spinner: Spinner,
@@ -47,7 +50,8 @@ impl GoalTopics {
 
     fn add(&mut self, robot: &str, inbox: &Inbox) -> Result<(), Failure> {
         if self.groups.last().is_none_or(|group| group.robots.len() >= TOPICS_PER_NODE) {
-            let spinner = Host::new(&format!("bridge_goals_{}", self.groups_made))?.spin()?;
+            let name = format!("{}_goals_{}", main_node(), self.groups_made);
+            let spinner = helper_node(&name, self.groups.len() >= MAX_LISTED_NODES)?.spin()?;
             self.groups_made += 1;
             self.groups.push(Group { spinner, robots: Vec::new() });
         }

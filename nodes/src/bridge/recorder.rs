@@ -11,8 +11,11 @@ use hplan_world::Motion;
 
 use crate::process::{Failure, printable};
 
+/// What was flown, and whether every robot had arrived by then.
+type Flown = (Snapshot, bool);
+
 pub(super) struct Recorder {
-    snapshots: Sender<Snapshot>,
+    snapshots: Sender<Flown>,
     thread: JoinHandle<Writer>,
 }
 
@@ -23,20 +26,20 @@ struct Writer {
 }
 
 impl Writer {
-    fn write(&mut self, snapshot: Snapshot) -> Result<(), Failure> {
+    fn write(&mut self, (snapshot, has_arrived): Flown) -> Result<(), Failure> {
         // The executor makes its views on the global pool, and must not queue behind these searches.
         let record = match rayon::ThreadPoolBuilder::new().build() {
             Ok(pool) => pool.install(|| snapshot.into_record()),
             Err(_) => snapshot.into_record(),
         };
-        let mut summary = record.stats.to_string();
-        if record.motion() == Motion::Free && record.stats.flight.is_none() {
-            // The first two lines would count the knots of the curves.
-            let rest = summary.splitn(3, '\n').last().unwrap_or_default();
-            summary = format!(
-                "arrivals      not measured: the flight is too long to keep without a record\n{rest}"
-            );
-        }
+        let (stats, planning) = (&record.stats, record.stats.of_planning());
+        let summary = if !has_arrived {
+            format!("unfinished    the flight ended before every robot had arrived\n{planning}")
+        } else if record.motion() == Motion::Free && stats.flight.is_none() {
+            format!("arrivals      not measured: the flight is too long to keep without a record\n{planning}")
+        } else {
+            stats.to_string()
+        };
         if summary != self.summary {
             let _ = writeln!(std::io::stdout(), "{summary}");
             self.summary = summary;
@@ -63,12 +66,12 @@ impl Recorder {
     }
 
     /// Returns at once. A failure is logged.
-    pub fn save(&self, snapshot: Snapshot) {
+    pub fn save(&self, snapshot: Flown) {
         let _ = self.snapshots.send(snapshot);
     }
 
     /// Waits for the records under way, and then writes the `last`.
-    pub fn finish(self, last: Option<Snapshot>) -> Result<(), Failure> {
+    pub fn finish(self, last: Option<Flown>) -> Result<(), Failure> {
         drop(self.snapshots);
         let mut writer = self.thread.join().map_err(|_| Failure::Panic)?;
         last.map_or(Ok(()), |snapshot| writer.write(snapshot))

@@ -21,9 +21,9 @@ use tokio::sync::mpsc::{UnboundedSender, unbounded_channel};
 
 use super::Inbox;
 use super::backend::Reach;
-use crate::host::{Host, Spinner};
+use crate::host::Spinner;
 use crate::mocap::Source;
-use crate::parameters::Parameters;
+use crate::parameters::{Parameters, helper_node, main_node};
 use crate::process::Failure;
 use crate::stage::Stage;
 
@@ -165,8 +165,9 @@ impl Drones {
         let mode = mode.map_err(Failure::BadInput)?;
         tracing::info!(drones = lab.members.len(), ?mode, "connecting");
 
+        let helper = |job: &str| helper_node(&format!("{}_{job}", main_node()), false);
         // Poses have a node of their own, which nothing makes wait for the flight.
-        let (board, mut links) = (Board::new(lab.members.len()), Host::new("bridge_links")?);
+        let (board, mut links) = (Board::new(lab.members.len()), helper("links")?);
         poses::subscribe(&mut links, &setup.source, &lab, &board).map_err(bad_name)?;
         let (commands, queue) = unbounded_channel();
         let hall = (setup.reach == Reach::SimulatedRadio).then(|| {
@@ -188,7 +189,7 @@ impl Drones {
             truth.into_iter().for_each(|truth| drop(runtime.spawn(truth)));
             runtime.block_on(work);
         })?;
-        let mut users = Host::new("bridge_drones")?;
+        let mut users = helper("drones")?;
         services::serve(&mut users, setup, &lab, inbox, &commands)?;
         Ok(Self {
             index_of: lab.members.iter().map(|member| member.name.clone()).zip(0..).collect(),
