@@ -33,7 +33,7 @@ ARGUMENTS = {
     "motion": ("", "grid or free. If empty, as the scenario says."),
     "params_file": (Settings.params_file, "ROS parameters of all nodes."),
     "namespace": (Settings.namespace, "Namespace of all nodes, topics and services."),
-    "backend": ("", "The fleet: sim (default), crazyflie, crazyflie-sim or crazyswarm2."),
+    "backend": ("", "The fleet: sim (default), crazyflie, crazyflie-sim, crazyswarm2 or topics."),
     "crazyflies": ("", "Crazyswarm2's crazyflies.yaml, for the backends that fly drones."),
     "use_sim_time": ("", "Follow /clock instead of the system clock: true or false (default)."),
     "rviz": ("false", "Also start the visualizer node and RViz: true or false."),

@@ -17,7 +17,7 @@ use crate::parameters::Parameters;
 use crate::process::{Failure, Stop};
 use crate::{fields, topics};
 
-const NAME: &str = "{name}";
+pub const NAME: &str = "{name}";
 /// Without true poses for so long, the bridge has gone.
 const SILENCE: Duration = Duration::from_secs(1);
 
@@ -25,6 +25,7 @@ const SILENCE: Duration = Duration::from_secs(1);
 pub enum Format {
     NamedPoses,
     PoseStamped,
+    Odometry,
     Tf,
 }
 
@@ -45,16 +46,21 @@ impl Source {
         let (format, defaults) = match parameters.text("mocap_type", default_type)?.as_str() {
             "named_poses" => (Format::NamedPoses, ["/poses", "sim/poses"]),
             "pose_stamped" => (Format::PoseStamped, ["/vrpn_mocap/{name}/pose", "sim/{name}/pose"]),
+            "odometry" if !is_simulated => (Format::Odometry, ["{name}/odom"; 2]),
             "tf" => (Format::Tf, ["/tf", "sim/tf"]),
             other => {
-                return Err(parameters
-                    .refuse("mocap_type", format!("{other:?} is not named_poses, pose_stamped or tf")));
+                let known = if is_simulated { "pose_stamped" } else { "pose_stamped, odometry" };
+                return Err(
+                    parameters.refuse("mocap_type", format!("{other:?} is not named_poses, {known} or tf"))
+                );
             }
         };
         let topic = parameters.text("mocap_topic", defaults[usize::from(is_simulated)])?;
-        if topic.contains(NAME) != (format == Format::PoseStamped) {
-            return Err(parameters
-                .refuse("mocap_topic", format!("it must hold {NAME} for pose_stamped, and only then")));
+        if topic.contains(NAME) != matches!(format, Format::PoseStamped | Format::Odometry) {
+            return Err(parameters.refuse(
+                "mocap_topic",
+                format!("it must hold {NAME} for pose_stamped and odometry, and only then"),
+            ));
         }
         Ok(Self { format, topic })
     }
@@ -87,6 +93,7 @@ impl Outlets {
                     outlets.named = Some(node.create_publisher(&source.topic, source.qos())?)
                 }
                 Format::Tf => outlets.tf = Some(node.create_publisher(&source.topic, source.qos())?),
+                Format::Odometry => unreachable!("it is refused for simulated poses"),
                 Format::PoseStamped => {
                     for name in names {
                         let publisher = node.create_publisher(&source.topic(&name), source.qos())?;

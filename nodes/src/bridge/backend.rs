@@ -17,6 +17,7 @@ pub enum Reach {
     Radio,
     SimulatedRadio,
     Crazyswarm2,
+    Topics,
 }
 
 impl Reach {
@@ -27,10 +28,11 @@ impl Reach {
             "crazyflie" => Ok(Some(Self::Radio)),
             "crazyflie-sim" => Ok(Some(Self::SimulatedRadio)),
             "crazyswarm2" => Ok(Some(Self::Crazyswarm2)),
+            "topics" => Ok(Some(Self::Topics)),
             other => Err(parameters.refuse(
                 "backend",
                 format!(
-                    "{other:?} is not a backend; there are sim, crazyflie, crazyflie-sim and crazyswarm2"
+                    "{other:?} is not a backend; there are sim, crazyflie, crazyflie-sim, crazyswarm2 and topics"
                 ),
             )),
         }

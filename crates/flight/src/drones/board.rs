@@ -11,6 +11,7 @@ use crate::Curve;
 
 /// No drone moves this far from one pose to the next.
 const LEAP_M: f64 = 0.1;
+const FULL_BATTERY_V: f64 = 4.2;
 
 /// What one drone is to do.
 #[derive(Clone, Debug)]
@@ -40,7 +41,7 @@ pub struct Pose {
 
 impl Pose {
     /// Its heading, anticlockwise from +x.
-    pub(super) fn yaw(&self) -> Option<f64> {
+    pub fn yaw(&self) -> Option<f64> {
         self.orientation.map(|[x, y, z, w]| (2.0 * (w * z + x * y)).atan2(w * w + x * x - y * y - z * z))
     }
 
@@ -82,6 +83,12 @@ impl Telemetry {
     pub const CRASHED: u16 = 1 << 7;
     /// It flies a trajectory of its own, and needs no setpoints.
     pub const ON_TRAJECTORY: u16 = 1 << 8;
+
+    /// For a drone that says nothing of itself, and is taken to be armed and charged.
+    pub fn assumed(time_s: f64, is_flying: bool) -> Self {
+        let supervisor = Self::CAN_FLY | if is_flying { Self::FLYING } else { 0 };
+        Self { time_s, battery_v: FULL_BATTERY_V, power_state: 0, supervisor, estimate: None, yaw: None }
+    }
 
     /// In degrees, how far the heading that it believes is from `yaw`.
     pub(super) fn yaw_error(&self, yaw: f64) -> Option<f64> {

@@ -76,6 +76,8 @@ pub enum Uri {
     Usb(String),
     /// A host and a port.
     Udp(String),
+    /// The topic of setpoints for another flight stack.
+    Topic(String),
 }
 
 impl std::fmt::Display for Uri {
@@ -86,6 +88,7 @@ impl std::fmt::Display for Uri {
             }
             Self::Usb(serial) => write!(out, "usb://{serial}"),
             Self::Udp(address) => write!(out, "udp://{address}"),
+            Self::Topic(topic) => out.write_str(topic),
         }
     }
 }
@@ -120,7 +123,7 @@ impl Uri {
     pub(super) fn on_air(&self) -> Option<(usize, u8, u8)> {
         match *self {
             Self::Radio { radio, channel, address, .. } => Some((radio, channel, address as u8)),
-            Self::Usb(_) | Self::Udp(_) => None,
+            Self::Usb(_) | Self::Udp(_) | Self::Topic(_) => None,
         }
     }
 }
@@ -216,6 +219,15 @@ impl Lab {
             Member::new(&task.name, uri, Point::new(task.start.x, task.start.y, floor))
         };
         Self { members: problem.tasks().iter().enumerate().map(member).collect(), bystanders: Vec::new() }
+    }
+
+    /// Vehicles of another flight stack, on the floor below their starts.
+    pub fn on_topics(problem: &Problem, frame: &str, topic_of: impl Fn(&str) -> String) -> Self {
+        let mut lab = Self::below_starts(problem, 1);
+        for member in &mut lab.members {
+            (member.uri, member.frame) = (Uri::Topic(topic_of(&member.name)), frame.to_owned());
+        }
+        lab
     }
 
     pub fn load(path: &Path, problem: &Problem) -> Result<Self, InputError> {

@@ -14,7 +14,6 @@ use hplan_world::Point;
 use r2r::crazyflie_interfaces::msg::{FullState, Status};
 use r2r::crazyflie_interfaces::srv::{Arm, NotifySetpointsStop};
 use r2r::geometry_msgs::msg::{Pose, PoseStamped};
-use r2r::rosgraph_msgs::msg::Clock;
 use r2r::std_srvs::srv::Empty;
 use r2r::{Client, Node, Publisher, QosProfile, WrappedServiceTypeSupport};
 use tokio::sync::mpsc::{UnboundedReceiver, unbounded_channel};
@@ -22,7 +21,7 @@ use tokio::time::{sleep, timeout};
 
 use super::Setup;
 use crate::bridge::timer;
-use crate::convert::{Encode, duration, system_time};
+use crate::convert::{Encode, system_time};
 use crate::fields::{level_pose, vector};
 use crate::host::{Host, is_heard, publish};
 use crate::topics;
@@ -33,7 +32,6 @@ const LAST_SETPOINT: Duration = Duration::from_millis(60);
 const ANSWER: Duration = Duration::from_millis(200);
 /// How long a landing may go on after the last command. A stream that just ends locks its drone.
 const LAST_LANDING: Duration = Duration::from_secs(1);
-const FULL_BATTERY_V: f64 = 4.2;
 
 /// One drone's names at the server.
 struct Remote {
@@ -58,9 +56,6 @@ pub(super) fn drive(
     board: &Board,
     mut commands: UnboundedReceiver<(usize, Command)>,
 ) -> r2r::Result<impl Future<Output = ()> + use<>> {
-    if setup.follows_clock {
-        follow_clock(host, board)?;
-    }
     let (mut queues, mut work) = (Vec::new(), Vec::new());
     for index in 0..lab.members.len() {
         let (queue, own) = unbounded_channel();
@@ -83,16 +78,6 @@ pub(super) fn drive(
     };
     Ok(async {
         tokio::join!(dispatch, join_all(work));
-    })
-}
-
-/// Like the flight's clock, the board's ignores jumps back.
-fn follow_clock(host: &mut Host, board: &Board) -> r2r::Result<()> {
-    let (board, mut latest) = (board.clone(), None);
-    board.advance_clock(0.0);
-    host.subscribe("/clock", topics::latest().best_effort(), move |tick: Clock| {
-        let now = duration(&tick.clock);
-        board.advance_clock(now.saturating_sub(latest.replace(now).unwrap_or(now)).as_secs_f64());
     })
 }
 
@@ -264,14 +249,7 @@ impl Remote {
 
     /// The simulator's drones are always armed and charged. They cannot be stopped, so none is ever locked.
     fn assume_status(&self, is_flying: bool) {
-        self.board.reports()[self.index].telemetry = Some(Telemetry {
-            time_s: self.board.now_s(),
-            battery_v: FULL_BATTERY_V,
-            power_state: 0,
-            supervisor: Telemetry::CAN_FLY | if is_flying { Telemetry::FLYING } else { 0 },
-            estimate: None,
-            yaw: None,
-        });
+        self.board.reports()[self.index].telemetry = Some(Telemetry::assumed(self.board.now_s(), is_flying));
     }
 
     async fn call<T: WrappedServiceTypeSupport + 'static>(

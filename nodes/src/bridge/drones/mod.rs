@@ -4,7 +4,9 @@ mod crazyswarm2;
 mod poses;
 mod radios;
 mod services;
+mod stacks;
 mod steering;
+mod time;
 
 use std::collections::HashMap;
 use std::path::PathBuf;
@@ -26,6 +28,8 @@ use crate::mocap::Source;
 use crate::parameters::{Parameters, helper_node, main_node};
 use crate::process::Failure;
 use crate::stage::Stage;
+use stacks::Stacks;
+use time::RosTime;
 
 /// Telemetry comes at 10 Hz over our own links, and by default at 1 Hz from Crazyswarm2.
 const TELEMETRY_TIMEOUT_S: f64 = 1.0;
@@ -47,26 +51,33 @@ pub(in crate::bridge) struct Setup {
     follows_clock: bool,
     /// The namespace of Crazyswarm2's server, with no slash at its end.
     server: String,
+    stacks: Option<Stacks>,
 }
 
 impl Setup {
     pub fn read(parameters: &mut Parameters, reach: Reach) -> Result<Self, Failure> {
         let is_simulated = reach == Reach::SimulatedRadio;
         let follows_clock = parameters.flag("use_sim_time", false)?;
-        if follows_clock && reach != Reach::Crazyswarm2 {
-            return Err(
-                parameters.refuse("use_sim_time", "drones fly in real time, but for Crazyswarm2's simulator")
-            );
+        let has_own_radios = matches!(reach, Reach::Radio | Reach::SimulatedRadio);
+        if follows_clock && has_own_radios {
+            return Err(parameters.refuse(
+                "use_sim_time",
+                "drones fly in real time, but for a simulator behind crazyswarm2 or topics",
+            ));
         }
         let crazyflies = parameters.path("crazyflies")?;
-        if crazyflies.is_none() && !is_simulated {
+        let stacks = (reach == Reach::Topics).then(|| Stacks::read(parameters)).transpose()?;
+        if crazyflies.is_some() && stacks.is_some() {
+            return Err(parameters.refuse("crazyflies", "the vehicles of topics stand below their starts"));
+        }
+        if crazyflies.is_none() && !is_simulated && stacks.is_none() {
             return Err(parameters.refuse("crazyflies", "this backend needs a crazyflies.yaml"));
         }
         let mode = match (parameters.text("radio_mode", "auto")?.as_str(), reach) {
-            ("stream", _) | ("auto", Reach::Crazyswarm2) => Some(Mode::Stream),
+            ("stream", _) | ("auto", Reach::Crazyswarm2 | Reach::Topics) => Some(Mode::Stream),
             ("auto", _) => None,
-            ("upload", Reach::Crazyswarm2) => {
-                return Err(parameters.refuse("radio_mode", "crazyswarm2 only streams"));
+            ("upload", Reach::Crazyswarm2 | Reach::Topics) => {
+                return Err(parameters.refuse("radio_mode", "crazyswarm2 and topics only stream"));
             }
             ("upload", _) => Some(Mode::Upload),
             (other, _) => {
@@ -81,8 +92,8 @@ impl Setup {
             feeds_watchdog: parameters.flag("watchdog", false)?,
             uploads: Uploads::on_grid(0.0),
         };
-        if traffic.feeds_watchdog && reach == Reach::Crazyswarm2 {
-            return Err(parameters.refuse("watchdog", "Crazyswarm2 has no way to feed it"));
+        if traffic.feeds_watchdog && !has_own_radios {
+            return Err(parameters.refuse("watchdog", "crazyswarm2 and topics have no way to feed it"));
         }
         // A run that is to end on arrival would otherwise count as arrived wherever it was.
         let default = if parameters.flag("exit_on_arrival", false)? { "resume" } else { "hover" };
@@ -96,9 +107,15 @@ impl Setup {
                 );
             }
         };
+        let poses = match reach {
+            Reach::Topics => "odometry",
+            _ if follows_clock => "tf",
+            _ => "named_poses",
+        };
         Ok(Self {
             after_restart,
-            source: Source::read(parameters, is_simulated, if follows_clock { "tf" } else { "named_poses" })?,
+            stacks,
+            source: Source::read(parameters, is_simulated, poses)?,
             follows_clock,
             pose_timeout_s: parameters.number("pose_timeout_s", 0.5, 0.02..=10.0)?,
             pad_tolerance_m: parameters.number("pad_tolerance_m", 0.5, 0.0..=100.0)?,
@@ -154,9 +171,10 @@ impl Drones {
         // The pilot refuses point robots.
         let uploads = problem.scenario().dynamics().map_or(Uploads::on_grid(1.0), |it| Uploads::of(&it));
         let traffic = Traffic { uploads, ..setup.traffic };
-        let lab = match &setup.crazyflies {
-            Some(path) => Lab::load(path, problem)?,
-            None => Lab::below_starts(problem, traffic.capacity(setup.mode.unwrap_or(Mode::Upload))),
+        let lab = match (&setup.crazyflies, &setup.stacks) {
+            (Some(path), _) => Lab::load(path, problem)?,
+            (None, Some(stacks)) => stacks.lab(problem),
+            (None, None) => Lab::below_starts(problem, traffic.capacity(setup.mode.unwrap_or(Mode::Upload))),
         };
         // A fault of the scenario is reported before any of the radios.
         let mode = traffic.choose(&lab, setup.mode);
@@ -168,13 +186,21 @@ impl Drones {
         let helper = |job: &str| helper_node(&format!("{}_{job}", main_node()), false);
         // Poses have a node of their own, which nothing makes wait for the flight.
         let (board, mut links) = (Board::new(lab.members.len()), helper("links")?);
-        poses::subscribe(&mut links, &setup.source, &lab, &board).map_err(bad_name)?;
+        let origin_of = |index| setup.stacks.as_ref().map_or(Vector::zeros(), |it| it.origin(&lab, index));
+        poses::subscribe(&mut links, &setup.source, &lab, &board, origin_of).map_err(bad_name)?;
+        let time = RosTime::start(&mut links, &board, setup.follows_clock)?;
         let (commands, queue) = unbounded_channel();
         let hall = (setup.reach == Reach::SimulatedRadio).then(|| {
             Hall::new(&lab, traffic.radio_packets_per_s, problem.scenario().true_spacing(), stage.seed)
         });
         let truth = hall.as_ref().map(|hall| poses::simulate(&mut links, hall, &lab)).transpose()?;
-        let work: BoxFuture<()> = if setup.reach == Reach::Crazyswarm2 {
+        let work: BoxFuture<()> = if let Some(stacks) = &setup.stacks {
+            Box::pin(
+                stacks
+                    .drive(&mut links, (&lab, &board), (time, setup.connect_timeout), queue)
+                    .map_err(bad_name)?,
+            )
+        } else if setup.reach == Reach::Crazyswarm2 {
             Box::pin(crazyswarm2::drive(&mut links, setup, &lab, &board, queue).map_err(bad_name)?)
         } else {
             let radios: Arc<dyn Radios> = match &hall {
@@ -231,6 +257,6 @@ impl Drones {
 
 fn bad_name(error: r2r::Error) -> Failure {
     Failure::BadInput(format!(
-        "a drone's name, mocap_topic or crazyswarm2_namespace makes no ROS name: {error}"
+        "a drone's name, mocap_topic, setpoint_topic or crazyswarm2_namespace makes no ROS name: {error}"
     ))
 }

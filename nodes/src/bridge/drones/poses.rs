@@ -4,9 +4,10 @@ use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use hplan_flight::drones::{Board, Hall, Lab};
-use hplan_world::Point;
+use hplan_world::{Point, Vector};
 use r2r::geometry_msgs::msg::{Pose, PoseStamped, Quaternion, TransformStamped};
 use r2r::motion_capture_tracking_interfaces::msg::{NamedPose, NamedPoseArray};
+use r2r::nav_msgs::msg::Odometry;
 use r2r::std_msgs::msg::Header;
 use r2r::tf2_msgs::msg::TFMessage;
 
@@ -27,20 +28,20 @@ const TRACKER_SUFFIX: &str = "_mocap";
 
 struct Watcher {
     board: Board,
-    /// Each drone's index and frame.
-    drones: HashMap<String, (usize, String)>,
+    /// Each drone's index, its frame, and where in the world its coordinates begin.
+    drones: HashMap<String, (usize, String, Vector)>,
 }
 
 impl Watcher {
     fn see(&self, name: &str, header: &Header, position: [f64; 3], turn: &Quaternion) {
-        let Some((index, frame)) = self.drones.get(name) else { return };
+        let Some((index, frame, origin)) = self.drones.get(name) else { return };
         if ![frame, TRACKER_FRAME, ""].contains(&header.frame_id.trim_start_matches('/')) {
             self.board.reports()[*index].wrong_frame = Some(header.frame_id.clone());
             return;
         }
         let age_s = system_time().saturating_sub(duration(&header.stamp)).as_secs_f64();
         let age_s = if age_s <= OLDEST_STAMP_S { age_s } else { 0.0 };
-        self.board.see(*index, position.into(), [turn.x, turn.y, turn.z, turn.w], age_s);
+        self.board.see(*index, Point::from(position) + origin, [turn.x, turn.y, turn.z, turn.w], age_s);
     }
 
     fn see_pose(&self, name: &str, header: &Header, Pose { position, orientation }: &Pose) {
@@ -68,9 +69,15 @@ impl Watcher {
     }
 }
 
-pub(super) fn subscribe(host: &mut Host, source: &Source, lab: &Lab, board: &Board) -> r2r::Result<()> {
+pub(super) fn subscribe(
+    host: &mut Host,
+    source: &Source,
+    lab: &Lab,
+    board: &Board,
+    origin_of: impl Fn(usize) -> Vector,
+) -> r2r::Result<()> {
     let captured = lab.members.iter().enumerate().filter(|(_, it)| !it.positions_itself);
-    let drones = captured.map(|(index, it)| (it.name.clone(), (index, it.frame.clone())));
+    let drones = captured.map(|(index, it)| (it.name.clone(), (index, it.frame.clone(), origin_of(index))));
     let watcher = Arc::new(Watcher { board: board.clone(), drones: drones.collect() });
     match source.format {
         Format::NamedPoses => {
@@ -85,6 +92,12 @@ pub(super) fn subscribe(host: &mut Host, source: &Source, lab: &Lab, board: &Boa
             let (watcher, name) = (watcher.clone(), member.name.clone());
             host.subscribe(&source.topic(&member.name), source.qos(), move |stamped: PoseStamped| {
                 watcher.see_pose(&name, &stamped.header, &stamped.pose);
+            })
+        }),
+        Format::Odometry => lab.members.iter().try_for_each(|member| {
+            let (watcher, name) = (watcher.clone(), member.name.clone());
+            host.subscribe(&source.topic(&member.name), source.qos(), move |odometry: Odometry| {
+                watcher.see_pose(&name, &odometry.header, &odometry.pose.pose);
             })
         }),
         Format::Tf => {

@@ -5,6 +5,7 @@ use hplan_world::{Point, Segment, show};
 
 use super::{LEAST_JOIN_S, Pilot, Stage, VERTICAL_SPEED, is_obstructed};
 use crate::drones::board::{Command, Link, Telemetry};
+use crate::drones::lab::Uri;
 use crate::{Curve, State};
 
 /// A drone that stands this near its start climbs to that. Any other climbs straight up.
@@ -50,7 +51,8 @@ impl Pilot {
             return Err("drones were found in the air, and have not been taken over yet".into());
         }
         let workspace = self.problem.world().workspace();
-        if workspace.min.coords.amax().max(workspace.max.coords.amax()) > RANGE_M {
+        let has_crazyflies = self.drones.iter().any(|drone| !matches!(drone.member.uri, Uri::Topic(_)));
+        if has_crazyflies && workspace.min.coords.amax().max(workspace.max.coords.amax()) > RANGE_M {
             return Err(format!("the workspace reaches beyond a Crazyflie's {RANGE_M} m from the origin"));
         }
         let is_asked = |&index: &usize| {
