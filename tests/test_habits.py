@@ -10,7 +10,6 @@ import pytest
 from action_msgs.msg import GoalStatus, GoalStatusArray
 from rcl_interfaces.msg import Log
 from rclpy.parameter import parameter_value_to_python
-from rclpy.parameter_client import AsyncParameterClient
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from domain import private_domain
@@ -28,7 +27,8 @@ def nodes(client):
 
 def parameters_of(client, node):
     """A node's values and descriptors, as `ros2 param` gets them."""
-    remote = AsyncParameterClient(client.node, node)
+    clients = pytest.importorskip("rclpy.parameter_client", reason="Humble has no such client")
+    remote = clients.AsyncParameterClient(client.node, node)
     assert remote.wait_for_services(timeout_sec=20), node
     names = result_of(remote.list_parameters(), "names").result.names
     values = map(

@@ -54,6 +54,7 @@ class Workspace:
         command = ["ros2", "launch", "hplan", "swarm.launch.py", *arguments]
         with private_domain() as domain_id, self.log.open("w") as log:
             launch = self.start(*command, domain_id=domain_id, stdout=log, stderr=log)
+            self.domain_id = domain_id
             try:
                 yield launch
             finally:
@@ -112,6 +113,39 @@ def test_a_bad_argument_is_named_and_starts_nothing(workspace, argument):
         assert launch.wait(30) != 0
         assert "{}: '{}' is not".format(*argument.split(":=")) in workspace.log.read_text()
         assert not workspace.pids()
+
+
+def test_the_tutorial_and_the_example_of_each_service_work(workspace):
+    def lines(page, *beginnings):
+        blocks = re.findall(r"```sh\n(.*?)```", (SHARE / page).read_text(), re.DOTALL)
+        return [line for line in "".join(blocks).splitlines() if line.startswith(beginnings)]
+
+    def run(line, domain_id=0):
+        child = workspace.start("bash", "-c", line, domain_id=domain_id, stdout=-1, text=True)
+        try:
+            printed = child.communicate(timeout=120)[0]
+        finally:
+            child.kill()
+        assert child.returncode == 0, line
+        return printed
+
+    for line in lines("docs/tutorial.md", "hplan"):
+        run(line)
+    (start,) = lines("docs/tutorial.md", "ros2 launch hplan swarm.launch.py")
+    with workspace.launch(*start.split()[4:]):
+        wait_until((workspace.folder / "live.json").exists, "the arrival", 300)
+        # No daemon is left behind.
+        goal, _, poses = (
+            run(line.replace("echo", "echo --no-daemon"), workspace.domain_id)
+            for line in lines("docs/tutorial.md", "ros2 action", "ros2 topic")
+        )
+        assert "SUCCEEDED" in goal and "name: cf2" in poses
+        calls = lines("docs/ros.md", "ros2 service call")
+        assert len(calls) == 8
+        for line in calls:
+            assert re.search(
+                r"code=0,|success=True|cells=\[hplan", run(line, workspace.domain_id)
+            ), line
 
 
 def test_python_finds_the_installed_interfaces(workspace):

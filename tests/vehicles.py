@@ -19,6 +19,7 @@ import rclpy
 from geometry_msgs.msg import Point, Pose, PoseStamped, Quaternion
 from nav_msgs.msg import Odometry
 from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
@@ -46,7 +47,7 @@ def pose_of(position: np.ndarray, turn: list[float]) -> Pose:
 
 
 class Vehicle:
-    def __init__(self, node: rclpy.node.Node, name: str, start: list[float]) -> None:
+    def __init__(self, node: Node, name: str, start: list[float]) -> None:
         self.position, self.setpoint = np.array(start, dtype=float), None
         told, self.report = self.KINDS
         self.publisher = node.create_publisher(self.report, f"{name}/{self.TOPIC}", BEST_EFFORT)
@@ -69,7 +70,7 @@ class Vehicle:
 class Quadrotor(Vehicle):
     KINDS, TOPIC = (MultiDOFJointTrajectory, Odometry), "odom"
 
-    def __init__(self, node: rclpy.node.Node, name: str, start: list[float]) -> None:
+    def __init__(self, node: Node, name: str, start: list[float]) -> None:
         super().__init__(node, name, start)
         self.state = {
             "x": self.position,
@@ -107,7 +108,7 @@ class Quadrotor(Vehicle):
 class Puppet(Vehicle):
     KINDS, TOPIC = (PoseStamped, PoseStamped), "pose"
 
-    def __init__(self, node: rclpy.node.Node, name: str, start: list[float]) -> None:
+    def __init__(self, node: Node, name: str, start: list[float]) -> None:
         super().__init__(node, name, start)
         self.pad, self.push_m, self.is_pushed = self.position * [1, 1, 0], 0.0, False
 
