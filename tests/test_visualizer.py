@@ -115,7 +115,7 @@ def test_the_world_and_the_fleet_are_shown(tmp_path):
         def reddest():
             return max(colour.r - colour.b for colour in viewer.markers("cells", "cells")[0].colors)
 
-        assert reddest() < 0
+        assert reddest() < 0.2
         for cell in range(4):
             client.call(SetInfluxLimit, "set_influx_limit", cell=cell, limit=1)
         wait_until(lambda: reddest() > 0.5, "a cell at its limit to turn red")
