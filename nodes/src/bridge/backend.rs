@@ -42,14 +42,14 @@ impl Reach {
 /// A backend and its own parameters, which are checked before the scenario is known.
 pub(super) enum Choice {
     Sim { stall: f64 },
-    Drones(Setup),
+    Drones(Box<Setup>),
 }
 
 impl Choice {
     pub fn read(parameters: &mut Parameters) -> Result<Self, Failure> {
         Ok(match Reach::read(parameters)? {
             None => Self::Sim { stall: parameters.number("stall", 0.0, 0.0..=1.0)? },
-            Some(reach) => Self::Drones(Setup::read(parameters, reach)?),
+            Some(reach) => Self::Drones(Box::new(Setup::read(parameters, reach)?)),
         })
     }
 
