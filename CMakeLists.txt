@@ -13,10 +13,15 @@ if(NOT "$ENV{CARGO_TARGET_DIR}" STREQUAL "")
   get_filename_component(target_dir "$ENV{CARGO_TARGET_DIR}" ABSOLUTE)
 endif()
 
+# r2r's list of releases lacks Kilted. It only picks a few names by the release, and Jazzy's fit.
+if("$ENV{ROS_DISTRO}" STREQUAL "kilted")
+  set(for_r2r env ROS_DISTRO=jazzy)
+endif()
+
 # colcon does not look below a root package.xml, so this package builds msgs/* itself.
 add_custom_target(binaries ALL
   COMMAND scripts/with-interfaces "${HPLAN_INTERFACES_DIR}"
-    "${CARGO}" build --locked --release --workspace --target-dir "${target_dir}"
+    ${for_r2r} "${CARGO}" build --locked --release --workspace --target-dir "${target_dir}"
   WORKING_DIRECTORY "${PROJECT_SOURCE_DIR}"
   USES_TERMINAL VERBATIM)
 

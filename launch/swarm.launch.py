@@ -13,10 +13,10 @@ sys.path.insert(0, str(Path(__file__).parent))
 from swarm_processes import (
     LANDING_S,
     LOG_LEVELS,
-    SHARE,
     BadArgumentError,
     Process,
     Settings,
+    dds_profile,
     processes,
     read_settings,
 )
@@ -93,7 +93,7 @@ def start_all(context: LaunchContext) -> list[ExecuteProcess]:
     distro = context.environment.get("ROS_DISTRO", "")
     environment = discovery_environment(given["discovery"], distro)
     if not any(map(context.environment.get, PROFILE_VARIABLES)):
-        environment[PROFILE_VARIABLES[0]] = str(SHARE / "config/fastdds.xml")
+        environment.update(dds_profile(distro))
     return [start(process, environment) for process in processes(read_settings(given))]
 
 

@@ -92,6 +92,13 @@ class Process:
         return status == BAD_INPUT and not self.is_window
 
 
+def dds_profile(distro: str) -> dict[str, str]:
+    """The environment that gives this release's Fast DDS hplan's profile."""
+    if distro in ("humble", "iron", "jazzy"):
+        return {"FASTRTPS_DEFAULT_PROFILES_FILE": str(SHARE / "config/fastdds.xml")}
+    return {"FASTDDS_DEFAULT_PROFILES_FILE": str(SHARE / "config/fastdds3.xml")}
+
+
 def default_scenario(backend: str) -> Path:
     """On the grid, Circle74's starts are too close for the margin that drones need."""
     return SHARE / "maps/demo32.yaml" if backend == "crazyflie-sim" else Settings.scenario

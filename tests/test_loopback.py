@@ -4,10 +4,12 @@ import os
 import socket
 from contextlib import suppress
 from pathlib import Path
+from xml.etree.ElementTree import canonicalize
 
 import rclpy
 
 from domain import private_domain
+from swarm_processes import dds_profile
 
 
 def udp_addresses():
@@ -32,3 +34,9 @@ def test_a_node_binds_to_loopback_alone():
         context.shutdown()
     assert len(addresses) > len(before)
     assert set(addresses) == {"127.0.0.1"}
+
+
+def test_fast_dds_3_gets_the_same_profile_in_its_own_spelling():
+    old = canonicalize(from_file=dds_profile("jazzy")["FASTRTPS_DEFAULT_PROFILES_FILE"])
+    new = canonicalize(from_file=dds_profile("kilted")["FASTDDS_DEFAULT_PROFILES_FILE"])
+    assert new == old.replace("heartbeatPeriod", "heartbeat_period") != old

@@ -13,7 +13,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from flying import BINARIES, flight
-from swarm_processes import SHARE, Settings, processes
+from swarm_processes import Settings, dds_profile, processes
 from waiting import wait_until
 
 TIED = ["setpriv", "--pdeathsig", "KILL", "--"]
@@ -56,7 +56,7 @@ def main(scenario, record):
     routes = Path("/proc/net/route").read_text().splitlines()[1:]
     assert not routes, "there is a network here: run this under unshare"
     # As `discovery:=subnet`, but without shared memory, which would go around the switch.
-    os.environ["FASTRTPS_DEFAULT_PROFILES_FILE"] = str(SHARE / "config/fastdds.xml")
+    os.environ.update(dds_profile(os.environ["HPLAN_ROS_DISTRO"]))
     os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="SUBNET", FASTDDS_BUILTIN_TRANSPORTS="UDPv4")
     ip(["link add name switch type bridge mcast_snooping 0", *network("switch", 1)])
     with ExitStack() as stack:

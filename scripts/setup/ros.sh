@@ -66,6 +66,9 @@ set_up_ros() {
   else
     use_jazzy_wheels
   fi
+  # r2r takes Kilted for Jazzy, as in CMakeLists.txt. This keeps the true name.
+  export HPLAN_ROS_DISTRO=$ROS_DISTRO
+  [[ $ROS_DISTRO != kilted ]] || export ROS_DISTRO=jazzy
   export HPLAN_VENV=$venv PATH=$venv/bin:$PATH
 }
 
@@ -73,5 +76,15 @@ set_up_ros() {
 keep_dds_on_loopback() {
   unset ROS_LOCALHOST_ONLY ROS_STATIC_PEERS ROS_DISCOVERY_SERVER FASTDDS_BUILTIN_TRANSPORTS
   export RMW_IMPLEMENTATION=rmw_fastrtps_cpp ROS_AUTOMATIC_DISCOVERY_RANGE=SYSTEM_DEFAULT
-  export FASTRTPS_DEFAULT_PROFILES_FILE=$root/scripts/setup/loopback.xml
+  local profile=$root/scripts/setup/loopback.xml
+  unset FASTRTPS_DEFAULT_PROFILES_FILE FASTDDS_DEFAULT_PROFILES_FILE
+  case ${HPLAN_ROS_DISTRO:-$ROS_DISTRO} in
+    humble | iron | jazzy) export FASTRTPS_DEFAULT_PROFILES_FILE=$profile ;;
+    *)
+      # Fast DDS 3 drops a whole profile that has this element's old name, and listens everywhere.
+      export FASTDDS_DEFAULT_PROFILES_FILE=$cache/loopback3.xml
+      sed s/heartbeatPeriod/heartbeat_period/g "$profile" >"$cache/loopback3.new"
+      mv "$cache/loopback3.new" "$FASTDDS_DEFAULT_PROFILES_FILE"
+      ;;
+  esac
 }
