@@ -32,6 +32,8 @@ def fly(cf, truth):
     cf.param.set_value("stabilizer.estimator", 2)
     wait_until(lambda: cf.param.get_value("stabilizer.estimator") == "2", "the parameter")
     cf.supervisor.send_arming_request(True)
+    # Until then it ignores a take-off.
+    wait_until(lambda: cf.supervisor.can_fly, "it to be armed")
 
     commander = cf.high_level_commander
     commander.takeoff(0.5, 1.0)
