@@ -109,6 +109,16 @@ fn large_robots_sort_themselves_out_in_dead_ends() {
 }
 
 #[test]
+fn a_robot_at_its_goal_makes_way_for_one_from_another_cell_over_a_slow_network() {
+    run(686, Motion::Free).unwrap_or_else(|why| panic!("{why}"));
+}
+
+#[test]
+fn twenty_large_robots_take_turns_at_one_goal_in_a_corner() {
+    run(445, Motion::Free).unwrap_or_else(|why| panic!("{why}"));
+}
+
+#[test]
 fn a_run_with_faults_replays_exactly_on_any_number_of_threads() {
     for (seed, motion) in [(1, Motion::Grid), (6, Motion::Grid), (16, Motion::Grid), (6, Motion::Free)] {
         let (text, options) = (generate(seed, motion).0, options(seed));

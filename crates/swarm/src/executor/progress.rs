@@ -61,6 +61,8 @@ impl Executor {
                 headway.vain += 1;
                 headway.longest_plan = headway.longest_plan.max(track.points.len() as Steps);
             }
+            // In free flight, a queue for a goal waits at a distance, and so is not behind its head.
+            Ending::Queued if is_admitted && is_free && others_gain => headway.stall.queued_at = Some(step),
             Ending::Queued if is_admitted => {}
             // Curves reach into other cells, so now and then two that were planned at once cross.
             _ if is_free && !is_admitted => {}

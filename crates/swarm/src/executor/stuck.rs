@@ -85,6 +85,8 @@ pub(super) struct Stall {
     blocked: Steps,
     /// The robot that was then next on its way.
     behind: Option<RobotId>,
+    /// When its cell last had it queue while another of its robots got closer.
+    pub(super) queued_at: Option<Steps>,
     is_stuck: bool,
 }
 
@@ -162,10 +164,11 @@ impl Executor {
     fn queue_moves(&self, id: RobotId, first: Option<RobotId>) -> bool {
         let ahead = |other: Option<RobotId>| self.robot(other.filter(|&other| other != id)?);
         let queue = std::iter::successors(ahead(first), |robot| ahead(robot.headway.stall.behind));
-        queue.take(LONGEST_QUEUE).any(|robot| {
-            let lately = MOVING_WITHIN * self.steps_between_plans(robot);
-            robot.gained_at.is_some_and(|step| step + lately >= self.step())
-        })
+        let is_recent = |robot: &Robot, step: Option<Steps>| {
+            step.is_some_and(|step| step + MOVING_WITHIN * self.steps_between_plans(robot) >= self.step())
+        };
+        self.robot(id).is_some_and(|robot| is_recent(robot, robot.headway.stall.queued_at))
+            || queue.take(LONGEST_QUEUE).any(|robot| is_recent(robot, robot.gained_at))
     }
 
     /// Aborts the order of a robot that is stuck, as whoever gave it is waiting for its end. Nobody

@@ -4,6 +4,7 @@
 
 use hplan_world::{Span, Steps, Track};
 
+use super::guide::Guide;
 use super::space::Space;
 use super::team::Team;
 use super::tuning::{LIMIT_SHARES, LONG_FALLBACK};
@@ -25,22 +26,24 @@ pub(super) fn untangle(team: &mut Team, view: &View, mut on_grid: impl FnMut(&Vi
     };
     let (robots, reserved) = (resting.iter().map(charge).collect(), others.into_iter().map(at_end).collect());
     let mut at_rest = View { from_step: 0, robots, reserved, ..view.clone() };
+    // The grid planner would pack a queue round its goal.
+    at_rest.robots.iter_mut().filter(|charge| team.ahead_of(charge.robot as usize) > 0).for_each(excuse);
     let mut plan = |view: &View| -> Vec<(usize, Track)> {
         on_grid(view).into_iter().filter_map(|plan| Some((plan.robot as usize, plan.track?))).collect()
     };
     let mut paths = plan(&at_rest);
     // In a crowd, a plan for all can wander for hundreds of moves. One robot at a time is then much quicker.
     let moves = |paths: &[(usize, Track)]| paths.iter().map(|(_, path)| path.last_step()).max();
-    let blocked = at_rest.robots.iter().filter(|charge| team.is_blocked(charge.robot as usize));
-    let neediest = blocked.max_by_key(|charge| charge.waited).map(|charge| charge.robot);
-    if moves(&paths).is_none_or(|moves| moves > LONG_FALLBACK) {
-        for charge in at_rest.robots.iter_mut().filter(|charge| Some(charge.robot) != neediest) {
-            (charge.goal, charge.route, charge.waited) = (None, Vec::new(), 0);
-        }
-        let alone = plan(&at_rest);
-        if moves(&alone).is_some_and(|own| moves(&paths).is_none_or(|all| own < all)) {
-            paths = alone;
-        }
+    let blocked = at_rest.robots.iter().filter(|it| it.goal.is_some() && team.is_blocked(it.robot as usize));
+    let neediest = blocked.max_by_key(|charge| charge.waited).map(|it| (it.robot, it.waited));
+    let Some((neediest, waited)) = neediest else { return };
+    // Nor is a plan flown that takes longer than the wait so far: the next turn may find a shorter one.
+    let way_m = team.members[neediest as usize].guide.as_ref().map_or(0.0, Guide::first_leg_m);
+    let most = LONG_FALLBACK + waited + (2.0 * way_m / team.space.world.roadmap().spacing()) as Steps;
+    let is_short = |paths: &[(usize, Track)]| moves(paths).is_some_and(|moves| moves <= most);
+    if !is_short(&paths) {
+        at_rest.robots.iter_mut().filter(|charge| charge.robot != neediest).for_each(excuse);
+        paths = Some(plan(&at_rest)).filter(|paths| is_short(paths)).unwrap_or_default();
     }
     let Some(earliest) = paths.iter().map(|&(index, _)| team.members[index].from + Span::HISTORY).max()
     else {
@@ -48,7 +51,7 @@ pub(super) fn untangle(team: &mut Team, view: &View, mut on_grid: impl FnMut(&Vi
     };
     // By then everyone else is at rest too, where the grid planner took them to be.
     let calm = team.occupants.iter().map(|occupant| occupant.track.rest_step()).fold(earliest, Steps::max);
-    let slow = fly_slowly(team.scene(paths[0].0).space, &paths);
+    let slow = fly_slowly(team.space, &paths);
     for start in (0..=8).map(|share| earliest + (calm - earliest) * share / 8) {
         let delayed = |((index, _), flown): (&(usize, Track), &Track)| {
             let mut track = team.occupants[*index].track.until(start);
@@ -60,6 +63,11 @@ pub(super) fn untangle(team: &mut Team, view: &View, mut on_grid: impl FnMut(&Vi
             return;
         }
     }
+}
+
+/// Lets a robot rest anywhere.
+fn excuse(charge: &mut Charge) {
+    (charge.goal, charge.route, charge.waited) = (None, Vec::new(), 0);
 }
 
 /// The control points that fly grid paths, with all robots at rest after each step.

@@ -1,11 +1,12 @@
 //! Large neighbourhood search: a few robots that are in each other's way are planned again, in a new order.
 
 use hplan_search::Budget;
-use hplan_world::Steps;
+use hplan_world::{Steps, Track};
 use rand::Rng as _;
 use rand::seq::{IndexedRandom, SliceRandom};
 
 use super::drafts::{self, Variation};
+use super::optimizer::Draft;
 use super::space::Occupant;
 use super::team::{Member, Score, Team};
 use super::tuning::{GROUP, JAM_GROUP, JAMMED_S, LATENESS_POWER, ON_TIME_S};
@@ -27,13 +28,17 @@ impl Team<'_> {
         while failures < patience && budget.spend(everyone.len() as u64 + 10).is_ok() {
             let latest = self.members.iter().map(|member| member.score.arrival).fold(1.0, f64::max);
             let need = |&index: &usize| match &self.members[index] {
-                member if member.score.shortfall_m > 0.0 => latest,
+                member if member.score.shortfall_m > 0.0 => {
+                    // Of a queue for one goal, only the head can be helped.
+                    latest / (1.0 + self.ahead_of(index) as f64).powi(2)
+                }
                 member => {
                     (member.delay() - least).max(0.0)
                         * (member.score.arrival / latest).powi(LATENESS_POWER + 2)
                 }
             };
-            let Ok(&seed) = everyone.choose_weighted(&mut self.rng, need) else { return };
+            let needs: Vec<f64> = everyone.iter().map(need).collect();
+            let Ok(&seed) = everyone.choose_weighted(&mut self.rng, |&index| needs[index]) else { return };
             let group = self.neighbourhood(seed);
             failures = if self.replan_together(&group, budget) { 0 } else { failures + 1 };
         }
@@ -56,6 +61,21 @@ impl Team<'_> {
         let mut queue: Vec<usize> =
             near.filter(|index| !robots.contains(index) && is_jammed(&self.members[*index])).collect();
         let is_blocked = member.score.shortfall_m > 0.0;
+        // Those that fly past can be waited for, so only those that come to rest on its way can block it.
+        let rests_on_way = |index: &usize| {
+            let other = &self.occupants[*index];
+            let rest = (other.kind, &Track::resting(member.from, other.track.end()));
+            let meets = |draft: &Draft| {
+                let steps = member.from..Steps::MAX;
+                self.space.world.curve_conflicts((scene.kind(), &draft.track), rest, steps).next().is_some()
+            };
+            *index != seed && direct.as_ref().is_some_and(meets)
+        };
+        let blockers: Vec<usize> =
+            (0..self.members.len()).filter(|it| is_blocked && rests_on_way(it)).collect();
+        if (1..=GROUP).contains(&blockers.len()) && self.rng.random_bool(0.7) {
+            return Group { robots: [vec![seed], blockers].concat(), stagger: 0.0 };
+        }
         robots.shuffle(&mut self.rng);
         if !is_jammed(member) || !self.rng.random_bool(if is_blocked { 0.7 } else { 0.3 }) {
             robots.truncate(self.rng.random_range(0..GROUP));
@@ -90,7 +110,7 @@ impl Team<'_> {
 
     /// Plans a group in order, each robot as if those after it were not there. The result is kept only if it
     /// is better. No robot may get less far than it did, except that those which were short anyway back
-    /// away for one that now gets through.
+    /// away for one that has waited as long, and now gets through.
     fn replan_together(&mut self, Group { robots, stagger }: &Group, budget: &mut Budget) -> bool {
         let before: Vec<(Occupant, Score)> =
             robots.iter().map(|&index| (self.occupants[index].clone(), self.members[index].score)).collect();
@@ -106,23 +126,29 @@ impl Team<'_> {
             let until = self.members[index].from + (reaction + stagger * f64::from(place)) as Steps;
             self.occupants[index].until = self.occupants[index].until.min(until);
         }
-        let mut is_freed = false;
+        let mut freed_after: Option<u32> = None;
         let is_planned = robots.iter().zip(&before).all(|(&index, (old, old_score))| {
             let was_short = old_score.shortfall_m > 0.0;
             let is_clear = self.scene(index).rivals(&old.track).next().is_none();
-            let most_short_m =
-                if was_short && is_freed && !is_clear { f64::INFINITY } else { old_score.shortfall_m };
+            let waited = Some(self.members[index].waited);
+            let most_short_m = if was_short && freed_after >= waited && !is_clear {
+                f64::INFINITY
+            } else {
+                old_score.shortfall_m
+            };
             let is_content =
                 is_clear && index != robots[0] && !was_short && self.members[index].delay() < 2.0;
             let fresh = if is_content { None } else { self.plan(index, most_short_m, budget) };
             let fresh = fresh.filter(|(_, score)| {
                 score.shortfall_m <= most_short_m && (!is_clear || score.beats(old_score, self.space))
             });
-            is_freed |= was_short && fresh.as_ref().is_some_and(|(_, score)| score.shortfall_m == 0.0);
+            if was_short && fresh.as_ref().is_some_and(|(_, score)| score.shortfall_m == 0.0) {
+                freed_after = freed_after.max(waited);
+            }
             let best = fresh.or_else(|| is_clear.then(|| (old.track.clone(), *old_score)));
             best.map(|best| self.set(index, best)).is_some()
         });
-        let is_better = is_planned && (is_freed || total(self) < old_total);
+        let is_better = is_planned && (freed_after.is_some() || total(self) < old_total);
         if !is_better {
             for (&index, (occupant, score)) in robots.iter().zip(before) {
                 (self.occupants[index], self.members[index].score) = (occupant, score);

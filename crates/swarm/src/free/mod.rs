@@ -77,15 +77,17 @@ impl FreePlanner {
         budget.share(share.max(PLAN_WORK * u64::from(waited.saturating_sub(1).min(4))), |budget| {
             team.improve(GROUP + view.robots.len(), budget)
         });
-        let is_jammed = |index: usize| view.robots[index].waited >= FALLBACK_AFTER && team.is_blocked(index);
-        if (0..view.robots.len()).any(is_jammed) {
+        let is_jammed = |index: usize| {
+            view.robots[index].waited >= FALLBACK_AFTER && team.is_blocked(index) && team.ahead_of(index) == 0
+        };
+        let jammed: Vec<bool> = (0..view.robots.len()).map(is_jammed).collect();
+        if jammed.contains(&true) {
             fallback::untangle(&mut team, view, |view| on_grid(view, budget));
         }
+        let charges = view.robots.iter().zip(jammed).enumerate();
         (
-            view.robots
-                .iter()
-                .enumerate()
-                .map(|(index, charge)| answer(&team, &space, index, charge))
+            charges
+                .map(|(index, (charge, is_jammed))| answer(&team, &space, index, charge, is_jammed))
                 .collect(),
             found,
         )
@@ -129,16 +131,20 @@ fn member(map: &Map, view: &View, charge: &Charge) -> Member {
         guide.end_near(space, &track.end(), goals_passed(track, from..Steps::MAX, goals.iter()));
     }
     let halo = halo(partition, (position, &goals), route, horizon_m);
-    Member::new(from, goals, guide, halo)
+    let mut member = Member::new(from, goals, guide, halo);
+    member.waited = charge.waited;
+    member
 }
 
-fn answer(team: &Team, space: &Space, index: usize, charge: &Charge) -> Plan {
+fn answer(team: &Team, space: &Space, index: usize, charge: &Charge, is_jammed: bool) -> Plan {
     let (member, track) = (&team.members[index], &team.occupants[index].track);
     let is_done = member.guide.as_ref().map_or(member.goals.is_empty(), |guide| guide.is_whole);
     let ending = match () {
         () if is_done && member.score.shortfall_m == 0.0 => Ending::Goal,
         () if member.guide.is_some() && member.score.shortfall_m == 0.0 => Ending::Horizon,
-        () if track.last_step() > member.from => Ending::Queued,
+        () if team.ahead_of(index) > 0 => Ending::Queued,
+        // One that only shuffles about is blocked too, so that cells are joined for it.
+        () if track.last_step() > member.from && !is_jammed => Ending::Queued,
         () => Ending::Blocked,
     };
     let to_go = member.guide.as_ref().map(|guide| (guide.first_leg_m() / space.stride_m()).ceil() as Steps);

@@ -146,16 +146,18 @@ pub(super) struct Search<'a> {
     pub(super) distances: Option<&'a mut Distances>,
     /// It may end this far from there.
     pub(super) tolerance_m: f64,
+    /// Whether it only has to pass there, and so need not be able to stay.
+    pub(super) passes: bool,
     /// In metres a step.
     pub(super) speed_m: f64,
 }
 
 impl<'a> Search<'a> {
-    /// The trajectory so far up to step `branch`, and from there the earliest way to the target, or else
-    /// to the nearest place to it where the robot can stay.
-    pub(super) fn run(mut self, branch: Steps, budget: &mut Budget) -> Option<Track> {
-        let (scene, space, kind) = (self.scene, self.scene.space, self.scene.kind());
-        let (start, now) = (scene.incumbent().at(branch), f64::from(branch));
+    /// `track`, and from its end the earliest way to the target, or else to the nearest place to it where
+    /// the robot can wait.
+    pub(super) fn run(mut self, mut track: Track, budget: &mut Budget) -> Option<Track> {
+        let (space, kind) = (self.scene.space, self.scene.kind());
+        let (start, now) = (track.end(), f64::from(track.last_step()));
         let first_moves = links(space, kind, &start);
         let to_go_m = first_moves
             .iter()
@@ -171,7 +173,8 @@ impl<'a> Search<'a> {
         let mut nodes =
             vec![Node { vertex: START, site: 0, interval: 0, departure: now, arrival: now, parent: 0 }];
         let (mut open, mut best) = (BinaryHeap::from([Reverse((0, 0))]), None::<usize>);
-        let is_moving = scene.incumbent().at(branch.saturating_sub(1)) != start;
+        let is_moving = track.at(track.last_step().saturating_sub(1)) != start;
+        let mut least = (true, f64::INFINITY);
         while let Some(Reverse((_, index))) = open.pop() {
             let node = nodes[index];
             let (interval, earliest) = sites[node.site].intervals[node.interval].clone();
@@ -179,13 +182,16 @@ impl<'a> Search<'a> {
                 continue;
             }
             let (here, to_go_m) = (sites[node.site].point, sites[node.site].to_go_m);
-            if interval.end == f64::INFINITY && space.may_rest(kind, &here) {
-                if best.is_none_or(|best| to_go_m < sites[nodes[best].site].to_go_m) {
-                    best = Some(index);
-                }
-                if node.vertex == GOAL || (self.tolerance_m > 0.0 && to_go_m <= self.tolerance_m) {
-                    best = Some(index);
-                    break;
+            let can_stay = interval.end == f64::INFINITY && space.may_rest(kind, &here);
+            let is_there = node.vertex == GOAL || (self.tolerance_m > 0.0 && to_go_m <= self.tolerance_m);
+            if is_there && (can_stay || self.passes) {
+                best = Some(index);
+                break;
+            }
+            if can_stay && (false, to_go_m) < least {
+                let rank = (self.distances.is_some() && self.closes_lane(here), to_go_m);
+                if rank < least {
+                    (best, least) = (Some(index), rank);
                 }
             }
             if budget.spend(20).is_err() {
@@ -231,7 +237,7 @@ impl<'a> Search<'a> {
         }
         let mut way: Vec<usize> =
             std::iter::successors(best, |&index| (index > 0).then(|| nodes[index].parent)).collect();
-        let (mut track, mut from) = (scene.incumbent().until(branch), sites[nodes[way.pop()?].site].point);
+        let mut from = sites[nodes[way.pop()?].site].point;
         for Node { site, departure, arrival, .. } in way.into_iter().rev().map(|index| nodes[index]) {
             let motion = Segment::new(from, sites[site].point);
             while f64::from(track.last_step() + 1) < arrival {
@@ -241,6 +247,16 @@ impl<'a> Search<'a> {
         }
         track.points.push(from);
         Some(track)
+    }
+
+    /// Whether a robot that waits at `point` leaves no room to pass between it and another at rest. A crowd
+    /// that waits so shuts in the very robots that it waits for.
+    fn closes_lane(&self, point: Point) -> bool {
+        let around = Segment::at(point).bounds().grown(self.scene.space.world.spacing().reach());
+        self.scene.others_near(around).any(|(_, other)| {
+            let (gap, reach) = ((other.track.end() - point).abs(), self.scene.reach(other));
+            other.until == Steps::MAX && (0..3).all(|axis| gap[axis] < 2.0 * reach[axis])
+        })
     }
 
     fn point(&self, vertex: Vertex) -> Point {

@@ -11,7 +11,7 @@ use super::optimizer::{Draft, Optimizer};
 use super::planes::overlap_m;
 use super::search::{Distances, Moves, Search};
 use super::space::{Occupant, Scene, Space};
-use super::tuning::{GOOD_ENOUGH_S, LIMIT_SHARES, SEARCH_WORK, VARIATIONS};
+use super::tuning::{GOOD_ENOUGH_S, LIMIT_SHARES, SEARCH_WORK, SEARCHED_LEGS, VARIATIONS};
 
 /// One of the robots that a team plans.
 #[derive(Debug)]
@@ -26,10 +26,13 @@ pub(super) struct Member {
     pub(super) halo: Bounds,
     /// Whether it is gone once it has arrived.
     pub(super) leaves: bool,
+    /// The turns since it last got closer to its goal.
+    pub(super) waited: u32,
     pub(super) score: Score,
     /// When it would arrive if it were alone, in steps from `from`.
     pub(super) soonest: f64,
-    distances: Option<Distances>,
+    /// To the end of each leg that has been searched.
+    distances: Vec<Distances>,
 }
 
 /// How good a trajectory is. Getting to the horizon counts before anything else.
@@ -58,9 +61,10 @@ impl Member {
             guide,
             halo,
             leaves: false,
+            waited: 0,
             score: Score::default(),
             soonest: 0.0,
-            distances: None,
+            distances: Vec::new(),
         }
     }
 
@@ -89,6 +93,42 @@ impl Member {
         let shortfall_m =
             barred_m + if is_missed { short_m + spacing_m } else { short_m * f64::from(!aim.is_goal) };
         Score { shortfall_m, arrival: steps + to_go_m / (LIMIT_SHARES[0] * space.stride_m()) }
+    }
+
+    /// A draft by a search for each leg up to the horizon, as far as they succeed.
+    fn search(
+        &mut self,
+        scene: &Scene,
+        (partition, moves): (&Partition, &mut Moves),
+        rng: &mut Rng,
+        budget: &mut Budget,
+    ) -> Option<Draft> {
+        let (space, tolerance_m) = (scene.space, 0.6 * self.tolerance_m(scene.space));
+        let speed_m = space.stride_m() * rng.random_range(0.9..1.0);
+        let mut track = scene.incumbent().until(scene.from + Variation::direct(scene).kept);
+        let Some(guide) = &self.guide else {
+            let search =
+                Search { scene, partition, moves, distances: None, tolerance_m, passes: false, speed_m };
+            let track = budget.share(SEARCH_WORK, |budget| search.run(track, budget))?;
+            return Some(drafts::finish(scene, track, &self.goals, false));
+        };
+        let vias = guide.waypoints[..guide.aim].iter().filter(|waypoint| waypoint.is_goal);
+        let aims: Vec<_> = vias.chain([&guide.waypoints[guide.aim]]).take(SEARCHED_LEGS).collect();
+        let mut is_there = false;
+        for (leg, aim) in aims.iter().enumerate() {
+            if self.distances.len() == leg {
+                self.distances.push(Distances::new(space, scene.kind(), aim.point, self.halo));
+            }
+            let (distances, passes) = (Some(&mut self.distances[leg]), leg + 1 < aims.len());
+            let tolerance_m = if aim.is_goal { 0.0 } else { tolerance_m };
+            let search = Search { scene, partition, moves, distances, tolerance_m, passes, speed_m };
+            track = budget.share(SEARCH_WORK, |budget| search.run(track, budget))?;
+            is_there = aim.is_goal && aim.point == track.end();
+            if !is_there {
+                break;
+            }
+        }
+        Some(drafts::finish(scene, track, &self.goals, is_there))
     }
 
     fn gone_from(&self, track: &Track) -> Steps {
@@ -165,6 +205,20 @@ impl<'a> Team<'a> {
         member.score.shortfall_m > 0.0 && self.occupants[index].track.last_step() <= member.from
     }
 
+    /// How many members are short of the same next goal as this one, and nearer to it. One that is to stay
+    /// there comes last.
+    pub(super) fn ahead_of(&self, index: usize) -> usize {
+        fn guide_if_short(member: &Member) -> Option<(&Member, &Guide)> {
+            Some((member, member.guide.as_ref().filter(|_| member.score.shortfall_m > 0.0)?))
+        }
+        let rank = |(member, guide): (&Member, &Guide)| (member.goals.len() == 1, guide.first_leg_m());
+        let Some(own) = guide_if_short(&self.members[index]) else { return 0 };
+        let is_ahead = |&other: &(&Member, &Guide)| {
+            self.space.world.spacing().overlap(&own.0.goals[0], &other.0.goals[0]) && rank(other) < rank(own)
+        };
+        self.members.iter().filter_map(guide_if_short).filter(is_ahead).count()
+    }
+
     /// Gives members these trajectories, if all are valid together.
     pub(super) fn try_together(&mut self, tracks: Vec<(usize, Track)>) -> bool {
         let mut before = Vec::new();
@@ -195,6 +249,9 @@ impl<'a> Team<'a> {
         most_short_m: f64,
         budget: &mut Budget,
     ) -> Option<(Track, Score)> {
+        // A queue that closed up would shut in its head.
+        let is_queued = most_short_m.is_finite() && self.ahead_of(index) > 1;
+        let most_short_m = if is_queued { 0.0 } else { most_short_m };
         let (space, member, rng) = (self.space, &mut self.members[index], &mut self.rng);
         let scene = Scene { space, occupants: &self.occupants, own: index, from: member.from };
         let mut drafts: Vec<(f64, Draft)> = Vec::new();
@@ -220,27 +277,7 @@ impl<'a> Team<'a> {
         let mut best: Option<(Track, Score)> = None;
         for attempt in 0..3 {
             let draft = match attempt {
-                1 => {
-                    let aim = member.guide.as_ref().map(|guide| {
-                        let mut ahead = guide.waypoints[..=guide.aim].iter();
-                        *ahead.find(|waypoint| waypoint.is_goal).unwrap_or(&guide.waypoints[guide.aim])
-                    });
-                    let tolerance_m = if aim.is_some_and(|aim| aim.is_goal) {
-                        0.0
-                    } else {
-                        0.6 * member.tolerance_m(space)
-                    };
-                    let start = |aim: Point| Distances::new(space, scene.kind(), aim, member.halo);
-                    let distances = aim.map(|aim| member.distances.get_or_insert_with(|| start(aim.point)));
-                    let speed_m = space.stride_m() * rng.random_range(0.9..1.0);
-                    let (partition, moves) = (self.partition, &mut self.tools.moves);
-                    let search = Search { scene: &scene, partition, moves, distances, tolerance_m, speed_m };
-                    let branch = scene.from + Variation::direct(&scene).kept;
-                    budget.share(SEARCH_WORK, |budget| search.run(branch, budget)).map(|track| {
-                        let is_there = aim.is_some_and(|aim| aim.is_goal && aim.point == track.end());
-                        drafts::finish(&scene, track, &member.goals, is_there)
-                    })
-                }
+                1 => member.search(&scene, (self.partition, &mut self.tools.moves), rng, budget),
                 _ => drafts.pop().map(|(_, draft)| draft),
             };
             // Optimizing brings no draft much further than it goes.
@@ -261,6 +298,6 @@ impl<'a> Team<'a> {
                 break;
             }
         }
-        best
+        best.filter(|(_, score)| !is_queued || score.shortfall_m == 0.0)
     }
 }

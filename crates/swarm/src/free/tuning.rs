@@ -42,6 +42,8 @@ pub(super) const TRUST: f64 = 0.75;
 /// How many variations of its guide a robot tries, and how far they swerve, in widths of its separation.
 pub(super) const VARIATIONS: usize = 8;
 pub(super) const SWERVE: Range<f64> = 0.0..4.0;
+/// A search goes through no more goals than this.
+pub(super) const SEARCHED_LEGS: usize = 3;
 /// A trajectory that is no later than the first of these is not worth a search, and one that is no later
 /// than the second is not worth improving. A robot that is later than the third may be in a jam.
 pub(super) const GOOD_ENOUGH_S: f64 = 1.0;
@@ -67,5 +69,6 @@ pub(super) const FLEET_WORK: u64 = 800_000;
 pub(super) const LEAST_SPARE_WORK: u64 = 12_000;
 /// A robot that has got no closer for this many turns is left to the grid planner.
 pub(super) const FALLBACK_AFTER: u32 = 2;
-/// A plan of the grid planner's that has more moves than this is flown only if there is no shorter one.
-pub(super) const LONG_FALLBACK: u32 = 50;
+/// A plan of the grid planner's may have this many moves more than twice its robot's way, and one more for
+/// each turn that the robot has waited.
+pub(super) const LONG_FALLBACK: u32 = 30;
