@@ -4,7 +4,6 @@ use std::fmt::Display;
 
 use hplan_flight::drones::Pilot;
 use hplan_swarm::Health;
-use hplan_world::Motion;
 use r2r::Publisher;
 use r2r::diagnostic_msgs::msg::{DiagnosticArray, DiagnosticStatus, KeyValue};
 
@@ -130,13 +129,8 @@ impl Flight {
         ];
         let blocked = health.blockages.iter().map(|it| pair(format_args!("waiting: {}", it.robot), it));
         let values = counts.into_iter().chain(blocked).collect();
-        let settings = self.stage.problem.settings();
         let state = match &self.phase {
-            Phase::Stuck(stuck) if settings.motion == Motion::Free => {
-                let since_s = f64::from(stuck.since_step) * settings.step_s;
-                return (ERROR, format!("stuck since {since_s:.1} s"), values);
-            }
-            Phase::Stuck(stuck) => return (ERROR, format!("stuck since step {}", stuck.since_step), values),
+            Phase::Stuck(stuck) => return (ERROR, format!("stuck since {}", stuck.since()), values),
             _ if health.stuck > 0 => return (ERROR, format!("{} robots are stuck", health.stuck), values),
             _ if health.is_held => "held",
             Phase::Waiting(_) => "not started",

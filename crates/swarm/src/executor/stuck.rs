@@ -34,11 +34,21 @@ pub struct Stuck {
     pub blockages: Vec<Blockage>,
     /// How many have not.
     pub unfinished: usize,
+    /// In free flight, when that step began.
+    since_s: Option<f64>,
+}
+
+impl Stuck {
+    /// Since when, in the terms of the flight's motion.
+    #[doc(hidden)]
+    pub fn since(&self) -> String {
+        self.since_s.map_or_else(|| format!("step {}", self.since_step), |since_s| format!("{since_s:.1} s"))
+    }
 }
 
 impl fmt::Display for Stuck {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        write!(formatter, "no robot has got closer to its goal since step {}", self.since_step)?;
+        write!(formatter, "no robot has got closer to its goal since {}", self.since())?;
         self.blockages.iter().try_for_each(|blockage| write!(formatter, "\n  {blockage}"))?;
         match self.unfinished - self.blockages.len() {
             0 => Ok(()),
@@ -199,6 +209,9 @@ impl Executor {
             since_step: self.last_progress,
             blockages: self.first_blockages(unfinished),
             unfinished: unfinished.len(),
+            since_s: self
+                .flies_freely()
+                .then(|| f64::from(self.last_progress) * self.problem.settings().step_s),
         })
     }
 
