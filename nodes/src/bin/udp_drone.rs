@@ -1,7 +1,7 @@
 //! One simulated Crazyflie on a UDP port of the loopback interface, for cflib's `udp://` links.
 //!
 //! It prints its address, then its true position ten times a second, until its output is closed.
-//! It positions itself, with a Lighthouse deck.
+//! It positions itself, with a Lighthouse deck, and flies in still air.
 
 use std::io::{self, Write};
 use std::net::{Ipv4Addr, UdpSocket};
@@ -18,7 +18,7 @@ fn serve(port: u16) -> io::Result<()> {
     socket.set_nonblocking(true)?;
     writeln!(io::stdout(), "udp://{}", socket.local_addr()?)?;
     let (mut drone, mut host, mut packet) = (SimulatedDrone::new(Point::origin(), 0xE7, 0), None, [0; 32]);
-    drone.defects.deck = Some(Deck::Lighthouse);
+    (drone.defects.deck, drone.defects.gusts) = (Some(Deck::Lighthouse), 0.0);
     let (mut due, mut ticks) = (Instant::now(), 0_u32);
     loop {
         while let Ok((length, sender)) = socket.recv_from(&mut packet) {

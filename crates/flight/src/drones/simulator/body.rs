@@ -18,8 +18,7 @@ const DRAG: Vector = Vector::new(0.0135, 0.0135, 0.0168);
 const MOTOR_LAG_S: f64 = 0.11;
 /// The share by which a motor may be stronger or weaker than the firmware thinks.
 const MOTOR_SPREAD: f64 = 0.02;
-/// The gusts' standard deviation in m/s², and how long one lasts.
-const GUST: f64 = 0.1;
+/// How long a gust lasts.
 const GUST_S: f64 = 1.0;
 /// How fast the floor tips a drone flat, in 1/s.
 const SETTLING: f64 = 30.0;
@@ -90,13 +89,13 @@ impl Body {
         (self.attitude * Vector::z()).z < 0.0
     }
 
-    /// `wind` is an acceleration.
-    pub fn tick(&mut self, wanted: Motors, mass_kg: f64, wind: Vector, rng: &mut impl Rng) {
+    /// `wind` is an acceleration, and `gusts` its standard deviation.
+    pub fn tick(&mut self, wanted: Motors, mass_kg: f64, (wind, gusts): (Vector, f64), rng: &mut impl Rng) {
         let growth = (wanted.component_mul(&self.strengths) - self.thrusts) / MOTOR_LAG_S;
         self.thrusts += growth * TICK_S;
         // Numbers that only ever shrink become subnormal, and very slow.
         self.thrusts.apply(|thrust| *thrust = thrust.max(1e-9));
-        wander(&mut self.gust, GUST, GUST_S, rng);
+        wander(&mut self.gust, gusts, GUST_S, rng);
         let axes = self.attitude.to_rotation_matrix();
         let drag = DRAG.component_mul(&axes.inverse_transform_vector(&self.velocity));
         let push = axes * (Vector::z() * self.thrusts.sum() - drag) / mass_kg + self.gust + wind;

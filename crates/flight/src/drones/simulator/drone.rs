@@ -40,8 +40,9 @@ pub struct Defects {
     pub battery_v: f64,
     /// What it truly weighs. Its controller goes by `ctrlMel.mass`.
     pub mass_kg: f64,
-    /// In m/s².
+    /// In m/s²: its mean, and its standard deviation.
     pub wind: Vector,
+    pub gusts: f64,
     pub deck: Option<Deck>,
     pub is_deck_blind: bool,
 }
@@ -59,6 +60,7 @@ impl Default for Defects {
             battery_v: 4.1,
             mass_kg: 0.029,
             wind: Vector::zeros(),
+            gusts: 0.1,
             deck: None,
             is_deck_blind: false,
         }
@@ -190,7 +192,12 @@ impl SimulatedDrone {
         let were_on = self.are_motors_on();
         self.motors = self.firmware.tick(&self.body, were_on, &self.defects);
         self.motor_gaps += u32::from(were_on && !self.are_motors_on() && self.body.height_m() > GROUND_M);
-        self.body.tick(self.motors, self.defects.mass_kg, self.defects.wind, &mut self.rng);
+        self.body.tick(
+            self.motors,
+            self.defects.mass_kg,
+            (self.defects.wind, self.defects.gusts),
+            &mut self.rng,
+        );
     }
 
     fn use_deck(&mut self) {
