@@ -3,9 +3,10 @@
 use std::num::{NonZeroU32, NonZeroUsize};
 use std::path::PathBuf;
 
-use hplan_world::{InputError, Motion, Scenario};
+use hplan_world::{InputError, Motion, Problem, Scenario, Stats};
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
+use crate::failure::warn;
 use crate::inputs::Inputs;
 
 /// Threads of a run's own also do what the command does on its main thread, so they get as much stack.
@@ -13,7 +14,7 @@ const MAIN_STACK_BYTES: usize = 8 << 20;
 
 #[derive(clap::Args)]
 pub struct ProblemArguments {
-    /// A scenario file, a libMultiRobotPlanning grid file, or a MovingAI map with --scen.
+    /// A scenario file, a libMultiRobotPlanning or League of Robot Runners problem, or a MovingAI map with --scen.
     #[arg(value_name = "PROBLEM")]
     pub path: PathBuf,
     /// The MovingAI tasks for the map.
@@ -68,19 +69,27 @@ impl ProblemArguments {
         Inputs::of([&self.path].into_iter().chain(&self.scen).chain(scenario.map_files()))
     }
 
-    /// The scenario as it is written.
+    /// The scenario as it is written. Its warnings are printed.
     pub fn read(&self) -> Result<Scenario, InputError> {
-        match &self.scen {
+        let scenario = match &self.scen {
             Some(tasks) => Scenario::load_movingai(&self.path, tasks, self.agents.map(NonZeroUsize::get)),
-            None if self.path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("map")) => {
-                Err(InputError::new(
-                    self.path.display(),
-                    "a MovingAI map needs its tasks: add --scen GRID.scen",
-                ))
-            }
             None => Scenario::load(&self.path),
-        }
+        }?;
+        Ok(with_warnings_shown(scenario))
     }
+
+    /// Warns if a finished plan is far from its bound, and gives the line that ends its summary, if any.
+    pub fn remarks(&self, problem: &Problem, stats: &Stats) -> String {
+        if let Some(warning) = stats.warning() {
+            warn(format_args!("warning: {}: {warning}", self.path.display()));
+        }
+        problem.scenario().rules().map_or_else(String::new, |rules| format!("\n{rules}"))
+    }
+}
+
+pub fn with_warnings_shown(scenario: Scenario) -> Scenario {
+    scenario.warnings().iter().for_each(|warning| warn(format_args!("warning: {warning}")));
+    scenario
 }
 
 #[derive(clap::Args)]

@@ -12,7 +12,7 @@ use clap::{Args, FromArgMatches};
 use hplan_swarm::Fleet;
 use hplan_world::{Record, Scenario};
 
-use crate::arguments::{ProblemArguments, own_threads};
+use crate::arguments::{ProblemArguments, own_threads, with_warnings_shown};
 pub use crate::command::start_logging;
 pub use crate::failure::Failure;
 pub use crate::playback::Playback;
@@ -36,6 +36,11 @@ pub fn on_own_threads<T: Send>(work: impl FnOnce() -> Result<T, Failure> + Send)
 /// Reads a `PROBLEM`.
 pub fn load(arguments: &[OsString]) -> Result<Scenario, Failure> {
     Ok(parse::<ProblemArguments>(arguments)?.read()?)
+}
+
+/// Reads a scenario's text, whose maps are named relative to the working directory.
+pub fn scenario_of(text: &str, name: &str) -> Result<Scenario, Failure> {
+    Ok(with_warnings_shown(Scenario::parse_with_maps(text, name, Path::new(""))?))
 }
 
 /// `hplan simulate`. It returns what was flown until `interrupt` was set.

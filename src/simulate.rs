@@ -156,7 +156,12 @@ impl Arguments {
                 self.shards.apply(&mut options);
                 let watch = |step, goals| _ = goes_on(step, goals);
                 let flight = hplan_solvers::simulate_shards(problem, &options, self.faults.stall, watch)?;
-                let record = if keeps_paths { flight.record(problem) } else { Record::new(problem) };
+                let mut record = Record::new(problem);
+                if keeps_paths {
+                    record = flight.record(problem)
+                } else {
+                    record.stats = flight.stats().clone()
+                }
                 (record, flight.stuck().map(str::to_owned), String::new(), flight.to_string())
             }
         };
@@ -164,7 +169,10 @@ impl Arguments {
         let outcome = match stuck {
             Some(stuck) => Err(Failure::NoPlan(format!("{}: {stuck}", self.problem.path.display()))),
             None => {
-                Ok(format!("all arrived: robots {robots},{cells} simulated in {seconds:.2} s\n{figures}"))
+                let remarks = self.problem.remarks(problem, &record.stats);
+                Ok(format!(
+                    "all arrived: robots {robots},{cells} simulated in {seconds:.2} s\n{figures}{remarks}"
+                ))
             }
         };
         Ok(Flown { record, outcome })

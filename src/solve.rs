@@ -104,7 +104,8 @@ pub fn search(
     })?;
     let elapsed = options.began.elapsed();
     let summary = summarize(problem, &plan, elapsed, first_plan.into_inner().unwrap_or(elapsed));
-    Ok((plan, summary))
+    let remarks = arguments.problem.remarks(problem, plan.stats());
+    Ok((plan, summary + &remarks))
 }
 
 fn ratio(cost: u64, bound: u64) -> f64 {

@@ -26,6 +26,8 @@ obstacles:
 # Obstacles can come from files too, named relative to this one.
 # maps:
 #   - octomap: {file: lab.bt, unknown: blocked}
+#   - cloud: {file: scan.pcd, resolution: 0.1}
+#   - sdf: {file: lab.world}
 #   - mesh: {file: lab.stl, scale: 0.001}
 #   - ros_map: {file: lab.yaml, height: 3}
 

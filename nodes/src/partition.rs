@@ -37,6 +37,7 @@ async fn serve() -> Result<(), Failure> {
 
     let divide = move || -> Result<_, InputError> {
         let mut scenario = Scenario::load(&scenario)?;
+        scenario.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
         motion.map_or(Ok(()), |motion| scenario.set_motion(motion))?;
         margin_m.map_or(Ok(()), |margin_m| scenario.set_tracking_margin(margin_m))?;
         let problem = if flies_drones {

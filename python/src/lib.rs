@@ -6,7 +6,6 @@ mod record;
 mod running;
 
 use std::ffi::OsString;
-use std::path::Path;
 use std::sync::Arc;
 
 use hplan::embedded::{self, Flown};
@@ -27,7 +26,7 @@ impl Scenario {
 
     #[staticmethod]
     fn parse(py: Python, text: String, name: String) -> PyResult<Self> {
-        let parse = move |_| Ok(hplan_world::Scenario::parse_with_maps(&text, &name, Path::new(""))?);
+        let parse = move |_| embedded::scenario_of(&text, &name);
         Ok(Self(Arc::new(run(py, parse)?)))
     }
 

@@ -1,16 +1,20 @@
 //! Tests of the `hplan` command, run as a user runs it.
 
 mod bad_input;
+mod cases;
 mod curves;
 mod flights;
 mod free_flight;
 mod generated;
 mod hierarchies;
+mod lab_files;
+mod lab_maps;
 mod large;
 mod map_files;
 mod maps;
 mod outside_checker;
 mod public_maps;
+mod recognition;
 mod released;
 mod roadmaps;
 mod saved;

@@ -9,7 +9,7 @@ use crate::map_files::{DRONE, ROS_MAP, binary_stl, encoded, floor_image, naming,
 
 const FLOOR: &str = "ros_map: {file: floor.yaml, height: 2}";
 
-fn is_free(problem: &Problem, point: [f64; 3]) -> bool {
+pub fn is_free(problem: &Problem, point: [f64; 3]) -> bool {
     problem.world().check_move(&Segment::at(point.into())).is_ok()
 }
 
@@ -40,7 +40,8 @@ fn a_ros_map_follows_its_thresholds_mode_and_negation() {
     let folder = Folder::with_maps();
     for (old, new, careful, bold) in [
         ("", "", "##...#", "#....#"),
-        ("0.196", "0.25", "#....#", "#....#"),
+        ("0.196", "0.25", "##...#", "#....#"),
+        ("0.196", "0.25\nmode: scale", "#....#", "#....#"),
         ("negate: 0", "negate: true", ".####.", ".####."),
         ("negate: 0", "negate: 0\nmode: Scale", "##...#", "#....#"),
         ("negate: 0", "negate: 0\nmode: raw", ".####.", "......"),

@@ -9,6 +9,7 @@ use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
+use crate::lab_files;
 use crate::map_files::{encoded, floor_image, naming};
 use crate::roadmaps::TRIANGLE;
 use crate::{Folder, SCENARIO};
@@ -26,6 +27,112 @@ const TEXTS: [(&str, &str); 9] = [
     ("box.obj", "all.yaml"),
     ("text.stl", "all.yaml"),
 ];
+
+/// The files of [`lab_files`], each with a problem that reads it.
+fn lab_problems(folder: &Folder) -> Vec<(&'static str, String, Vec<u8>)> {
+    let problem = |(file, kind, bytes): (&'static str, &str, Vec<u8>)| {
+        if !kind.is_empty() {
+            folder.write(&format!("{file}.yaml"), naming(&format!("{kind}: {{file: {file}}}")));
+        }
+        let problem = match file {
+            _ if !kind.is_empty() => &format!("{file}.yaml"),
+            "a b.bin" => "slope.gltf.yaml",
+            "g.agents" | "g.tasks" => "runners.json",
+            _ if file.starts_with("models/") => "lab.world.yaml",
+            _ => file,
+        };
+        (file, problem.to_owned(), bytes)
+    };
+    lab_files::all().into_iter().map(problem).collect()
+}
+
+#[test]
+fn a_labs_text_reads_the_same_however_it_was_saved() {
+    let folder = Folder::of_a_lab();
+    for (file, problem, bytes) in lab_problems(&folder) {
+        let Some(text) = str::from_utf8(&bytes).ok().filter(|text| !text.contains('\0')) else { continue };
+        let clean = folder.load(&problem).unwrap();
+        for (way, bytes) in ways_to_save(text).iter().enumerate() {
+            folder.write_bytes(file, bytes);
+            assert_eq!(folder.load(&problem).as_ref(), Ok(&clean), "{file}, way {way}");
+        }
+    }
+}
+
+#[test]
+fn a_labs_damaged_file_is_read_or_refused_in_one_line() {
+    let (folder, mut rng) = (Folder::of_a_lab(), Pcg64Mcg::seed_from_u64(1));
+    for (file, problem, clean) in lab_problems(&folder) {
+        let mut refused = 0;
+        for round in 0..400 {
+            let again = |bytes: Vec<u8>, _| if bytes.is_empty() { bytes } else { damaged(&bytes, &mut rng) };
+            let bytes = (0..=round % 3).fold(clean.clone(), again);
+            folder.write_bytes(file, &bytes);
+            if let Err(error) = folder.load(&problem).map_err(|error| error.to_string()) {
+                assert!(error.len() < 700 && !error.contains('\n'), "{file}: {error}");
+                refused += 1;
+            }
+        }
+        folder.write_bytes(file, &clean);
+        assert!(refused >= 20 && folder.load(&problem).is_ok(), "{file}: {refused}");
+    }
+}
+
+#[test]
+fn a_small_map_that_stands_for_a_huge_one_is_refused_before_memory_is_spent() {
+    let folder = Folder::of_a_lab();
+    let swollen = |bytes: Vec<u8>, old: &str, new: &str| {
+        let at = bytes.windows(old.len()).position(|part| part == old.as_bytes()).unwrap();
+        [&bytes[..at], new.as_bytes(), &bytes[at + old.len()..]].concat()
+    };
+    let pcd = |encoding| {
+        swollen(
+            swollen(lab_files::pcd(encoding), "WIDTH 2", "WIDTH 2000000000"),
+            "POINTS 4",
+            "POINTS 4000000000",
+        )
+    };
+    let (mut las, mut zeros, mut doubling) =
+        (lab_files::las(4, 9001), lab_files::gltf(None), lab_files::gltf(None));
+    las[253] = 1;
+    zeros["accessors"][0] = serde_json::json!({"componentType": 5126, "count": 3e12, "type": "VEC3"});
+    zeros["meshes"][0]["primitives"][0]["indices"].take();
+    doubling["nodes"] = (1..=60)
+        .map(|next| serde_json::json!({"children": vec![next; if next < 60 { 2 } else { 0 }]}))
+        .collect();
+    let node = |k: u32| {
+        format!("<node id='n{k}'>{}</node>", format!("<instance_node url='#n{}'/>", k + 1).repeat(2))
+    };
+    let nodes = (0..60).map(node).collect::<String>() + "<node id='n60'/>";
+    for k in 0..25 {
+        let include = format!("<include><uri>{}.sdf</uri></include>", k + 1);
+        folder.write(&format!("{k}.sdf"), format!("<sdf><model>{}</model></sdf>", include.repeat(4)));
+    }
+    for (kind, bytes, words) in [
+        ("cloud", pcd("binary"), "POINTS is 4000000000"),
+        ("cloud", pcd("binary_compressed"), "unpacks to 72 bytes"),
+        ("cloud", las, "data for 3 points"),
+        (
+            "cloud",
+            swollen(lab_files::ply("binary_big_endian", &[], false), "vertex 0", "vertex 99999999999"),
+            "ends after 0",
+        ),
+        ("mesh", zeros.to_string().into(), "limit of 2000000 triangles"),
+        ("mesh", doubling.to_string().into(), "limit of 1000000 nodes"),
+        (
+            "mesh",
+            swollen(lab_files::COLLADA.into(), "<node>", &format!("{nodes}<node>")),
+            "limit of 1000000 nodes",
+        ),
+        ("mesh", format!("<COLLADA>{}", "<a>".repeat(100_000)).into(), "limit of 256"),
+        ("sdf", "<sdf><world><include><uri>0.sdf</uri></include></world></sdf>".into(), "limit of 500000"),
+    ] {
+        folder.write_bytes("big", &bytes);
+        folder.write("m.yaml", naming(&format!("{kind}: {{file: big}}")));
+        let outcome = capped(&folder, "simulate m.yaml --threads 1");
+        assert!(outcome.status == Some(2) && outcome.err.contains(words), "{words}: {outcome:?}");
+    }
+}
 
 fn folder() -> Folder {
     let folder = Folder::with_maps();

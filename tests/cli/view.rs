@@ -60,5 +60,5 @@ fn bad_input_is_refused() {
     folder.fail("view r.json", 2, &["r.json: robot far: path", "from the origin"]);
     folder.fail("view r.json --out r.json", 2, &["would overwrite"]);
     folder.fail("view r.json --out absent/r.html", 2, &["cannot be written"]);
-    folder.fail("view s.yaml", 2, &["s.yaml", "line 1"]);
+    folder.fail("view s.yaml", 2, &["s.yaml", "an hplan scenario"]);
 }

@@ -68,7 +68,7 @@ pub fn check(scenario: &Scenario, record: &Record) -> Result<Verdict, Violation>
     if (step_s - record.step_s).abs() > 1e-9 {
         return Err(Violation(format!("step_s is {}, and the scenario's step is {step_s}", record.step_s)));
     }
-    let obstacles = Obstacles::new(scenario.solids());
+    let obstacles = Obstacles::new(scenario);
     let lanes = Lanes::new(scenario);
     let (mut verdict, mut flights) = (Verdict::default(), Vec::new());
     for (spec, flown) in scenario.robots.iter().zip(&record.robots) {
@@ -143,7 +143,7 @@ pub fn check_clearance(
     margin_m: f64,
     time_s: impl Fn(Steps) -> f64,
 ) -> Result<(), Violation> {
-    let obstacles = Obstacles::new(scenario.solids());
+    let obstacles = Obstacles::new(scenario);
     let flight = |(spec, track)| {
         let drone = scenario.drone_of(spec).map(|drone| drone.grown(margin_m));
         Flight { spec, drone, track, leaves: spec.leave }

@@ -1,7 +1,7 @@
 //! Planes that separate a robot's motion from an obstacle or another robot. The optimizer of free
 //! flight keeps to their free side. They only guide it: `spline.rs` decides what is clear.
 
-use crate::convex;
+use crate::convex::{self, Hull};
 use crate::geometry::{Bounds, Point, Segment, Vector};
 use crate::roadmap::Vertex;
 use crate::scenario::Kind;
@@ -37,18 +37,18 @@ pub struct Keepout<'a> {
     half: Vector,
     /// Their ellipsoids.
     radii: [Vector; 2],
-    /// A polytope's corners, from the centre.
-    corners: &'a [Vector],
+    /// A polytope or a cylinder, from the centre.
+    hull: Hull<'a>,
     /// Half of a motion that the other shape may be anywhere on.
     sweep: Vector,
 }
 
 impl<'a> Keepout<'a> {
-    pub(crate) fn new(centre: Point, shapes: [&Shape; 2], corners: &'a [Vector]) -> Self {
+    pub(crate) fn new(centre: Point, shapes: [&Shape; 2], hull: Hull<'a>) -> Self {
         let part = |is_box: bool| {
             shapes.map(|shape| if shape.is_box() == is_box { shape.half_extents() } else { Vector::zeros() })
         };
-        Self { centre, half: part(true).iter().sum(), radii: part(false), corners, sweep: Vector::zeros() }
+        Self { centre, half: part(true).iter().sum(), radii: part(false), hull, sweep: Vector::zeros() }
     }
 
     /// The same, if the other shape is anywhere on `motion`.
@@ -61,7 +61,10 @@ impl<'a> Keepout<'a> {
     #[inline]
     fn extent_m(&self, normal: &Vector) -> f64 {
         let rounded: f64 = self.radii.iter().map(|radii| radii.component_mul(normal).norm()).sum();
-        let hull = self.corners.iter().map(|corner| corner.dot(normal)).reduce(f64::max);
+        let hull = match self.hull {
+            Hull::Corners(corners) => corners.iter().map(|corner| corner.dot(normal)).reduce(f64::max),
+            cylinder => Some(cylinder.support(normal).dot(normal)),
+        };
         self.half.dot(&normal.abs()) + self.sweep.dot(normal).abs() + rounded + hull.unwrap_or(0.0)
     }
 
@@ -93,10 +96,10 @@ impl<'a> Keepout<'a> {
     fn direction_to(&self, from: &Vector, along: &Vector) -> Option<Vector> {
         let radii = self.radii[0] + self.radii[1];
         let ends = [self.sweep, -self.sweep];
-        let corners = if self.sweep == Vector::zeros() { self.corners } else { &ends };
-        if !corners.is_empty() {
+        let hull = if self.sweep == Vector::zeros() { self.hull } else { Hull::Corners(&ends) };
+        if !matches!(hull, Hull::Corners([])) {
             let body = if radii.x > 0.0 { Shape::Ellipsoid(radii) } else { Shape::Box(self.half) };
-            return convex::direction_from_hull((&body, &(along / 2.0)), corners, &(from + along / 2.0));
+            return convex::direction_from_hull((&body, &(along / 2.0)), hull, &(from + along / 2.0));
         }
         // Scaled so that the ellipsoid is a ball, it is a box with rounded edges.
         let scale = if radii.x > 0.0 { radii.map(|radius| radii.x / radius) } else { Vector::repeat(1.0) };
@@ -114,13 +117,13 @@ impl World {
             Spacing::Swept(shape) => shape,
             Spacing::Point => Shape::Box(Vector::zeros()),
         });
-        Keepout::new(Point::origin(), shapes.each_ref(), &[])
+        Keepout::new(Point::origin(), shapes.each_ref(), Hull::NONE)
     }
 
     /// Where a robot must not be, for its body to stay out of a closed box.
     #[doc(hidden)]
     pub fn keepout_of(&self, bounds: &Bounds) -> Keepout<'static> {
-        Keepout::new(bounds.centre(), [self.body(0), &Shape::Box(bounds.half_extents())], &[])
+        Keepout::new(bounds.centre(), [self.body(0), &Shape::Box(bounds.half_extents())], Hull::NONE)
     }
 
     /// Visits the keep-out of each obstacle that a robot within `bounds` could touch.

@@ -33,10 +33,31 @@ fn swept(shape: &Shape, half_motion: &Vector, direction: &Vector) -> Vector {
     shape.support(direction) + half_motion * half_motion.dot(direction).signum()
 }
 
-/// The one of `corners` that lies furthest along `direction`.
-pub(crate) fn furthest_of(corners: &[Vector], direction: &Vector) -> Vector {
-    let furthest = corners.iter().max_by(|a, b| a.dot(direction).total_cmp(&b.dot(direction)));
-    furthest.copied().unwrap_or_default()
+/// A convex obstacle that is not a robot's kind of shape, relative to a point inside it.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Hull<'a> {
+    Corners(&'a [Vector]),
+    Cylinder { half_axis: Vector, radius: f64 },
+}
+
+impl Hull<'_> {
+    pub(crate) const NONE: Self = Self::Corners(&[]);
+
+    /// Its point that lies furthest along `direction`.
+    #[inline]
+    pub(crate) fn support(&self, direction: &Vector) -> Vector {
+        match self {
+            Self::Corners(corners) => {
+                let furthest = corners.iter().max_by(|a, b| a.dot(direction).total_cmp(&b.dot(direction)));
+                furthest.copied().unwrap_or_default()
+            }
+            Self::Cylinder { half_axis, radius } => {
+                // Unlike a subtraction, this stays square to the axis when `direction` is nearly along it.
+                let outward = half_axis.cross(&direction.cross(half_axis)).try_normalize(0.0);
+                half_axis * half_axis.dot(direction).signum() + outward.unwrap_or_default() * *radius
+            }
+        }
+    }
 }
 
 /// Whether `a`, centred at `offset` from the centre of `b`, meets it.
@@ -57,26 +78,25 @@ pub(crate) fn sweeps_overlap(
     meet(|d| swept(&a, half_motion_a, d), |d| swept(&b, half_motion_b, d), offset)
 }
 
-/// Whether a swept shape meets the convex hull of `corners`, which surround the origin, once each
-/// corner is drawn in by the factor `shrink`.
+/// Whether a swept shape meets `hull`, once that is drawn in by the factor `shrink`.
 pub(crate) fn sweep_meets_hull(
     (shape, half_motion): (&Shape, &Vector),
-    corners: &[Vector],
+    hull: Hull,
     offset: &Vector,
     shrink: f64,
 ) -> bool {
-    let hull = |direction: &Vector| furthest_of(corners, direction) * shrink;
+    let hull = |direction: &Vector| hull.support(direction) * shrink;
     meet(|direction| swept(shape, half_motion, direction), hull, offset)
 }
 
-/// The direction in which a swept shape at `offset` lies from the hull of `corners`, or in which it
+/// The direction in which a swept shape at `offset` lies from `hull`, or in which it
 /// would get out of it soonest.
 pub(crate) fn direction_from_hull(
     (shape, half_motion): (&Shape, &Vector),
-    corners: &[Vector],
+    hull: Hull,
     offset: &Vector,
 ) -> Option<Vector> {
-    let hull = Support(|direction: &Vector| furthest_of(corners, direction));
+    let hull = Support(|direction: &Vector| hull.support(direction));
     let robot = Support(|direction: &Vector| swept(shape, half_motion, direction));
     let pose = Pose::from_translation(to_glam(offset));
     let contact = contact_support_map_support_map(&pose, &hull, &robot, f64::MAX)?;

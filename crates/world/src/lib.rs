@@ -15,6 +15,7 @@
 //! # Ok::<(), hplan_world::InputError>(())
 //! ```
 
+mod advice;
 mod bezier;
 mod breadth_first;
 mod buckets;
@@ -25,26 +26,33 @@ mod error;
 mod files;
 mod fitting;
 mod flight_stats;
+mod formats;
 mod generate;
 mod geometry;
 mod graph;
-mod grid_yaml;
 mod lists;
+mod lmrp;
+mod lorr;
 mod maps;
 mod movingai;
 mod obstacles;
+mod pasted;
 mod problem;
 mod record;
 mod roadmap;
+mod round;
 mod scenario;
 mod scenery;
+mod seams;
 mod shape;
 mod shortest;
 mod sites;
+mod skipped;
 mod spacing;
 mod spline;
 mod stats;
 mod track;
+mod whole;
 mod world;
 mod yaml;
 

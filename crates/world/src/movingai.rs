@@ -3,24 +3,37 @@
 use std::path::Path;
 
 use crate::error::InputError;
-use crate::files::{numbered_lines, read_text};
+use crate::files::{numbered_lines, read_text_as};
+use crate::formats::Format;
 use crate::geometry::{Bounds, Point, Vector};
 use crate::obstacles::Obstacle;
-use crate::scenario::{
-    Either, MAX_GRID_POINTS, MAX_ROBOTS, PlannerSpec, PointWord, RoadmapSpec, RobotSpec, Scenario,
-};
+use crate::scenario::{MAX_GRID_POINTS, MAX_ROBOTS, RoadmapSpec, RobotSpec, Scenario};
 
 /// Whether each square is free, row by row.
-type Grid = Vec<Vec<bool>>;
+pub(crate) type Grid = Vec<Vec<bool>>;
 
 impl Scenario {
     /// Reads a MovingAI map with its first `agents` tasks, or with all of them.
     pub fn load_movingai(map: &Path, tasks: &Path, agents: Option<usize>) -> Result<Self, InputError> {
-        let grid = parse_map(&read_text(map)?).map_err(|cause| InputError::new(map.display(), cause))?;
-        let robots = parse_tasks(&read_text(tasks)?, &grid, agents)
-            .map_err(|cause| InputError::new(tasks.display(), cause))?;
-        let size = [grid[0].len() as f64, grid.len() as f64];
-        Self::on_squares(size, walls(&grid), robots, &tasks.display().to_string())
+        let grid = read_map(map)?;
+        let robots = read_text_as(tasks, &[Format::MovingAiTasks, Format::Table], |text| {
+            parse_tasks(text, &grid, agents)
+        })?;
+        let (count, free) = (robots.len(), grid.iter().flatten().filter(|&&is_free| is_free).count());
+        let mut scenario = Self::on_grid(&grid, robots, &tasks.display().to_string())?;
+        // The benchmark's own files fill half of a map at most, and are meant to be taken in part.
+        if agents.is_none() && 2 * count > free {
+            scenario.doubts.push(format!(
+                "all {count} tasks are taken, so robots fill {}% of the map's {free} free squares, and a plan \
+                 may be very long; --agents N takes the first N",
+                100 * count / free
+            ));
+        }
+        Ok(scenario)
+    }
+
+    pub(crate) fn on_grid(grid: &Grid, robots: Vec<RobotSpec>, source: &str) -> Result<Self, InputError> {
+        Self::on_squares([grid[0].len() as f64, grid.len() as f64], walls(grid), robots, source)
     }
 
     /// Point robots on a flat grid of unit squares.
@@ -30,27 +43,28 @@ impl Scenario {
         robots: Vec<RobotSpec>,
         source: &str,
     ) -> Result<Self, InputError> {
-        let scenario = Self {
-            version: 1,
-            workspace: Bounds { min: Point::origin(), max: Point::new(width - 1.0, height - 1.0, 0.0) },
-            robot: Either::Short(PointWord::Point),
-            roadmap: RoadmapSpec::grid(1.0),
-            planner: PlannerSpec::default(),
-            obstacles,
-            keep_out: Vec::new(),
-            maps: Vec::new(),
-            robots,
-            source: source.to_owned(),
-            imported: Vec::new(),
-            map_files: Vec::new(),
-            planar: true,
-        };
-        scenario.validated()
+        let workspace = Bounds { min: Point::origin(), max: Point::new(width - 1.0, height - 1.0, 0.0) };
+        Self { obstacles, ..Self::of_points(workspace, RoadmapSpec::grid(1.0), robots, source) }.validated()
+    }
+
+    /// Point robots in a plane without obstacles, not yet validated.
+    pub(crate) fn of_points(
+        workspace: Bounds,
+        roadmap: RoadmapSpec,
+        robots: Vec<RobotSpec>,
+        source: &str,
+    ) -> Self {
+        let source = source.to_owned();
+        Self { version: 1, roadmap, robots, source, planar: true, ..Self::builder(workspace).scenario }
     }
 }
 
+pub(crate) fn read_map(path: &Path) -> Result<Grid, InputError> {
+    read_text_as(path, &[Format::MovingAiMap], parse_map)
+}
+
 /// A whole number, which a spreadsheet may have written as `3.0`.
-fn whole(word: &str) -> Option<usize> {
+pub(crate) fn whole(word: &str) -> Option<usize> {
     let (digits, zeros) = word.split_once('.').unwrap_or((word, ""));
     digits.parse().ok().filter(|_| zeros.bytes().all(|digit| digit == b'0'))
 }
@@ -63,7 +77,7 @@ fn parse_map(text: &str) -> Result<Grid, String> {
         let lowered = line.to_lowercase();
         let size = |word: &str| {
             let size = whole(word).filter(|&size| size > 0);
-            size.map(Some).ok_or(format!("line {number}: `{word}` is not a whole number above 0"))
+            size.map(Some).ok_or(format!("line {number}: `{word:.40}` is not a whole number above 0"))
         };
         match lowered.split_whitespace().take(3).collect::<Vec<_>>()[..] {
             ["map"] => break,
@@ -91,9 +105,9 @@ fn parse_map(text: &str) -> Result<Grid, String> {
 
 fn parse_row(line: &str, width: usize) -> Result<Vec<bool>, String> {
     let square = |symbol| match symbol {
-        '.' | 'G' | 'S' => Ok(true),
+        '.' | 'G' | 'S' | 'E' => Ok(true),
         '@' | 'O' | 'T' | 'W' => Ok(false),
-        other => Err(format!("`{other}` is not one of the map symbols . G S @ O T W")),
+        other => Err(format!("`{other}` is not one of the map symbols . G S E @ O T W")),
     };
     let row = line
         .chars()
@@ -131,7 +145,7 @@ fn parse_task(line: &str, grid: &Grid) -> Result<[Point; 2], String> {
     let [_, y1, x1, y0, x0, height, width, _, _] = columns[..] else {
         return Err(format!("there are {} columns, not 9", columns.len()));
     };
-    let whole = |word: &str| whole(word).ok_or_else(|| format!("`{word}` is not a whole number"));
+    let whole = |word: &str| whole(word).ok_or_else(|| format!("`{word:.40}` is not a whole number"));
     if (whole(width)?, whole(height)?) != (grid[0].len(), grid.len()) {
         return Err(format!(
             "the task is for a {width} × {height} map, not {} × {}",

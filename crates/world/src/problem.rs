@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
+use crate::advice;
 use crate::convex::BoxIndex;
 use crate::error::InputError;
 use crate::geometry::{Point, Segment, show};
@@ -167,6 +168,10 @@ impl Problem {
         &self.scenario
     }
 
+    pub(crate) fn shared_scenario(&self) -> Arc<Scenario> {
+        self.scenario.clone()
+    }
+
     /// The space and its roadmap.
     pub fn world(&self) -> &Arc<World> {
         &self.world
@@ -257,15 +262,6 @@ fn shapes_note(scenario: &Scenario, is_exact: bool) -> String {
     }
 }
 
-/// Advice for a drone that a grid fails, if the roadmap of free flight would take it to all its goals.
-fn free_flight_note(scenario: &Scenario, robot: &RobotSpec) -> Option<&'static str> {
-    scenario.roadmap.grid.filter(|_| scenario.motion() == Motion::Grid)?;
-    let mut alone = Scenario { robots: vec![robot.clone()], ..scenario.clone() };
-    alone.set_motion(Motion::Free).ok()?;
-    let world = World::new(&alone, alone.kinds());
-    read_task(&alone, &world, robot).ok().map(|_| ", and `--motion free` finds a way")
-}
-
 fn read_task(scenario: &Scenario, world: &World, robot: &RobotSpec) -> Result<Task, InputError> {
     let (kind, is_exact) = world.kind_for(scenario.planned_drone_of(robot));
     let refuse = |cause: String| {
@@ -276,7 +272,10 @@ fn read_task(scenario: &Scenario, world: &World, robot: &RobotSpec) -> Result<Ta
             Blocked::NoLink if scenario.roadmap.lattice.is_some() => {
                 "is shut in, with no room to move".to_owned()
             }
-            Blocked::NoLink => why.to_string() + free_flight_note(scenario, robot).unwrap_or_default(),
+            Blocked::NoLink => match advice::for_missed_way(scenario, robot) {
+                Some(advice) => format!("has no free straight way to the roadmap; {advice}"),
+                None => why.to_string(),
+            },
             _ => explain(scenario, why),
         })
     };
@@ -287,13 +286,11 @@ fn read_task(scenario: &Scenario, world: &World, robot: &RobotSpec) -> Result<Ta
         let goal = admit(goal).map_err(refuse)?;
         let from = goals.last().unwrap_or(&start);
         if !world.reachable_for(kind, from, &goal) {
-            let cause = match (scenario.roadmap.lattice, free_flight_note(scenario, robot)) {
+            let cause = match (scenario.roadmap.lattice, advice::for_missed_way(scenario, robot)) {
                 (Some(_), _) => {
                     ": no opening was found that leaves the robot a few centimetres to spare".to_owned()
                 }
-                (None, Some(note)) if scenario.roadmap.grid.is_some() => {
-                    format!(" on the roadmap, which misses an opening; a finer grid may have it{note}")
-                }
+                (None, Some(advice)) => format!(" on the roadmap, which misses an opening; {advice}"),
                 (None, _) => " on the roadmap".to_owned(),
             };
             return Err(refuse(format!("is unreachable from {}{cause}", show(from))));

@@ -1,17 +1,20 @@
 //! The record file: what a fleet flew. `docs/record.md` describes it.
 
 use std::path::Path;
+use std::sync::Arc;
 
 use serde::{Deserialize, Deserializer, Serialize};
 
 use crate::error::InputError;
-use crate::files::{read_json, write_json};
+use crate::files::{MAX_FILE_BYTES, parse_versioned, read_text_as, too_large, unwritable, write_json};
+use crate::formats::Format;
 use crate::geometry::Point;
 use crate::problem::Problem;
 use crate::roadmap::Steps;
 use crate::scenario::{Motion, Scenario};
 use crate::stats::{Stats, StepTimings};
 use crate::track::Track;
+use crate::whole::{Lenient, whole};
 
 /// A record's version tells its motion.
 const GRID_VERSION: u64 = 1;
@@ -42,9 +45,36 @@ pub struct Record {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     #[doc(hidden)]
     pub timings: Vec<StepTimings>,
-    /// Kept as plain JSON: only a replay reads it, and other tools' records may differ here.
     #[serde(default)]
-    scenario: serde_json::Value,
+    scenario: HeldScenario,
+}
+
+/// The scenario in a record.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(untagged, from = "serde_json::Value")]
+enum HeldScenario {
+    /// Shared with the problem. As plain JSON, a scan's obstacles would take twenty times the memory.
+    Flown(Arc<Scenario>),
+    /// Kept as plain JSON: only a replay reads it, and other tools' records may differ here.
+    Read(serde_json::Value),
+}
+
+impl From<serde_json::Value> for HeldScenario {
+    fn from(json: serde_json::Value) -> Self {
+        Self::Read(json)
+    }
+}
+
+impl Default for HeldScenario {
+    fn default() -> Self {
+        Self::Read(serde_json::Value::Null)
+    }
+}
+
+impl PartialEq for HeldScenario {
+    fn eq(&self, other: &Self) -> bool {
+        serde_json::to_value(self).ok() == serde_json::to_value(other).ok()
+    }
 }
 
 fn one_second() -> f64 {
@@ -68,7 +98,9 @@ pub(crate) struct Flown {
 fn text_or_row_number<'de, D: Deserializer<'de>>(reader: D) -> Result<String, D::Error> {
     match serde_json::Value::deserialize(reader)? {
         serde_json::Value::String(text) => Ok(text),
-        serde_json::Value::Number(row) => Ok(row.to_string()),
+        serde_json::Value::Number(row) => {
+            Ok(row.as_f64().and_then(whole).map_or_else(|| row.to_string(), |row| row.to_string()))
+        }
         _ => Err(serde::de::Error::custom("a robot's name is text or a number")),
     }
 }
@@ -133,7 +165,7 @@ impl Record {
             cells: Vec::new(),
             influx_limits: Vec::new(),
             timings: Vec::new(),
-            scenario: serde_json::to_value(problem.scenario()).expect("a scenario is plain data"),
+            scenario: HeldScenario::Flown(problem.shared_scenario()),
         }
     }
 
@@ -207,17 +239,18 @@ impl Record {
     /// The scenario that it holds, if any. Messages call that `source`.
     #[doc(hidden)]
     pub fn scenario(&self, source: &str) -> Option<Result<Scenario, InputError>> {
-        let read = || {
-            let parsed =
-                Scenario::deserialize(&self.scenario).map_err(|error| InputError::new(source, error))?;
-            Scenario { source: source.to_owned(), ..parsed }.validated()
+        let parsed = match &self.scenario {
+            HeldScenario::Flown(scenario) => Ok(Scenario::clone(scenario)),
+            HeldScenario::Read(serde_json::Value::Null) => return None,
+            HeldScenario::Read(json) => Scenario::deserialize(Lenient(json)),
         };
-        (!self.scenario.is_null()).then(read)
+        let parsed = parsed.map_err(|error| InputError::new(source, error));
+        Some(parsed.and_then(|parsed| Scenario { source: source.to_owned(), ..parsed }.validated()))
     }
 
     /// Reads a record file.
     pub fn load(path: &Path) -> Result<Self, InputError> {
-        let record: Self = read_json(path, FREE_VERSION)?;
+        let record: Self = read_text_as(path, &[Format::Record], |text| parse_versioned(text, FREE_VERSION))?;
         let refuse = |place: &str, cause: &str| Err(InputError::at(path.display(), place, cause));
         if record.step_s <= 0.0 {
             return refuse("step_s", "must be above 0");
@@ -231,8 +264,13 @@ impl Record {
         }
     }
 
-    /// Writes the record, atomically.
+    /// Writes the record, atomically. One that would be too large for [`Record::load`] is refused.
     pub fn save(&self, path: &Path) -> Result<(), InputError> {
+        // This spares most such records the time and the disk space for a gigabyte of JSON.
+        let points: usize = self.robots.iter().map(|robot| robot.path.len()).sum();
+        if (points * "[0.0,0.0],".len()) as u64 > MAX_FILE_BYTES {
+            return Err(unwritable(path, too_large()));
+        }
         write_json(path, self)
     }
 }

@@ -3,6 +3,7 @@
 use crate::convex::hull_triangles;
 use crate::geometry::{Bounds, Point, Vector};
 use crate::obstacles::Obstacle;
+use crate::round::{circle, globe};
 use crate::scenario::{Drone, Scenario};
 use crate::shape::Shape;
 
@@ -79,6 +80,14 @@ impl Scenario {
             match obstacle {
                 Obstacle::Box(bounds) => scenery.boxes.push(*bounds),
                 Obstacle::Polytope { vertices } => scenery.triangles.extend(hull_triangles(vertices)),
+                &Obstacle::Cylinder { from, to, radius } => {
+                    let rim = |end: Point| circle(&(to - from)).map(move |spoke| end + spoke * radius);
+                    scenery.triangles.extend(hull_triangles(&rim(from).chain(rim(to)).collect::<Vec<_>>()));
+                }
+                &Obstacle::Sphere { center, radius } => {
+                    let surface: Vec<Point> = globe().map(|spoke| center + spoke * radius).collect();
+                    scenery.triangles.extend(hull_triangles(&surface));
+                }
             }
         }
         let shapes = |drone: Drone| RobotShapes { body: drone.body, separation: drone.separation };

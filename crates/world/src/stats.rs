@@ -45,6 +45,26 @@ pub struct Stats {
     pub flight: Option<FlightStats>,
 }
 
+impl Stats {
+    /// A warning, if the plan takes over ten times as long as the robots would alone.
+    #[doc(hidden)]
+    pub fn warning(&self) -> Option<String> {
+        // A short plan may be many times its bound and still be the best.
+        let is_far = |steps: u64, bound: u64| steps > bound.saturating_mul(10) && self.makespan > 100;
+        let (what, steps, bound) = [
+            ("makespan", self.makespan, self.makespan_bound),
+            ("sum of costs", self.sum_of_costs, self.cost_bound),
+        ]
+        .into_iter()
+        .find(|&(_, steps, bound)| bound > 0 && is_far(steps, bound))?;
+        Some(format!(
+            "the plan is far from its bound: its {what} is {steps} steps, {} times the bound of {bound}; \
+             the robots crowd each other, so try fewer, or give `hplan solve` a longer --time-limit",
+            steps / bound
+        ))
+    }
+}
+
 impl fmt::Display for Stats {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         if let Some(flight) = &self.flight {

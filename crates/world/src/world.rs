@@ -57,7 +57,7 @@ impl World {
             Some(_) => kinds.iter().map(|kind| (kind.body, Spacing::Swept(kind.separation))).unzip(),
             None => (vec![Shape::Box(Vector::zeros())], vec![Spacing::Point]),
         };
-        let obstacles = Obstacles::new(scenario.solids());
+        let obstacles = Obstacles::new(scenario);
         let layer = |kind: usize| {
             let is_free = |motion: &Segment| obstacles.hit(&bodies[kind], motion, TOUCH_M).is_none();
             match (scenario.roadmap.lattice, scenario.roadmap.grid) {

@@ -5,6 +5,9 @@ use std::fmt;
 
 use serde::de::{self, DeserializeOwned, DeserializeSeed, Deserializer, Visitor};
 
+use crate::pasted;
+use crate::whole::Lenient;
+
 /// The YAML scanner takes quadratic time in the depth of brackets.
 const MAX_NESTING: usize = 64;
 /// The parser holds a whole document at once, at some 200 bytes for each value.
@@ -14,7 +17,7 @@ const MAX_BYTES: usize = 64 << 20;
 /// Parses YAML in which an enum is a map with one key. An error names the key and the line.
 pub(crate) fn parse<T: DeserializeOwned>(text: &str) -> Result<T, String> {
     // JSON is read as a stream, several times faster, and so needs none of the limits.
-    let json = text.trim_start().starts_with('{').then(|| serde_json::from_str(text));
+    let json = text.trim_start().starts_with('{').then(|| parse_json(text));
     let json_error = match json {
         Some(Ok(value)) => return Ok(value),
         Some(Err(error)) => format!(", and as JSON: {error}"),
@@ -24,11 +27,39 @@ pub(crate) fn parse<T: DeserializeOwned>(text: &str) -> Result<T, String> {
     if text.len() > MAX_BYTES || values() > MAX_VALUES {
         return Err(format!("is past YAML's limits of 64 MiB and {MAX_VALUES} values{json_error}"));
     }
+    let text = pasted::with_plain_marks(text);
+    parse_yaml(&text)
+        .or_else(|error| pasted::without_markup(&text).and_then(|text| parse_yaml(&text).ok()).ok_or(error))
+}
+
+fn parse_yaml<T: DeserializeOwned>(text: &str) -> Result<T, String> {
     check_nesting(text)?;
     parse_strictly(text).or_else(|error| match without_tabs(text)? {
         Some(text) => parse_strictly(&text),
         None => Err(error),
     })
+}
+
+/// Parses JSON. An error names the line.
+pub(crate) fn parse_json<T: DeserializeOwned>(text: &str) -> Result<T, String> {
+    let mut reader = serde_json::Deserializer::from_str(text);
+    let value = T::deserialize(Lenient(&mut reader)).and_then(|value| reader.end().map(|()| value));
+    value.map_err(|error| abridged(&error.to_string()))
+}
+
+/// serde quotes all of a value that it cannot use, which may be the whole file.
+fn abridged(message: &str) -> String {
+    const QUOTED_CHARS: usize = 60;
+    if message.starts_with("invalid type: string") && message.contains("\", expected struct") {
+        return "this is plain text, where YAML or JSON with keys is expected".into();
+    }
+    let message = message.replace('\n', " ");
+    let quoted = ["string \"", "unknown field `", "unknown variant `"].iter().find_map(|opening| {
+        let start = message.find(opening)? + opening.len();
+        let end = message.rfind(", expected")?.checked_sub(1)?;
+        Some((start + message.get(start..end)?.char_indices().nth(QUOTED_CHARS)?.0, end))
+    });
+    quoted.map_or_else(|| message.clone(), |(cut, end)| format!("{}...{}", &message[..cut], &message[end..]))
 }
 
 /// YAML forbids tabs in indentation. They are plain enough unless other lines begin with spaces.
@@ -61,11 +92,14 @@ fn parse_strictly<T: DeserializeOwned>(text: &str) -> Result<T, String> {
         walk.map_err(|error| error.to_string())?;
     }
     let reader = serde_yaml::Deserializer::from_str(text);
-    serde_yaml::with::singleton_map_recursive::deserialize(reader).map_err(|error| {
-        let message = error.to_string();
-        match suggestion(&message) {
-            Some(key) => format!("{message}; did you mean `{key}`?"),
-            None => message,
+    serde_yaml::with::singleton_map_recursive::deserialize(Lenient(reader)).map_err(|error| {
+        let message = abridged(&error.to_string());
+        // An error about the whole document comes without a line.
+        let suspect = pasted::suspect(text, error.location().map_or(1, |place| place.line()));
+        match (suspect, suggestion(&message)) {
+            (Some(suspect), _) => format!("{message}; {suspect}"),
+            (None, Some(key)) => format!("{message}; did you mean `{key}`?"),
+            (None, None) => message,
         }
     })
 }

@@ -7,8 +7,10 @@ mod free_flight;
 mod obstacles;
 mod openings;
 mod roadmap;
+mod round;
 mod sampling;
 mod scenario;
+mod seams;
 
 use hplan_world::{Problem, Scenario};
 use serde_json::{Value, json};

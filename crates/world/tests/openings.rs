@@ -225,7 +225,10 @@ fn a_grid_that_misses_a_door_says_so() {
             json!({"obstacles": [wall(-1.0, 1.2), wall(top, 5.0)], "robots": trip(Point::origin(), Point::new(4.0, 0.0, 0.0))}),
         )
     };
-    assert_refused(Problem::new(with_door(1.7)), "a finer grid may have it, and `--motion free` finds a way");
+    assert_refused(
+        Problem::new(with_door(1.7)),
+        "a finer grid passes: `roadmap: {grid: 0.5}`, and `--motion free` finds a way",
+    );
     assert!(Problem::new(with_door(1.5)).unwrap_err().to_string().ends_with("on the roadmap"));
     let mut free = with_door(1.7);
     free.set_motion(Motion::Free).unwrap();

@@ -54,6 +54,12 @@ pub fn simulate_shards(
 }
 
 impl ShardFlight {
+    /// Its makespan and costs, with their bounds.
+    #[doc(hidden)]
+    pub fn stats(&self) -> &hplan_world::Stats {
+        self.solution.stats()
+    }
+
     /// Who did not arrive, if the fleet got stuck.
     pub fn stuck(&self) -> Option<&str> {
         self.stuck.as_deref()

@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use super::{Verdict, Violation, check_presence};
 use crate::bezier::Bezier;
-use crate::convex::{BoxIndex, furthest_of, meet};
+use crate::convex::{BoxIndex, Hull, meet};
 use crate::flight_stats::{NEAR_GOAL_M, arrival_step};
 use crate::geometry::{Bounds, Point, Vector, point_flaw, show};
 use crate::obstacles::Obstacle;
@@ -70,7 +70,7 @@ fn first_contact(
     let near = bounds.grown(shape.half_extents().add_scalar(margin_m));
     curve.first(RESOLUTION_M, &|part| {
         let swept = |direction: &Vector| {
-            furthest_of(&part.0, direction)
+            Hull::Corners(&part.0).support(direction)
                 + shape.support(direction)
                 + Shape::Sphere(margin_m).support(direction)
         };
@@ -103,8 +103,18 @@ impl<'a> Solids<'a> {
                 }),
                 Obstacle::Polytope { vertices } => {
                     let corners: Vec<Vector> = vertices.iter().map(|vertex| vertex - origin).collect();
-                    first_contact(body, curve, &bounds, |direction| furthest_of(&corners, direction))
+                    first_contact(body, curve, &bounds, |direction| {
+                        Hull::Corners(&corners).support(direction)
+                    })
                 }
+                &Obstacle::Cylinder { from, to, radius } => {
+                    let half_axis = (to - from) / 2.0;
+                    let (centre, hull) = (from - origin + half_axis, Hull::Cylinder { half_axis, radius });
+                    first_contact(body, curve, &bounds, |direction| centre + hull.support(direction))
+                }
+                &Obstacle::Sphere { center, radius } => first_contact(body, curve, &bounds, |direction| {
+                    center - origin + Shape::Sphere(radius).support(direction)
+                }),
             };
             time.is_some()
         });

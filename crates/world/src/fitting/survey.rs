@@ -39,9 +39,17 @@ impl Lee {
             Obstacle::Polytope { vertices } => vertices.iter().all(|vertex| {
                 [min, max].iter().all(|end| vertices.contains(&with(*vertex, axis, end[axis])))
             }),
+            Obstacle::Cylinder { from, to, .. } => with(*from, axis, to[axis]) == *to,
+            Obstacle::Sphere { .. } => false,
+        };
+        // A sphere, or a cylinder along an axis, only narrows from its middle on.
+        let is_round = match obstacle {
+            Obstacle::Cylinder { .. } => (0..3).any(is_prism),
+            _ => matches!(obstacle, Obstacle::Sphere { .. }),
         };
         let pick = |near: Point, far: Point| {
-            Point::from([0, 1, 2].map(|i| if is_prism(i) { near[i] } else { far[i] }))
+            let widest = if is_round { nalgebra::center(&near, &far) } else { far };
+            Point::from([0, 1, 2].map(|i| if is_prism(i) { near[i] } else { widest[i] }))
         };
         let flat_side = if body.is_box() { body.half_extents() } else { Vector::zeros() };
         Self { above: pick(min, max) - flat_side, below: pick(max, min) + flat_side }

@@ -1,7 +1,8 @@
 //! Boxes of whole voxels, and merging them into fewer.
 
-use super::TOO_MUCH;
+use super::{TOO_MUCH, box_between};
 use crate::geometry::{Bounds, Point};
+use crate::obstacles::Obstacle;
 
 const MAX_BLOCKS: usize = 20_000_000;
 const MAX_INDEX: f64 = 1e9;
@@ -25,6 +26,11 @@ impl Block {
 
     pub(super) fn corners(&self) -> [Point; 2] {
         [self.min, self.max].map(|corner| corner.map(f64::from).into())
+    }
+
+    pub(super) fn obstacle(&self, voxel_m: f64, overlap_m: f64) -> Obstacle {
+        let [min, max] = self.corners();
+        box_between(min * voxel_m, max * voxel_m, overlap_m)
     }
 
     pub(super) fn within(&self, other: &Self) -> Option<Self> {

@@ -1,9 +1,15 @@
 //! Map files, turned into plain obstacles when a scenario is loaded. `docs/maps.md` describes them.
 
 mod blocks;
+mod cloud;
 mod mesh;
 mod octomap;
+mod placement;
+mod ply;
 mod ros_map;
+mod rows;
+mod sdf;
+mod xml;
 
 use std::path::{Path, PathBuf};
 
@@ -20,18 +26,23 @@ const MAX_MAPS: usize = 1000;
 const KEPT_BEYOND_M: f64 = 0.5;
 /// Only an obstacle's inside stops a point robot, so for those, neighbouring blocks must overlap.
 const POINT_OVERLAP_M: f64 = 1e-5;
+const NO_THICKNESS: &str = "a mesh has no thickness, so it cannot stop point robots";
 const TOO_MUCH: &str = "use a coarser map or a smaller workspace";
 
 /// A file of obstacles. Its path is relative to the scenario file.
 #[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum MapFile {
-    /// An OctoMap `.bt` file.
+    /// An OctoMap, `.bt` or `.ot`.
     Octomap(octomap::Spec),
-    /// The surface of an STL or OBJ mesh.
+    /// The surface of an STL, OBJ, PLY, COLLADA or glTF mesh.
     Mesh(mesh::Spec),
     /// A ROS map_server YAML file with its image, raised to a height.
     RosMap(ros_map::Spec),
+    /// The voxels that hold a point of a PCD, PLY or LAS file.
+    Cloud(cloud::Spec),
+    /// The collision shapes of a Gazebo world or model.
+    Sdf(sdf::Spec),
 }
 
 /// A map whose obstacles have joined a scenario's.
@@ -55,6 +66,8 @@ enum Unknown {
 /// What a reader is asked for.
 struct Request {
     path: PathBuf,
+    /// The scenario's folder.
+    folder: PathBuf,
     /// Obstacles outside this may be left out.
     region: Bounds,
     /// How far blocks are grown.
@@ -62,6 +75,10 @@ struct Request {
 }
 
 impl Request {
+    fn has_point_robots(&self) -> bool {
+        self.overlap_m > 0.0
+    }
+
     fn refuse(&self, cause: impl std::fmt::Display) -> InputError {
         InputError::new(self.path.display(), cause)
     }
@@ -72,8 +89,10 @@ impl Request {
 struct Found {
     occupied: Vec<Obstacle>,
     unknown: Vec<Obstacle>,
-    /// A second file that it had to read.
-    image: Option<PathBuf>,
+    /// The other files that it had to read.
+    files: Vec<PathBuf>,
+    /// What it skipped, or has doubts about.
+    warnings: Vec<String>,
 }
 
 impl MapFile {
@@ -82,6 +101,8 @@ impl MapFile {
             Self::Octomap(spec) => &spec.file,
             Self::Mesh(spec) => &spec.file,
             Self::RosMap(spec) => &spec.file,
+            Self::Cloud(spec) => &spec.file,
+            Self::Sdf(spec) => &spec.file,
         }
     }
 
@@ -90,6 +111,8 @@ impl MapFile {
             Self::Octomap(spec) => spec.read(request),
             Self::Mesh(spec) => spec.read(request),
             Self::RosMap(spec) => spec.read(request),
+            Self::Cloud(spec) => spec.read(request),
+            Self::Sdf(spec) => spec.read(request),
         }
     }
 }
@@ -106,24 +129,27 @@ impl Scenario {
         for (index, map) in std::mem::take(&mut self.maps).iter().enumerate() {
             let place = format!("maps[{index}]");
             if body.is_none() && matches!(map, MapFile::Mesh(_)) {
-                return Err(self.refuse(place, "a mesh has no thickness, so it cannot stop point robots"));
+                return Err(self.refuse(place, NO_THICKNESS));
             }
-            let request = Request { path: beside(folder, map.file()), region, overlap_m };
-            let Found { occupied, unknown, image } =
-                map.read(&request).map_err(|why| self.refuse(&place, why))?;
+            let request =
+                Request { path: beside(folder, map.file()), folder: folder.to_owned(), region, overlap_m };
+            let Found { occupied, unknown, files, warnings } =
+                map.read(&request).map_err(|why| self.refuse(&place, why.to_string().replace('\n', " ")))?;
             if self.solids().count() + occupied.len() + unknown.len() > MAX_OBSTACLES {
                 let cause = format!("there are more than the limit of {MAX_OBSTACLES} obstacles; {TOO_MUCH}");
                 return Err(self.refuse(place, cause));
             }
+            let name = format!("{place} ({})", map.file().display());
+            self.doubts.extend(warnings.iter().map(|warning| format!("{name}: {warning}")));
             self.imported.push(ImportedMap {
-                name: format!("{place} ({})", map.file().display()),
+                name,
                 first_obstacle: self.obstacles.len(),
                 first_keep_out: self.keep_out.len(),
             });
             self.obstacles.extend(occupied);
             self.keep_out.extend(unknown);
             self.map_files.push(request.path);
-            self.map_files.extend(image);
+            self.map_files.extend(files);
         }
         Ok(())
     }
@@ -142,7 +168,7 @@ impl Scenario {
 }
 
 /// The path of a file that another file names, which may have been written on Windows.
-fn beside(folder: &Path, file: &Path) -> PathBuf {
+pub(crate) fn beside(folder: &Path, file: &Path) -> PathBuf {
     let (plain, slashed) = (folder.join(file), folder.join(file.to_string_lossy().replace('\\', "/")));
     if !plain.exists() && slashed.exists() { slashed } else { plain }
 }
@@ -155,6 +181,26 @@ fn rounded(point: Point) -> Point {
 fn box_between(a: Point, b: Point, grown_m: f64) -> Obstacle {
     let Bounds { min, max } = Bounds { min: a.inf(&b), max: a.sup(&b) }.grown(Vector::repeat(grown_m));
     Obstacle::Box(Bounds { min: rounded(min), max: rounded(max) })
+}
+
+fn require_room(count: usize, limit: usize, what: &str) -> Result<(), String> {
+    if count > limit { Err(format!("there are more than the limit of {limit} {what}")) } else { Ok(()) }
+}
+
+/// A URI's text with its `%20` and the like decoded.
+fn unescaped(uri: &str) -> String {
+    let mut parts = uri.split('%');
+    let mut bytes = parts.next().unwrap_or_default().as_bytes().to_vec();
+    for part in parts {
+        match part
+            .split_at_checked(2)
+            .and_then(|(code, rest)| Some((u8::from_str_radix(code, 16).ok()?, rest)))
+        {
+            Some((byte, rest)) => bytes.extend([byte].iter().chain(rest.as_bytes())),
+            None => bytes.extend(b"%".iter().chain(part.as_bytes())),
+        }
+    }
+    String::from_utf8_lossy(&bytes).into_owned()
 }
 
 /// Checks a resolution or a scale.

@@ -12,11 +12,15 @@ use serde::Deserialize;
 use super::blocks::{Block, Blocks};
 use super::{Found, Request, Unknown, beside, box_between, require_factor, rounded};
 use crate::error::InputError;
-use crate::files::{read_bytes, read_yaml};
+use crate::files::{read_as, read_text_as};
+use crate::formats::Format;
 use crate::geometry::{Bounds, Point, Vector, point_flaw};
 use crate::obstacles::Obstacle;
+use crate::yaml;
 
 const MAX_PIXELS: u64 = 1 << 27;
+/// What map_saver writes for unknown space.
+const UNSEEN_GREY: u8 = 205;
 
 #[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -68,9 +72,10 @@ impl Description {
             "1" | "1.0" | "true" | "yes" | "on" => true,
             other => return Err(format!("`negate` is `{other}`, not 0 or 1")),
         };
-        let is_raw = match self.mode.as_deref().map(str::to_lowercase).as_deref() {
-            None | Some("trinary" | "scale") => false,
-            Some("raw") => true,
+        let (is_trinary, is_raw) = match self.mode.as_deref().map(str::to_lowercase).as_deref() {
+            None | Some("trinary") => (true, false),
+            Some("scale") => (false, false),
+            Some("raw") => (false, true),
             Some(other) => return Err(format!("`mode` is `{other}`, not trinary, scale or raw")),
         };
         Ok(move |Rgba([red, green, blue, alpha]): Rgba<u8>| {
@@ -83,6 +88,8 @@ impl Description {
             match occupancy {
                 _ if occupancy > 1.0 || (alpha < u8::MAX && !is_raw) => Pixel::Unknown,
                 _ if occupancy > occupied => Pixel::Occupied,
+                // Nav2 saves a `free_thresh` of 0.25, by which its own grey would be free.
+                _ if is_trinary && !negate && [red, green, blue] == [UNSEEN_GREY; 3] => Pixel::Unknown,
                 _ if occupancy < free => Pixel::Free,
                 _ => Pixel::Unknown,
             }
@@ -133,10 +140,10 @@ impl Spec {
         if let Some(flaw) = point_flaw(&Point::new(0.0, 0.0, self.floor)) {
             return Err(request.refuse(format_args!("`floor`: {flaw}")));
         }
-        let map: Description = read_yaml(&request.path)?;
+        let map: Description = read_text_as(&request.path, &[Format::RosMap], yaml::parse)?;
         let legend = map.legend().map_err(|cause| request.refuse(cause))?;
         let path = beside(request.path.parent().unwrap_or(Path::new("")), &map.image);
-        let image = decode(&read_bytes(&path)?).map_err(|cause| InputError::new(path.display(), cause))?;
+        let image = read_as(&path, &[Format::Image], |bytes, _| decode(bytes))?;
         let raised = |kind: Pixel| {
             let blocks =
                 map.pixels_under(&request.region).and_then(|region| runs(&image, region, &legend, kind));
@@ -144,7 +151,7 @@ impl Spec {
             Ok(blocks.iter().map(|block| map.raise(block, heights, request.overlap_m)).collect())
         };
         let unknown = if self.unknown == Unknown::Blocked { raised(Pixel::Unknown)? } else { Vec::new() };
-        Ok(Found { occupied: raised(Pixel::Occupied)?, unknown, image: Some(path) })
+        Ok(Found { occupied: raised(Pixel::Occupied)?, unknown, files: vec![path], ..Found::default() })
     }
 }
 

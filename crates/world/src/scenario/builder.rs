@@ -25,7 +25,7 @@ use crate::shape::Shape;
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct ScenarioBuilder {
-    scenario: Scenario,
+    pub(crate) scenario: Scenario,
     max_jerk: Option<f64>,
 }
 
@@ -47,6 +47,8 @@ impl Scenario {
             imported: Vec::new(),
             map_files: Vec::new(),
             planar: false,
+            doubts: Vec::new(),
+            rules: None,
         };
         ScenarioBuilder { scenario, max_jerk: None }
     }
@@ -87,6 +89,18 @@ impl ScenarioBuilder {
     pub fn polytope(mut self, vertices: impl IntoIterator<Item = impl Into<Point>>) -> Self {
         let vertices = vertices.into_iter().map(Into::into).collect();
         self.scenario.obstacles.push(Obstacle::Polytope { vertices });
+        self
+    }
+
+    /// Adds an obstacle that is a cylinder, by the centres of its flat ends.
+    pub fn cylinder<P: Into<Point>>(mut self, from: P, to: P, radius: f64) -> Self {
+        self.scenario.obstacles.push(Obstacle::Cylinder { from: from.into(), to: to.into(), radius });
+        self
+    }
+
+    /// Adds an obstacle that is a sphere.
+    pub fn sphere(mut self, center: impl Into<Point>, radius: f64) -> Self {
+        self.scenario.obstacles.push(Obstacle::Sphere { center: center.into(), radius });
         self
     }
 

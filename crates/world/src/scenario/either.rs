@@ -5,8 +5,10 @@ use std::marker::PhantomData;
 
 use schemars::JsonSchema;
 use serde::de::value::MapAccessDeserializer;
-use serde::de::{Error, IntoDeserializer, MapAccess, Visitor};
+use serde::de::{Error, IntoDeserializer, MapAccess, Unexpected, Visitor};
 use serde::{Deserialize, Deserializer, Serialize};
+
+use crate::whole::whole;
 
 /// A value written as one word or number, or as a map.
 #[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
@@ -32,6 +34,13 @@ impl<'de, S: Deserialize<'de>, L: Deserialize<'de>> Visitor<'de> for EitherVisit
 
     fn visit_u64<E: Error>(self, number: u64) -> Result<Self::Value, E> {
         S::deserialize(number.into_deserializer()).map(Either::Short)
+    }
+
+    fn visit_f64<E: Error>(self, number: f64) -> Result<Self::Value, E> {
+        match whole(number).and_then(|number| u64::try_from(number).ok()) {
+            Some(number) => self.visit_u64(number),
+            None => Err(E::invalid_type(Unexpected::Float(number), &self)),
+        }
     }
 
     fn visit_map<A: MapAccess<'de>>(self, map: A) -> Result<Self::Value, A::Error> {

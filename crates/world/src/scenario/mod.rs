@@ -5,21 +5,20 @@ mod dynamics;
 mod either;
 mod kinds;
 mod lattice;
+mod loading;
 mod motion;
 mod roadmap;
 mod settings;
 mod validate;
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use schemars::JsonSchema;
-use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 
 use crate::error::InputError;
-use crate::files::{Versioned, read_text};
+use crate::files::Versioned;
 use crate::geometry::{Bounds, Point};
-use crate::grid_yaml;
 use crate::maps::{ImportedMap, MapFile};
 use crate::obstacles::Obstacle;
 use crate::shape::Shape;
@@ -72,12 +71,18 @@ pub struct Scenario {
     /// What became of each of `maps`.
     #[serde(skip)]
     pub(crate) imported: Vec<ImportedMap>,
-    /// Every file that `maps` were read from.
+    /// Every file that it names, and was read from.
     #[serde(skip)]
     pub(crate) map_files: Vec<PathBuf>,
     /// Whether records give positions as `[x, y]`.
     #[serde(skip)]
     pub(crate) planar: bool,
+    /// What was skipped or guessed on reading it.
+    #[serde(skip)]
+    pub(crate) doubts: Vec<String>,
+    /// How its rules differ from those of the format that it came in.
+    #[serde(skip)]
+    pub(crate) rules: Option<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -98,15 +103,6 @@ pub(crate) struct Drone {
     /// A limit on the rate of change of acceleration, in m/s³.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) max_jerk: Option<f64>,
-}
-
-/// The keys that tell other kinds of YAML file from a scenario.
-#[derive(Deserialize)]
-struct Telltales {
-    version: Option<IgnoredAny>,
-    agents: Option<IgnoredAny>,
-    map: Option<IgnoredAny>,
-    image: Option<IgnoredAny>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -131,32 +127,6 @@ pub(crate) struct RobotSpec {
 }
 
 impl Scenario {
-    /// Reads a scenario file with its maps, or a libMultiRobotPlanning grid problem.
-    pub fn load(path: &Path) -> Result<Self, InputError> {
-        let (text, source) = (read_text(path)?, path.display().to_string());
-        let scenario = match Self::parse_as_written(&text, &source) {
-            Ok(scenario) => scenario,
-            Err(error) => {
-                return match yaml::parse::<Telltales>(&text).ok().filter(|keys| keys.version.is_none()) {
-                    Some(keys) if keys.agents.or(keys.map).is_some() => grid_yaml::parse(&text, &source),
-                    Some(keys) if keys.image.is_some() => {
-                        Err(InputError::new(source, "this is a ROS map: name it under a scenario's `maps`"))
-                    }
-                    _ => Err(error),
-                };
-            }
-        };
-        scenario.with_maps(path.parent().unwrap_or(Path::new("")))
-    }
-
-    fn with_maps(mut self, folder: &Path) -> Result<Self, InputError> {
-        if !self.maps.is_empty() {
-            self.import_maps(folder)?;
-            self.validate()?;
-        }
-        Ok(self)
-    }
-
     /// Reads a scenario from YAML or JSON text, and opens no file. Messages call it `source`.
     pub fn parse(text: &str, source: &str) -> Result<Self, InputError> {
         Self::parse_as_written(text, source)?.without_unread_maps()
@@ -206,7 +176,7 @@ impl Scenario {
         text.expect("a scenario is plain data") + &lattice.unwrap_or_default()
     }
 
-    /// Every file that its maps were read from.
+    /// Every file that it names, and was read from.
     #[doc(hidden)]
     pub fn map_files(&self) -> &[PathBuf] {
         &self.map_files

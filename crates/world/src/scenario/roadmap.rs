@@ -39,6 +39,10 @@ impl RoadmapSpec {
         Self { grid: Some(spacing), ..Self::default() }
     }
 
+    pub(crate) fn drawn(vertices: Vec<Point>, edges: Vec<[Vertex; 2]>) -> Self {
+        Self { vertices, edges, ..Self::default() }
+    }
+
     pub(super) fn is_left_out(&self) -> bool {
         self.grid.is_none() && self.lists_nothing()
     }

@@ -1,113 +1,14 @@
-//! STL and OBJ meshes. Only positions are read, so that a flaw in a colour, a normal or a material
-//! does not cost the user the mesh, and every error can name its line.
+//! STL and OBJ, which have neither units nor axes.
 
-use std::path::PathBuf;
+use super::{MAX_TRIANGLES, MAX_VERTICES, Triangle};
+use crate::files::{decode_loosely, numbered_lines};
+use crate::geometry::Point;
+use crate::maps::require_room;
 
-use schemars::JsonSchema;
-use serde::Deserialize;
-
-use super::{Found, Request, require_factor, rounded};
-use crate::error::InputError;
-use crate::files::{decode_loosely, numbered_lines, read_bytes};
-use crate::geometry::{Bounds, Point, Vector, point_flaw, show};
-use crate::obstacles::Obstacle;
-
-const MAX_TRIANGLES: usize = 2_000_000;
-const MAX_VERTICES: usize = 3 * MAX_TRIANGLES;
 const STL_HEADER_BYTES: usize = 84;
 const STL_TRIANGLE_BYTES: usize = 50;
 
-type Triangle = [Point; 3];
-
-#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-#[schemars(rename = "Mesh")]
-pub(crate) struct Spec {
-    pub(super) file: PathBuf,
-    /// Metres to a unit of the file: 0.001 for millimetres. The default is 1.
-    scale: Option<f64>,
-    /// The file's axis that points up.
-    #[serde(default)]
-    up: Up,
-    /// Where the file's origin lies, in metres.
-    #[serde(default)]
-    offset: [f64; 3],
-}
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, JsonSchema)]
-#[serde(rename_all = "lowercase")]
-enum Up {
-    Y,
-    #[default]
-    Z,
-}
-
-impl Spec {
-    pub(super) fn read(&self, request: &Request) -> Result<Found, InputError> {
-        let parse = match self.file.extension().map(|end| end.to_string_lossy().to_lowercase()).as_deref() {
-            Some("stl") => parse_stl,
-            Some("obj") => parse_obj,
-            _ => return Err(request.refuse("a mesh's name must end in .stl or .obj")),
-        };
-        let placed = parse(&read_bytes(&request.path)?).and_then(|mesh| self.place(mesh, &request.region));
-        Ok(Found { occupied: obstacles(&placed.map_err(|cause| request.refuse(cause))?), ..Found::default() })
-    }
-
-    fn place(&self, mut triangles: Vec<Triangle>, region: &Bounds) -> Result<Vec<Triangle>, String> {
-        let scale = self.scale.unwrap_or(1.0);
-        require_factor("scale", scale)?;
-        for (index, point) in triangles.as_flattened_mut().iter_mut().enumerate() {
-            let upright = if self.up == Up::Y { Point::new(point.x, -point.z, point.y) } else { *point };
-            *point = rounded(upright * scale + Vector::from(self.offset));
-            if let Some(flaw) = point_flaw(point) {
-                return Err(format!("triangle {}: {flaw}", index / 3 + 1));
-            }
-        }
-        let whole = Bounds::around(triangles.as_flattened()).ok_or("there are no faces")?;
-        let meets =
-            |part: &Bounds| (0..3).all(|i| part.min[i] <= region.max[i] && region.min[i] <= part.max[i]);
-        triangles.retain(|triangle| Bounds::around(triangle).is_some_and(|part| meets(&part)));
-        // Most likely a mesh in millimetres, which would leave the workspace empty without a word.
-        let is_huge = whole.half_extents().amax() > 100.0 * region.half_extents().amax();
-        if self.scale.is_none() && (is_huge || triangles.is_empty()) {
-            let (min, max) = (show(&whole.min), show(&whole.max));
-            return Err(format!(
-                "the mesh spans {min} to {max}, unlike the workspace; give its `scale`, which is 1 for metres"
-            ));
-        }
-        Ok(triangles)
-    }
-}
-
-fn obstacles(mut triangles: &[Triangle]) -> Vec<Obstacle> {
-    let mut obstacles = Vec::new();
-    while let [first, rest @ ..] = triangles {
-        if let Some(bounds) = rest.first().and_then(|second| rectangle(first, second)) {
-            obstacles.push(Obstacle::Box(bounds));
-            triangles = &rest[1..];
-        } else {
-            obstacles.push(Obstacle::Polytope { vertices: first.to_vec() });
-            triangles = rest;
-        }
-    }
-    obstacles
-}
-
-/// The flat, axis-aligned box that two triangles fill exactly, as those of most walls do.
-fn rectangle(first: &Triangle, second: &Triangle) -> Option<Bounds> {
-    let only_in = |own: &Triangle, other: &Triangle| own.iter().copied().find(|point| !other.contains(point));
-    let tips = [only_in(first, second)?, only_in(second, first)?];
-    let shared: Vec<&Point> = first.iter().filter(|point| second.contains(point)).collect();
-    let bounds = Bounds::around(&tips)?;
-    let is_flat = (0..3).any(|axis| bounds.min[axis] == bounds.max[axis]);
-    (is_flat && Bounds::around(shared)? == bounds).then_some(bounds)
-}
-
-fn require_room(count: usize, limit: usize, what: &str) -> Result<(), String> {
-    if count > limit { Err(format!("there are more than the limit of {limit} {what}")) } else { Ok(()) }
-}
-
-fn parse_stl(bytes: &[u8]) -> Result<Vec<Triangle>, String> {
+pub(super) fn parse_stl(bytes: &[u8]) -> Result<Vec<Triangle>, String> {
     if is_text_stl(bytes) {
         return parse_text_stl(&decode_loosely(bytes));
     }
@@ -160,7 +61,7 @@ fn parse_text_stl(text: &str) -> Result<Vec<Triangle>, String> {
     if is_closed { Ok(triangles) } else { Err("the file ends before `endsolid`".into()) }
 }
 
-fn parse_obj(bytes: &[u8]) -> Result<Vec<Triangle>, String> {
+pub(super) fn parse_obj(bytes: &[u8]) -> Result<Vec<Triangle>, String> {
     let (mut triangles, mut vertices) = (Vec::new(), Vec::new());
     for_each_statement(&decode_loosely(bytes).replace("\\\n", " "), |keyword, words| {
         match keyword {
