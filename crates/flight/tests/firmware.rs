@@ -4,7 +4,7 @@ use hplan_flight::drones::{Lab, Mode, SimulatedDrone, TakeOff};
 
 use crate::flights::SWAP;
 use crate::rig::{MODES, Rig, TRAFFIC, assert_says};
-use crate::room;
+use crate::{SEPARATIONS, freely, room, room_scenario};
 
 const ALONE: &str = "robots: [{name: a, start: [0, 0, 1.2], goals: [[2.8, 1.4, 1.2]]}]";
 
@@ -67,6 +67,21 @@ async fn the_mode_that_is_chosen_outlasts_a_gap_in_the_radio() {
         errors_m.push(rig.worst_error_m);
     }
     assert!(errors_m[0] < 0.1 && errors_m[1] > errors_m[0], "{errors_m:?}");
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_streamed_drone_follows_a_slalom_as_closely_as_one_with_a_trajectory() {
+    let goals = "[[0.8, 1.4, 1.2], [1.2, 1, 1.2], [1.6, 1.4, 1.2], [2, 1, 1.2], [2.4, 1.4, 1.2]]";
+    let robots = format!("robots: [{{name: a, start: [0.4, 1, 1.2], goals: {goals}}}]");
+    let (problem, mut errors_m) = (freely(room_scenario(SEPARATIONS[0], &robots)), Vec::new());
+    for mode in [Mode::Stream, Mode::Upload] {
+        let mut rig = Rig::new(&problem, mode);
+        // The rates are about its own axes.
+        rig.hall.drone(0, |drone| drone.set_yaw(2.0));
+        fly(&mut rig).await;
+        errors_m.push(rig.worst_error_m);
+    }
+    assert!(errors_m[0] < errors_m[1], "{errors_m:?}");
 }
 
 #[tokio::test(start_paused = true)]

@@ -3,10 +3,14 @@
 //! A landing is streamed all the way down. The firmware stops its motors as soon as it is told that
 //! the stream has ended, so handing over to its own landing in the air would drop the drone.
 
-use hplan_world::Point;
+use hplan_world::{Point, Vector};
+use nalgebra::Rotation3;
 
 use super::board::Command;
+use super::budget::SETPOINT_RATE_HZ;
 use crate::{Curve, State};
+
+pub(super) const GRAVITY: f64 = 9.81;
 
 /// What to tell a drone now.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -14,6 +18,8 @@ pub enum Setpoint {
     Fly {
         state: State,
         yaw: f64,
+        /// How fast it is to tilt, in rad/s about its own axes.
+        rates: Vector,
     },
     /// The stream is over: send notify-stop, which stops the motors.
     Stop,
@@ -56,11 +62,22 @@ impl Setpoints {
         self.curve.is_some()
     }
 
-    /// Call it at [`SETPOINT_RATE_HZ`](super::SETPOINT_RATE_HZ).
+    /// Call it at [`SETPOINT_RATE_HZ`].
     pub fn next(&mut self, now_s: f64) -> Option<Setpoint> {
         if self.curve.take_if(|curve| self.is_ending && now_s >= curve.end_s()).is_some() {
             return Some(Setpoint::Stop);
         }
-        Some(Setpoint::Fly { state: self.curve.as_ref()?.at(now_s), yaw: self.yaw })
+        // A drone holds each setpoint until the next, so it gets the middle of that time.
+        let (curve, period_s) = (self.curve.as_ref()?, 1.0 / SETPOINT_RATE_HZ);
+        let [first, state, last] = [0.0, 0.5, 1.0].map(|part| curve.at(now_s + part * period_s));
+        let jerk = (last.acceleration - first.acceleration) / period_s;
+        Some(Setpoint::Fly { state, yaw: self.yaw, rates: body_rates(state.acceleration, jerk, self.yaw) })
     }
+}
+
+/// How a drone that keeps its heading turns, for its thrust to follow a jerk. Mellinger's controller
+/// resists any turn that it is not told of.
+fn body_rates(acceleration: Vector, jerk: Vector, yaw: f64) -> Vector {
+    let thrust = acceleration + Vector::z() * GRAVITY;
+    Rotation3::from_axis_angle(&Vector::z_axis(), -yaw) * thrust.cross(&jerk) / thrust.norm_squared().max(1.0)
 }

@@ -10,7 +10,7 @@ use futures::FutureExt;
 use futures::future::join_all;
 use hplan_flight::State;
 use hplan_flight::drones::{Board, Command, Lab, Link, SETPOINT_RATE_HZ, Setpoint, Setpoints, Telemetry};
-use hplan_world::Point;
+use hplan_world::{Point, Vector};
 use r2r::crazyflie_interfaces::msg::{FullState, Status};
 use r2r::crazyflie_interfaces::srv::{Arm, NotifySetpointsStop};
 use r2r::geometry_msgs::msg::{Pose, PoseStamped};
@@ -235,7 +235,7 @@ impl Remote {
 
     async fn stream(&self, setpoints: &mut Setpoints) {
         match setpoints.next(self.board.now_s()) {
-            Some(Setpoint::Fly { state, yaw }) => self.send_setpoint(state, yaw),
+            Some(Setpoint::Fly { state, yaw, rates }) => self.send_setpoint(state, yaw, rates),
             Some(Setpoint::Stop) => {
                 sleep(LAST_SETPOINT).await;
                 self.call(&self.notify_stop, "notify_setpoints_stop", Default::default()).await;
@@ -261,12 +261,12 @@ impl Remote {
         call(client, &format!("{}/{service}", self.prefix), request).await;
     }
 
-    fn send_setpoint(&self, state: State, yaw: f64) {
+    fn send_setpoint(&self, state: State, yaw: f64, rates: Vector) {
         let mut message = FullState { acc: vector(state.acceleration), ..Default::default() };
         (message.header.stamp, message.header.frame_id) = (system_time().encode(), self.frame.clone());
         message.pose = level_pose(state.position);
         (message.pose.orientation.z, message.pose.orientation.w) = (yaw / 2.0).sin_cos();
-        message.twist.linear = vector(state.velocity);
+        (message.twist.linear, message.twist.angular) = (vector(state.velocity), vector(rates));
         publish(&self.setpoints(), &message);
     }
 }

@@ -139,7 +139,7 @@ impl Vehicle {
 
     fn stream(&mut self, board: &Board, header: &Header) {
         match self.setpoints.next(board.now_s()) {
-            Some(Setpoint::Fly { state, yaw }) => self.send(header.clone(), state, yaw),
+            Some(Setpoint::Fly { state, yaw, .. }) => self.send(header.clone(), state, yaw),
             Some(Setpoint::Stop) => self.is_standing_by = false,
             None => {
                 let pose = board.reports()[self.index].pose.filter(|_| self.is_standing_by);

@@ -53,11 +53,11 @@ impl Session<'_> {
                     None => return Ok(()),
                 },
                 _ = ticks.tick(), if setpoints.is_streaming() => match setpoints.next(board.now_s()) {
-                    Some(Setpoint::Fly { state, yaw }) if self.has_room(&mut sent_s) => {
-                        let [position, velocity, acceleration] =
-                            [state.position.coords, state.velocity, state.acceleration].map(singles);
+                    Some(Setpoint::Fly { state, yaw, rates }) if self.has_room(&mut sent_s) => {
+                        let [position, velocity, acceleration, rates] =
+                            [state.position.coords, state.velocity, state.acceleration, rates].map(singles);
                         let turn = [0.0, 0.0, (yaw / 2.0).sin() as f32, (yaw / 2.0).cos() as f32];
-                        commander.setpoint_full_state(position, velocity, acceleration, turn, [0.0; 3]).await?;
+                        commander.setpoint_full_state(position, velocity, acceleration, turn, rates).await?;
                     }
                     Some(Setpoint::Stop) => commander.notify_setpoint_stop(0).await?,
                     _ => {}

@@ -4,8 +4,9 @@ use hplan_world::{Point, Vector};
 use nalgebra::{Quaternion, UnitQuaternion, Vector4};
 use rand::Rng;
 
+pub(super) use crate::drones::setpoints::GRAVITY;
+
 pub(super) const TICK_S: f64 = 0.004;
-pub(super) const GRAVITY: f64 = 9.81;
 pub(super) const MOST_THRUST_N: f64 = 0.12;
 /// In kg m².
 const INERTIA: Vector = Vector::new(16.8e-6, 16.8e-6, 29.8e-6);
