@@ -1,6 +1,7 @@
 //! What the Crazyflie's firmware demands of a pilot.
 
-use hplan_flight::drones::{Lab, Mode, SimulatedDrone, TakeOff};
+use hplan_flight::drones::{AfterRestart, Hall, Lab, Mode, SimulatedDrone, TakeOff};
+use hplan_world::Vector;
 
 use crate::flights::SWAP;
 use crate::rig::{MODES, Rig, TRAFFIC, assert_says};
@@ -82,6 +83,31 @@ async fn a_streamed_drone_follows_a_slalom_as_closely_as_one_with_a_trajectory()
         errors_m.push(rig.worst_error_m);
     }
     assert!(errors_m[0] < errors_m[1], "{errors_m:?}");
+}
+
+#[tokio::test(start_paused = true)]
+async fn drones_take_off_from_a_little_beside_pads_that_have_no_room_to_spare() {
+    let robots = "robots:
+  - {name: a, start: [1, 1, 1.2], goals: [[3, 1, 1.2]]}
+  - {name: b, start: [1.441, 1, 1.2], goals: [[3.441, 1, 1.2]]}";
+    let problem = freely(room_scenario(SEPARATIONS[0], robots));
+    let put_down = |inward_m: f64| {
+        let lab = Lab::below_starts(&problem, 2);
+        let mut stood = lab.clone();
+        stood.members[0].pad.x += inward_m;
+        let hall = Hall::new(&stood, TRAFFIC.radio_packets_per_s, problem.scenario().true_spacing(), 1);
+        tokio::spawn(hall.clone().run());
+        Rig::in_hall(hall, (problem.clone(), lab, Mode::Stream, TRAFFIC), AfterRestart::Hover)
+    };
+    let mut rig = put_down(0.06);
+    rig.connect().await;
+    assert_says(&rig.pilot.take_off(TakeOff::default()).unwrap_err(), &["a: its way up is too close to b"]);
+
+    let mut rig = put_down(0.04);
+    fly(&mut rig).await;
+    // Nor has either landed exactly where it was sent.
+    rig.camera = |at| Some(at + Vector::x() * 0.02_f64.copysign(3.22 - at.x));
+    fly(&mut rig).await;
 }
 
 #[tokio::test(start_paused = true)]

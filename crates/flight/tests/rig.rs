@@ -66,7 +66,7 @@ impl Rig {
         Self::in_hall(hall, (problem.clone(), lab, mode, traffic), AfterRestart::Hover)
     }
 
-    fn in_hall(hall: Hall, setup: (Problem, Lab, Mode, Traffic), after_restart: AfterRestart) -> Self {
+    pub fn in_hall(hall: Hall, setup: (Problem, Lab, Mode, Traffic), after_restart: AfterRestart) -> Self {
         let (problem, lab, mode, traffic) = setup.clone();
         let topics = vec!["/poses".into(); lab.members.len()];
         let rules = Rules {

@@ -10,6 +10,8 @@ use crate::{Curve, State};
 
 /// A drone that stands this near its start climbs to that. Any other climbs straight up.
 pub(in crate::drones) const NEAR_START_M: f64 = 0.15;
+/// The part of the tracking margin by which a drone may stand off the foot of its climb.
+const PAD_SHARE: f64 = 0.5;
 /// Setpoints and trajectories hold millimetres in 16 bits.
 const RANGE_M: f64 = 32.0;
 const ESTIMATE_TOLERANCE_M: f64 = 0.1;
@@ -62,15 +64,10 @@ impl Pilot {
         if asked.is_empty() {
             return Err("no such drone is on the ground".into());
         }
-        let climbs = self.all_or_why(&asked, |index| self.way_up(index, request.height_m))?;
-        let before: Vec<_> = asked.iter().map(|&index| self.drones[index].space.clone()).collect();
-        for (&index, &climb) in asked.iter().zip(&climbs) {
-            self.drones[index].space = vec![climb];
-        }
-        if let Err(why) = self.check_ways(&asked) {
-            asked.iter().zip(before).for_each(|(&index, space)| self.drones[index].space = space);
-            return Err(why);
-        }
+        // Pads and landing places may have no room to spare, and no drone stands exactly on its own.
+        let climbs = self
+            .claim_climbs(&asked, request.height_m, 0.0)
+            .or_else(|_| self.claim_climbs(&asked, request.height_m, PAD_SHARE * self.tracking_margin_m()))?;
         for (&index, climb) in asked.iter().zip(climbs) {
             self.enter(index, Stage::Boarding, vec![climb]);
             self.drones[index].yaw = self.heading(index);
@@ -85,6 +82,26 @@ impl Pilot {
             }
         }
         Ok(())
+    }
+
+    /// Makes each drone's way up its space, or changes nothing. A drone that stands within `slack_m` of
+    /// where it should is taken to be there, so that the rest counts as tracking error.
+    fn claim_climbs(
+        &mut self,
+        asked: &[usize],
+        height_m: Option<f64>,
+        slack_m: f64,
+    ) -> Result<Vec<Segment>, String> {
+        let climbs = self.all_or_why(asked, |index| self.way_up(index, height_m, slack_m))?;
+        let before: Vec<_> = asked.iter().map(|&index| self.drones[index].space.clone()).collect();
+        for (&index, &climb) in asked.iter().zip(&climbs) {
+            self.drones[index].space = vec![climb];
+        }
+        if let Err(why) = self.check_ways(asked) {
+            asked.iter().zip(before).for_each(|(&index, space)| self.drones[index].space = space);
+            return Err(why);
+        }
+        Ok(climbs)
     }
 
     fn all_or_why<T>(
@@ -119,9 +136,11 @@ impl Pilot {
         self.problem.restarted(&fleet, self.keeps_goals).map(drop).map_err(|error| error.to_string())
     }
 
-    fn way_up(&self, index: usize, height_m: Option<f64>) -> Result<Segment, String> {
-        let pad = self.measured_pad(index)?;
-        self.check_health(index, pad)?;
+    fn way_up(&self, index: usize, height_m: Option<f64>, slack_m: f64) -> Result<Segment, String> {
+        let (drone, seen) = (&self.drones[index], self.measured_pad(index)?);
+        self.check_health(index, seen)?;
+        let planned = [drone.member.pad, drone.reference.end()].map(|it| Point::new(it.x, it.y, seen.z));
+        let pad = planned.into_iter().find(|place| (place - seen).norm() <= slack_m).unwrap_or(seen);
         let start = self.problem.tasks()[index].start;
         // One that landed at the edge of the workspace may stand just outside.
         let workspace = self.problem.world().workspace();
