@@ -19,9 +19,10 @@ async fn thirty_two_drones_fly_the_demo_on_three_radios() {
     rig.land().await;
     rig.assert_landed_well();
     let record = rig.simulation.executor().record();
-    assert!(check(problem.scenario(), &record).unwrap().makespan <= 34);
+    let makespan = check(problem.scenario(), &record).unwrap().makespan;
+    assert!(makespan <= 34);
     Curves::verified(problem.scenario(), &record).unwrap();
-    println!("worst tracking error: {:.3} m", rig.worst_error_m);
+    println!("grid motion: {makespan} steps; worst tracking error: {:.3} m", rig.worst_error_m);
     assert!(rig.worst_error_m < 0.1);
 }
 

@@ -60,6 +60,20 @@ async fn drones_fly_the_admitted_curves_with_one_short_lag() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn thirty_two_drones_fly_the_demo_freely() {
+    let problem = freely(Scenario::parse(include_str!("../../../maps/demo32.yaml"), "demo32").unwrap());
+    let mut rig = Rig::new(&problem, Mode::Upload);
+    rig.launch().await;
+    rig.until("arrival", |rig| rig.simulation.executor().is_done()).await;
+    let flight_s = rig.flight_s();
+    check(problem.scenario(), &rig.simulation.executor().record()).unwrap();
+    rig.land().await;
+    rig.assert_landed_well();
+    println!("free flight: {flight_s:.1} s; worst tracking error: {:.3} m", rig.worst_error_m);
+    assert!(flight_s < 16.0 && rig.worst_error_m < 0.1);
+}
+
+#[tokio::test(start_paused = true)]
 async fn a_new_goal_changes_the_flown_curve_within_a_second() {
     for (mode, twentieths) in MODES.into_iter().flat_map(|mode| (0..4).map(move |it| (mode, it))) {
         let alone = room_scenario(SEPARATIONS[0], "robots: [{name: a, start: [0, 0, 1.2], goals: []}]");
