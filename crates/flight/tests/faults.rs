@@ -83,10 +83,15 @@ async fn the_others_fly_round_a_drone_that_misses_its_take_off() {
 /// Spoils the first drone at several moments, on the grid and in free flight.
 /// The others must keep clear, and arrive.
 async fn survive(modes: &[Mode], words: &str, ends: &str, spoil: impl AsyncFn(&mut Rig)) {
+    survive_with(modes, [words; 2], ends, spoil).await;
+}
+
+/// The same, for a trouble that has one name on the grid and another in free flight.
+async fn survive_with(modes: &[Mode], words: [&str; 2], ends: &str, spoil: impl AsyncFn(&mut Rig)) {
     for (&mode, quarter) in modes.iter().flat_map(|mode| (0..12).map(move |quarter| (mode, quarter))) {
         let (separation, delay_s) =
             (SEPARATIONS[(quarter / 4 + quarter / 10) % 2], (quarter % 4) as f64 / 4.0);
-        let problem = room_with(separation, CONVOY);
+        let (problem, words) = (room_with(separation, CONVOY), words[usize::from(quarter >= 8)]);
         let mut rig = Rig::new(&if quarter < 8 { problem } else { freely(problem.scenario().clone()) }, mode);
         rig.launch().await;
         rig.until("the convoy to move", |rig| rig.position(0).x > 1.5).await;
@@ -107,7 +112,8 @@ async fn survive(modes: &[Mode], words: &str, ends: &str, spoil: impl AsyncFn(&m
 #[tokio::test(start_paused = true)]
 async fn a_missed_trajectory_start_is_noticed_in_time() {
     let spoil = async |rig: &mut Rig| rig.spoil(0, |it| it.ignores_starts = true);
-    survive(&[Mode::Upload], "first: it is off its curve", "on the ground", spoil).await;
+    let words = ["first: it is off its curve", "first: it does not start its trajectories"];
+    survive_with(&[Mode::Upload], words, "on the ground", spoil).await;
 }
 
 #[tokio::test(start_paused = true)]

@@ -11,6 +11,7 @@ use futures::FutureExt;
 use tokio::sync::mpsc::UnboundedReceiver;
 use tokio::time::{Instant, sleep, timeout, timeout_at};
 
+use super::receipts::Receipts;
 use super::session::Session;
 use super::{Shared, packets};
 use crate::drones::board::{Command, Link, Telemetry};
@@ -110,6 +111,7 @@ async fn connect_and_serve(
     limit: Duration,
 ) -> Result<()> {
     let (driver, deadline) = (&shared.driver, Instant::now() + limit);
+    let receipts = Receipts::default();
     let connect = async {
         let uri = driver.lab.members[index].uri.to_string();
         let link = driver.radios.open(&uri).await.map_err(Error::SystemError)?;
@@ -120,14 +122,14 @@ async fn connect_and_serve(
         if driver.mode == Mode::Upload {
             let _ = timeout(DRAIN_LIMIT, drain(&link)).await;
         }
-        Crazyflie::connect_from_link(link, shared.tables.clone()).await
+        Crazyflie::connect_from_link(receipts.tap(link), shared.tables.clone()).await
     };
     let Some(connected) = orders.unheard(shared, timeout_at(deadline, connect)).await else { return Ok(()) };
     let crazyflie = connected.map_err(|_| Error::Timeout)??;
     if shared.silence_s(index) > STREAM_LIFE_S {
         orders.setpoints = Setpoints::default();
     }
-    Session { shared, index, crazyflie, is_armed: false.into() }.run(orders, deadline).await
+    Session { shared, index, crazyflie, receipts, is_armed: false.into() }.run(orders, deadline).await
 }
 
 /// Discards what a drone still had to say on its last link, up to the answer to a new question. An old

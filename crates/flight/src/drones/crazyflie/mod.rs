@@ -4,6 +4,7 @@ mod broadcast;
 mod connection;
 mod motion;
 mod packets;
+mod receipts;
 mod session;
 mod udp;
 

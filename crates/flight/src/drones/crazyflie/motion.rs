@@ -163,12 +163,13 @@ impl Session<'_> {
             return Ok(());
         }
         buffers.next = (buffers.next + 1) % BUFFERS;
+        let receipts = self.receipts.count();
         commander.start_trajectory(id, 1.0, false, false, false, None).await?;
         if is_renewed {
-            // The library drops the answer to a start. Packets keep their order, so that to a write will do.
+            // Packets keep their order, so once a write is answered, a receipt has come or never will.
             let idle = usize::from(buffers.next) * buffers.bytes_each;
             let answer = timeout(UPLOAD_TIMEOUT, buffers.memory.write_compressed(&start, &[], idle)).await;
-            if answer.ok().transpose()?.is_some() {
+            if answer.ok().transpose()?.is_some() && self.receipts.count() != receipts {
                 board.reports()[self.index].begun_s = Some(from_s);
             }
         }

@@ -10,6 +10,7 @@ use tokio::time::{Instant, sleep, timeout, timeout_at};
 
 use super::connection::Orders;
 use super::packets::singles;
+use super::receipts::Receipts;
 use super::{Shared, ticks};
 use crate::drones::board::{Link, Telemetry};
 use crate::drones::budget::WATCHDOG_RATE_HZ;
@@ -48,6 +49,7 @@ pub(super) struct Session<'a> {
     pub shared: &'a Shared,
     pub index: usize,
     pub crazyflie: Crazyflie,
+    pub receipts: Receipts,
     /// Whether it was last told to arm, and so may leave the ground at any moment.
     pub is_armed: AtomicBool,
 }

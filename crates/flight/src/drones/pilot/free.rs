@@ -20,6 +20,9 @@ use crate::drones::cadence::{Horizon, RECEIPT_S, SLACK_S};
 /// The curves that are remembered until a drone confirms one. It is lost long before.
 const MOST_UNCONFIRMED: usize = 64;
 
+/// A drone that has begun no curve for so long is in trouble. A lost link is noticed sooner.
+const MOST_DEAF_S: f64 = 1.5;
+
 /// One curve that a drone was sent.
 #[derive(Clone, Debug)]
 struct Sent {
@@ -51,6 +54,10 @@ impl Outbox {
         let newer = self.curves.iter().skip(1).take_while(|sent| sent.from_s <= begun_s).count();
         self.curves.drain(..newer);
         newer > 0
+    }
+
+    pub fn stays_deaf(&self, now_s: f64) -> bool {
+        self.is_deaf && self.is_overdue(now_s - MOST_DEAF_S)
     }
 
     fn is_overdue(&self, now_s: f64) -> bool {

@@ -41,6 +41,9 @@ impl Pilot {
         if telemetry.has(if is_recovering { MOTORS_OFF & !Telemetry::CRASHED } else { MOTORS_OFF }) {
             return Some("it has crashed or locked its motors".into());
         }
+        if matches!(stage, Stage::Flying(_)) && self.drones[index].outbox.stays_deaf(self.now_s) {
+            return Some("it does not start its trajectories".into());
+        }
         let is_astray = match stage {
             Stage::Climbing => error.xy().norm() > self.dynamics.margin_m() || error.z.abs() > CLIMB_LAG_M,
             Stage::Parked | Stage::Flying(_) | Stage::Withdrawn => error.norm() > self.tracking_margin_m(),
