@@ -30,6 +30,17 @@ struct Buffers {
     memory: TrajectoryMemory,
     bytes_each: usize,
     next: u8,
+    /// The last that is known to have been started. A drone that misses starts goes on reading it.
+    flown: Option<u8>,
+}
+
+impl Buffers {
+    fn advance(&mut self) {
+        self.next = (self.next + 1) % BUFFERS;
+        if self.flown == Some(self.next) {
+            self.advance();
+        }
+    }
 }
 
 impl Session<'_> {
@@ -128,7 +139,7 @@ impl Session<'_> {
         let device = device.ok_or_else(|| lacks("trajectory memory"))?;
         let bytes_each = device.size as usize / usize::from(BUFFERS);
         let memory = memories.open_memory(device).await.ok_or_else(|| lacks("trajectory memory"))??;
-        Ok(Buffers { memory, bytes_each, next: 0 })
+        Ok(Buffers { memory, bytes_each, next: 0, flown: None })
     }
 
     /// Writes a curve into an idle buffer, and starts it on time.
@@ -162,7 +173,8 @@ impl Session<'_> {
         if is_stale() {
             return Ok(());
         }
-        buffers.next = (buffers.next + 1) % BUFFERS;
+        let started = buffers.next;
+        buffers.advance();
         let receipts = self.receipts.count();
         commander.start_trajectory(id, 1.0, false, false, false, None).await?;
         if is_renewed {
@@ -170,6 +182,7 @@ impl Session<'_> {
             let idle = usize::from(buffers.next) * buffers.bytes_each;
             let answer = timeout(UPLOAD_TIMEOUT, buffers.memory.write_compressed(&start, &[], idle)).await;
             if answer.ok().transpose()?.is_some() && self.receipts.count() != receipts {
+                buffers.flown = Some(started);
                 board.reports()[self.index].begun_s = Some(from_s);
             }
         }
