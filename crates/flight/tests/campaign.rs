@@ -250,6 +250,11 @@ fn a_few_crowded_free_flights_with_faults() {
 }
 
 #[test]
+fn a_drone_that_falls_off_its_curve_is_avoided_where_it_is() {
+    campaign(23..24, Motion::Free);
+}
+
+#[test]
 #[ignore = "it takes minutes"]
 fn forty_crowded_free_flights_with_faults() {
     campaign(0..40, Motion::Free);

@@ -9,7 +9,7 @@ use super::{Drone, Pilot, Stage};
 pub(super) const DRIFT_M: f64 = 0.1;
 pub(super) const BLIND_DRIFT_M: f64 = 0.5;
 /// One that is this far from where it may be is flying away.
-const FLYAWAY_M: f64 = 0.25;
+pub(super) const FLYAWAY_M: f64 = 0.25;
 /// The most places that are kept for a drone that strays, besides the space that it should be in.
 const MOST_STRAYS: usize = 4;
 
