@@ -275,6 +275,8 @@ late = hplan.Scenario(**keys)
 def planning():
     return [task for task in os.listdir("/proc/self/task") if task not in before]
 before = os.listdir("/proc/self/task")
+# A shell starts background jobs with Ctrl-C ignored.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 # It needs the GIL to fire.
 threading.Timer(0.5, os.kill, [os.getpid(), signal.SIGINT]).start()
 try:
