@@ -178,7 +178,7 @@ pub struct Journey {
     pub trip: Trip,
     /// From the fleet state's `from_step` on: its schedule, or else the next moves of its track.
     pub ahead: Track,
-    /// Whether that is its schedule.
+    /// Whether that is its schedule; in free flight, whether it is well on its way and so keeps its route.
     pub is_on_time: bool,
 }
 

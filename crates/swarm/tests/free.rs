@@ -306,3 +306,16 @@ fn the_executor_admits_only_curves_that_are_safe() {
     }
     check(&Scenario::parse(&scenario.to_string(), "as flown").unwrap(), &record).unwrap();
 }
+
+#[test]
+fn no_drone_is_sent_to_and_fro_between_two_routes() {
+    let mut scenario = Scenario::parse(include_str!("crowded-ring.yaml"), "ring").unwrap();
+    scenario.set_motion(hplan_world::Motion::Free).unwrap();
+    scenario.set_tracking_margin(0.1).unwrap();
+    let mut options = Options::default();
+    options.seed = 806;
+    let mut simulation = Simulation::new(&Problem::new(scenario).unwrap(), &options);
+    simulation.run(|_| {}).unwrap();
+    // One that is turned round twice takes 22 s.
+    assert!(last_arrival_s(&simulation.executor().record()) < 19.5);
+}

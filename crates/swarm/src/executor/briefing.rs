@@ -78,7 +78,9 @@ impl Executor {
             Some(schedule) => schedule.since(from_step),
             None => self.next_moves(robot, track, from_step),
         };
-        Some(Journey { robot: id, trip, ahead, is_on_time: schedule.is_some() })
+        let is_cruising =
+            self.routes_on_demand() && matches!(robot.ending, Some(Ending::Goal | Ending::Horizon));
+        Some(Journey { robot: id, trip, ahead, is_on_time: schedule.is_some() || is_cruising })
     }
 
     /// The first moves from `from_step` on of a robot with no schedule, a crossing under way included.

@@ -12,6 +12,8 @@ use crate::wire::Ranges;
 
 /// A robot gets less than this far along its route in a round.
 const ROUTE_LOOKAHEAD: usize = 16;
+/// In free flight, a robot has left its route once it is this many roadmap spacings from it.
+const OFF_ROUTE: f64 = 1.9;
 
 #[derive(Debug, Default)]
 pub(super) struct Itinerary {
@@ -133,12 +135,15 @@ impl Itinerary {
     }
 
     /// The same in free flight, where a robot cuts its route's corners, and may pass through other cells.
-    pub(super) fn keep_up_with(&mut self, partition: &Partition, anchor: Vertex) {
+    /// If it `may_drop` a route that it has left, it does: going back would cost more than a new one.
+    pub(super) fn keep_up_with(&mut self, partition: &Partition, anchor: Vertex, may_drop: bool) {
         let gap = |&(_, &vertex): &(usize, &Vertex)| {
             (partition.point(vertex) - partition.point(anchor)).norm_squared().to_bits()
         };
         let nearest = self.route.iter().enumerate().take(ROUTE_LOOKAHEAD).min_by_key(gap);
-        self.route.drain(..nearest.map_or(0, |(index, _)| index));
+        let within_m = OFF_ROUTE * partition.world().roadmap().spacing();
+        let near = nearest.filter(|nearest| !may_drop || gap(nearest) <= within_m.powi(2).to_bits());
+        self.route.drain(..near.map_or(self.route.len(), |(index, _)| index));
     }
 
     /// Makes its route begin at `head`, by the way that the cell it leaves reckoned with. If the

@@ -20,6 +20,13 @@ impl Executor {
         Space::new(self.problem.world(), &self.zones.no_fly, &[])
     }
 
+    /// Whether a robot gets a new route when it needs one, and not every δh. The router knows nothing of
+    /// momentum, and may turn round one that is well on its way. But until the route comes, the robot's cell
+    /// must search the whole roadmap, for which a large fleet has no time.
+    pub(super) fn routes_on_demand(&self) -> bool {
+        self.flies_freely() && spare_work(&self.partition, 0) > 0
+    }
+
     /// Works out who owns the robots that are due, and returns the views of this round.
     pub(super) fn take_turns(&mut self, round: u64, avoid: &[Bounds]) -> Vec<View> {
         let rounds = self.pacing.rounds_per_turn();
@@ -64,6 +71,7 @@ impl Executor {
     /// A robot belongs to the cell that it will be in at the end of the committed stretch. Its trajectory
     /// reaches well into the next, so the hand-over needs no gate.
     fn update_free_standing(&mut self, id: RobotId, round: u64) -> Option<Cell> {
+        let may_drop = self.routes_on_demand();
         let (robot, step) = (self.robots[id as usize].as_mut()?, self.pacing.step());
         let track = self.airspace.track(id).filter(|_| !robot.is_halted(step));
         let before = robot.standing.take();
@@ -99,7 +107,7 @@ impl Executor {
             self.serial += 1;
             robot.ticket = self.serial;
         }
-        robot.itinerary.keep_up_with(&self.partition, anchor);
+        robot.itinerary.keep_up_with(&self.partition, anchor, may_drop);
         Some(owner)
     }
 

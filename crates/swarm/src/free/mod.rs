@@ -31,7 +31,7 @@ pub use ahead::improve_flight;
 use guide::{Errand, Guide, Map, goals_passed, halo, horizon_m};
 use space::{Occupant, Space};
 use team::{Member, Team, Tools};
-use tuning::{FALLBACK_AFTER, FLEET_WORK, GROUP, LEAST_SPARE_WORK, PLAN_WORK, RENEWAL_S};
+use tuning::{FALLBACK_AFTER, FLEET_WORK, GROUP, LEAST_SPARE_WORK, PATIENCE, PLAN_WORK, RENEWAL_S};
 
 /// Plans the curves of one cell. All that it keeps between rounds can be worked out again.
 #[derive(Debug, Default)]
@@ -75,7 +75,7 @@ impl FreePlanner {
         let found = Instant::now();
         let waited = view.robots.iter().map(|charge| charge.waited).max().unwrap_or(0);
         budget.share(share.max(PLAN_WORK * u64::from(waited.saturating_sub(1).min(4))), |budget| {
-            team.improve(GROUP + view.robots.len(), budget)
+            team.improve(PATIENCE * (GROUP + view.robots.len()), budget)
         });
         let is_jammed = |index: usize| {
             view.robots[index].waited >= FALLBACK_AFTER && team.is_blocked(index) && team.ahead_of(index) == 0

@@ -84,6 +84,10 @@ impl Member {
         let barred_m = if space.may_rest(kind, &end) { 0.0 } else { 1e4 * spacing_m };
         let Some(guide) = &self.guide else { return Score { shortfall_m: barred_m, arrival: steps } };
         let leg = goals_passed(track, self.from..Steps::MAX, self.goals.iter());
+        // One that has a whole way keeps it, though its guide may now run elsewhere and end sooner.
+        if leg + 1 == self.goals.len() && end == self.goals[leg] {
+            return Score { shortfall_m: barred_m, arrival: steps };
+        }
         let (aim, to_go_m) = (guide.waypoints[guide.aim], guide.join(space, &end, leg).1);
         let short_m = (to_go_m - aim.to_go_m - self.tolerance_m(space)).max(0.0);
         let is_missed = match guide.is_whole {

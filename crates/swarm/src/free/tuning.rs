@@ -57,6 +57,8 @@ pub(super) const LATENESS_POWER: i32 = 4;
 /// The most robots that are planned again together, as a rule and in a jam.
 pub(super) const GROUP: usize = 4;
 pub(super) const JAM_GROUP: usize = 16;
+/// A cell gives up for the turn after this many fruitless tries for each of its robots.
+pub(super) const PATIENCE: usize = 4;
 
 // Budgets. A unit of work takes about a fifth of a microsecond.
 
@@ -64,9 +66,9 @@ pub(super) const JAM_GROUP: usize = 16;
 pub(super) const PLAN_WORK: u64 = 150_000;
 pub(super) const SEARCH_WORK: u64 = 20_000;
 /// For improvement, by all the cells together in one turn each.
-pub(super) const FLEET_WORK: u64 = 800_000;
+pub(super) const FLEET_WORK: u64 = 1_600_000;
 /// A cell whose share of that is less than this improves nothing, and does not look for shorter guides.
-pub(super) const LEAST_SPARE_WORK: u64 = 12_000;
+pub(super) const LEAST_SPARE_WORK: u64 = 24_000;
 /// A robot that has got no closer for this many turns is left to the grid planner.
 pub(super) const FALLBACK_AFTER: u32 = 2;
 /// A plan of the grid planner's may have this many moves more than twice its robot's way, and one more for
