@@ -314,8 +314,7 @@ fn no_drone_is_sent_to_and_fro_between_two_routes() {
     scenario.set_tracking_margin(0.1).unwrap();
     let mut options = Options::default();
     options.seed = 806;
-    let mut simulation = Simulation::new(&Problem::new(scenario).unwrap(), &options);
-    simulation.run(|_| {}).unwrap();
+    let record = fly(&Problem::new(scenario).unwrap(), &options);
     // One that is turned round twice takes 22 s.
-    assert!(last_arrival_s(&simulation.executor().record()) < 19.5);
+    assert!(last_arrival_s(&record) < 19.5);
 }
