@@ -1,0 +1,3 @@
+# Every mover that has been seen.
+std_msgs/Header header
+Mover[] movers

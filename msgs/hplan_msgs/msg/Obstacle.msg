@@ -1,0 +1,3 @@
+# An obstacle that was added in flight.
+string name
+Box[] boxes
