@@ -9,7 +9,7 @@ from action_msgs.srv import CancelGoal
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import Pose, PoseStamped
 from hplan_msgs.action import FlyTo
-from hplan_msgs.msg import Box, FleetState, Outcome, Plan, Proposal, Routes, Track, View
+from hplan_msgs.msg import Box, Outcome, Question, Reply
 from hplan_msgs.srv import AddRobot, CloseBox, OpenBox, RemoveRobot, SetInfluxLimit
 from rcl_interfaces.msg import Parameter
 from rcl_interfaces.srv import DescribeParameters, GetParameters, ListParameters, SetParameters
@@ -218,7 +218,7 @@ def wait_until_refused(client, reason):
 
 
 def a_real_proposal(client):
-    proposals = client.listen(Proposal, "planning/proposals")
+    proposals = client.listen(Reply, "planning/proposals")
     client.send("a", *FOR_EVER)
     wait_until(lambda: proposals, "a proposal")
     return copy.deepcopy(proposals[-1])
@@ -226,31 +226,31 @@ def a_real_proposal(client):
 
 def test_malformed_planning_messages_are_refused(client):
     real = a_real_proposal(client)
-    proposals = client.publisher(Proposal, "planning/proposals", listeners=2)
-    for change, reason in [
-        ({"plans": [Plan(track=Track(points=[point(math.nan, 0)]))]}, "not finite"),
-        ({"plans": [Plan(track=Track(points=[point(0, 0)] * 20_001))]}, "too long"),
-        ({"plans": [Plan(ending=9)]}, "not an ending"),
-        ({"cell": 99}, "no cell 99"),
+    proposals = client.publisher(Reply, "planning/proposals", listeners=2)
+    # A body begins with the flight, the round and the cell. Each ends at a byte below 128.
+    body = bytes(real.body)
+    cell = [index for index, byte in enumerate(body) if byte < 128][2]
+    for real.body, reason in [
+        (body[:-1], "cannot be read"),
+        (body[:cell] + bytes([99]) + body[cell + 1 :], "no cell 99"),
+        (body[: cell + 1] + b"\xff" * 9 + b"\x01", "cannot be read"),
     ]:
-        proposals.publish(Proposal(reply=real.reply, **change))
+        proposals.publish(real)
         wait_until_refused(client, reason)
-    client.publisher(Routes, "planning/routes").publish(Routes())
+    client.publisher(Reply, "planning/routes").publish(Reply())
     wait_until_refused(client, "another flight")
-    question = real.reply.question
-    views = client.publisher(View, "planning/cell_0/view")
-    views.publish(View(question=question, joined=[0, 99]))
-    client.publisher(FleetState, "planning/fleet_state").publish(FleetState(question=question))
+    for topic in ("planning/cell_0/view", "planning/fleet_state"):
+        client.publisher(Question, topic).publish(Question(partition=real.partition, body=body))
     assert ending(client, client.send("a", (11, 4), (0, 5)))[1] == Outcome.OK
 
 
 def test_a_host_whose_clock_is_wrong_is_reported(client):
     late = a_real_proposal(client)
-    wait_until(lambda: late.reply.host in client.diagnosis("clocks")[2], "this host's skew")
+    wait_until(lambda: late.host in client.diagnosis("clocks")[2], "this host's skew")
     assert client.diagnosis("clocks")[0] == DiagnosticStatus.OK
-    late.reply.host = "ahead"
-    late.reply.received.sec += 1000
-    late.reply.sent.sec += 1000
-    client.publisher(Proposal, "planning/proposals", listeners=2).publish(late)
+    late.host = "ahead"
+    late.received.sec += 1000
+    late.sent.sec += 1000
+    client.publisher(Reply, "planning/proposals", listeners=2).publish(late)
     wait_until(lambda: client.diagnosis("clocks")[0] == DiagnosticStatus.WARN, "a warning")
     assert float(client.diagnosis("clocks")[2]["ahead"].split()[0]) == pytest.approx(1000, abs=20)

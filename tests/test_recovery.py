@@ -4,7 +4,7 @@ import os
 import signal
 
 from action_msgs.msg import GoalStatus
-from hplan_msgs.msg import Outcome, Routes
+from hplan_msgs.msg import Outcome, Reply
 
 from flying import crossing, flight, judge, write_scenario
 from starter import Swarm
@@ -21,7 +21,7 @@ def test_killing_each_kind_of_planning_node_still_ends_with_a_valid_record(tmp_p
             client.wait_steps(4)
         assert not record.exists()
         # Only the new router can be heard by a subscription that is made now.
-        routes = client.listen(Routes, "planning/routes")
+        routes = client.listen(Reply, "planning/routes")
         wait_until(record.exists, "the record", 120)
         assert routes
         assert int(client.diagnosis("planning")[2]["deadlines missed"]) > 0

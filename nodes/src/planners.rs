@@ -8,11 +8,11 @@ use hplan_cells::Cell;
 use hplan_search::Budget;
 use hplan_swarm::wire::{Malformed, round_period_s};
 use hplan_swarm::{CellPlanner, Router};
+use r2r::Publisher;
 use r2r::hplan_msgs::msg;
-use r2r::{Publisher, WrappedTypesupport};
 use tokio::sync::watch;
 
-use crate::convert::{Decode, Encode, system_time};
+use crate::convert::{Encode, pack, system_time, unpack};
 use crate::host::{Host, publish};
 use crate::parameters::{Parameters, helper_node};
 use crate::process::{Failure, Refusals, Stop, offload, wait_for};
@@ -27,63 +27,38 @@ const LEAST_SHARE: f64 = 0.05;
 
 /// A state machine that answers one kind of message with another.
 trait Planner: Send + 'static {
-    type Ask: WrappedTypesupport + Send + Sync + 'static;
-    type Answer: WrappedTypesupport + Send + 'static;
-    fn question(ask: &Self::Ask) -> &msg::Question;
-    fn reply(answer: &mut Self::Answer) -> &mut msg::Reply;
-    fn answer(&mut self, ask: &Self::Ask, deadline: Instant) -> Result<Option<Self::Answer>, Malformed>;
+    /// The body of the reply to a question's body.
+    fn answer(&mut self, body: &[u8], deadline: Instant) -> Result<Option<Vec<u8>>, Malformed>;
 }
 
 impl Planner for Router {
-    type Ask = msg::FleetState;
-    type Answer = msg::Routes;
-
-    fn question(ask: &Self::Ask) -> &msg::Question {
-        &ask.question
-    }
-
-    fn reply(answer: &mut Self::Answer) -> &mut msg::Reply {
-        &mut answer.reply
-    }
-
-    fn answer(&mut self, ask: &Self::Ask, deadline: Instant) -> Result<Option<Self::Answer>, Malformed> {
-        Ok(self.handle(&ask.decode()?, Some(deadline))?.map(|routes| routes.encode()))
+    fn answer(&mut self, body: &[u8], deadline: Instant) -> Result<Option<Vec<u8>>, Malformed> {
+        Ok(self.handle(&unpack(body)?, Some(deadline))?.as_ref().map(pack))
     }
 }
 
 impl Planner for CellPlanner {
-    type Ask = msg::View;
-    type Answer = msg::Proposal;
-
-    fn question(ask: &Self::Ask) -> &msg::Question {
-        &ask.question
-    }
-
-    fn reply(answer: &mut Self::Answer) -> &mut msg::Reply {
-        &mut answer.reply
-    }
-
-    fn answer(&mut self, ask: &Self::Ask, deadline: Instant) -> Result<Option<Self::Answer>, Malformed> {
+    fn answer(&mut self, body: &[u8], deadline: Instant) -> Result<Option<Vec<u8>>, Malformed> {
         let mut budget = Budget::work(u64::MAX / 2).until(Some(deadline));
-        Ok(self.handle(&ask.decode()?, &mut budget)?.map(|proposal| proposal.encode()))
+        Ok(self.handle(&unpack(body)?, &mut budget)?.as_ref().map(pack))
     }
 }
 
-struct Mail<Ask> {
-    ask: Ask,
+struct Mail {
+    ask: msg::Question,
     arrived: Instant,
     received: Duration,
 }
 
 /// Where a planner's questions arrive, each replacing the last, and where its answers go.
-struct Desk<P: Planner> {
+struct Desk {
     name: String,
-    inbox: watch::Receiver<Option<Arc<Mail<P::Ask>>>>,
-    answers: Publisher<P::Answer>,
+    inbox: watch::Receiver<Option<Arc<Mail>>>,
+    answers: Publisher<msg::Reply>,
     refusals: Refusals,
 }
 
-impl<P: Planner> Desk<P> {
+impl Desk {
     fn open(host: &mut Host, questions: &str, answers: &str) -> r2r::Result<Self> {
         // The bridge takes the subscription as the sign that a planner is ready, so it comes last.
         let answers = host.node.create_publisher(answers, topics::latest())?;
@@ -95,11 +70,11 @@ impl<P: Planner> Desk<P> {
         Ok(Self { name: host.node.name()?, inbox, answers, refusals: Refusals::default() })
     }
 
-    async fn next_mail(&mut self, stage: &Stage) -> Result<Arc<Mail<P::Ask>>, Failure> {
+    async fn next_mail(&mut self, stage: &Stage) -> Result<Arc<Mail>, Failure> {
         loop {
             self.inbox.changed().await.map_err(|_| Failure::Panic)?;
             let Some(mail) = self.inbox.borrow_and_update().clone() else { continue };
-            if P::question(&mail.ask).partition == stage.id {
+            if mail.ask.partition == stage.id {
                 return Ok(mail);
             }
             self.refusals.note(&format!("a message to {}", self.name), "it is for another partition");
@@ -107,7 +82,7 @@ impl<P: Planner> Desk<P> {
     }
 
     /// Answers for ever, within `allowed` of each arrival. After a panic, `start` makes a new planner.
-    async fn serve(
+    async fn serve<P: Planner>(
         &mut self,
         stage: &Arc<Stage>,
         mut planner: P,
@@ -117,23 +92,25 @@ impl<P: Planner> Desk<P> {
         let host = std::fs::read_to_string("/proc/sys/kernel/hostname").unwrap_or_default();
         loop {
             let mail = self.next_mail(stage).await?;
-            let (question, received) = (P::question(&mail.ask).clone(), mail.received.encode());
+            let (asked, received) = (mail.ask.sent.clone(), mail.received.encode());
             let work = offload(move || {
                 let deadline = (mail.arrived + allowed).max(Instant::now() + allowed.mul_f64(LEAST_SHARE));
-                (planner.answer(&mail.ask, deadline), planner)
+                (planner.answer(&mail.ask.body, deadline), planner)
             });
             let Ok((answer, used)) = work.await else {
-                tracing::error!("{} panicked in round {}, and starts afresh", self.name, question.round);
+                tracing::error!("{} panicked, and starts afresh", self.name);
                 let stage = stage.clone();
                 planner = offload(move || start(&stage)).await?;
                 continue;
             };
             planner = used;
             match answer {
-                Ok(Some(mut answer)) => {
+                Ok(Some(body)) => {
                     let (host, sent) = (host.trim().to_owned(), system_time().encode());
-                    *P::reply(&mut answer) = msg::Reply { question, host, received, sent };
-                    publish(&self.answers, &answer);
+                    publish(
+                        &self.answers,
+                        &msg::Reply { partition: stage.id, host, asked, received, sent, body },
+                    );
                 }
                 Ok(None) => {}
                 Err(why) => self.refusals.note(&format!("a message to {}", self.name), why),

@@ -3,6 +3,7 @@
 
 use hplan_cells::{Cell, Partition, Trip};
 use hplan_world::{Bounds, Kind, Motion, Point, Segment, Settings, Span, Steps, Track, Vertex};
+use serde::{Deserialize, Serialize};
 
 use crate::RobotId;
 
@@ -42,7 +43,7 @@ pub struct Round {
 }
 
 /// Executor to cell: the robots that the cell owns, and the reservations around it.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct View {
     /// Names this run of the executor, so that no plan outlives it.
     pub flight: u64,
@@ -73,7 +74,7 @@ pub struct View {
 }
 
 /// A robot that a cell owns.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Charge {
     /// The robot.
     pub robot: RobotId,
@@ -100,7 +101,7 @@ pub struct Charge {
 }
 
 /// Cell to executor: the answer to a view.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Proposal {
     /// The view's.
     pub flight: u64,
@@ -115,7 +116,7 @@ pub struct Proposal {
 }
 
 /// What a cell proposes for one robot.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Plan {
     /// The robot.
     pub robot: RobotId,
@@ -130,7 +131,7 @@ pub struct Plan {
 }
 
 /// Why a track ends where it does.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Ending {
     /// It is at its goal, or needs none.
     Goal,
@@ -147,7 +148,7 @@ pub enum Ending {
 }
 
 /// Executor to router: where robots are going.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct FleetState {
     /// As in a view.
     pub flight: u64,
@@ -170,7 +171,7 @@ pub struct FleetState {
 }
 
 /// Where one robot is going, and when.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Journey {
     /// The robot.
     pub robot: RobotId,
@@ -183,7 +184,7 @@ pub struct Journey {
 }
 
 /// Router to executor: the routes and schedules that changed.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Routes {
     /// The fleet state's.
     pub flight: u64,
@@ -202,7 +203,7 @@ pub struct Routes {
 }
 
 /// One robot's route.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Route {
     /// The robot.
     pub robot: RobotId,
@@ -213,7 +214,7 @@ pub struct Route {
 }
 
 /// A robot's route for some steps ahead, with times at which it meets no other schedule.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Schedule {
     /// The robot.
     pub robot: RobotId,

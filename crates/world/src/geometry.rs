@@ -30,7 +30,7 @@ impl From<&Point> for PointKey {
 }
 
 /// One step's straight motion. A wait has equal ends.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Segment {
     /// Where the step begins.
     pub from: Point,

@@ -4,7 +4,7 @@ use crate::geometry::{Bounds, Point, Segment};
 use crate::roadmap::Steps;
 
 /// A robot is absent before `first_step`, visits one point a step, and rests at the last.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Track {
     /// The step of the first point.
     pub first_step: Steps,

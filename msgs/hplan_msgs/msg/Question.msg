@@ -1,5 +1,4 @@
-# Internal. Heads each message from the bridge to a planner.
+# Internal. Bridge to planner: a cell's view, or the fleet's state for the router.
 uint64 partition
-uint64 flight
-uint64 round
 builtin_interfaces/Time sent  # By the bridge's system clock.
+uint8[] body                  # A message of hplan_swarm::wire, in the postcard format.

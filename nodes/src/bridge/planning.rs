@@ -2,33 +2,35 @@
 
 use std::time::Duration;
 
-use hplan_swarm::wire::{Malformed, Round};
+use hplan_swarm::wire::{Malformed, Proposal, Round, Routes};
 use r2r::Publisher;
 use r2r::hplan_msgs::msg;
 
 use super::Inbox;
 use super::flight::Flight;
-use crate::convert::{Decode, Encode, system_time};
+use crate::convert::{Encode, pack, system_time, unpack};
 use crate::host::{Host, is_heard, publish};
 use crate::topics;
 
 /// The rounds of answers from every cell that may wait unread.
 const QUEUED_ROUNDS: usize = 4;
+const ANOTHER_FLIGHT: &str = "it answers another flight";
 
 pub(super) struct Planning {
-    views: Vec<Publisher<msg::View>>,
-    fleet: Publisher<msg::FleetState>,
+    views: Vec<Publisher<msg::Question>>,
+    fleet: Publisher<msg::Question>,
 }
 
 impl Planning {
     pub fn open(host: &mut Host, inbox: &Inbox, cells: u32) -> r2r::Result<Self> {
         let (for_proposals, for_routes) = (inbox.clone(), inbox.clone());
         let qos = topics::queue(QUEUED_ROUNDS * cells as usize);
-        host.subscribe(topics::PROPOSALS, qos.clone(), move |message: msg::Proposal| {
-            let (arrived, proposal) = (system_time(), message.decode());
+        host.subscribe(topics::PROPOSALS, qos.clone(), move |reply: msg::Reply| {
+            let (arrived, proposal) = (system_time(), unpack::<Proposal>(&reply.body));
             for_proposals.post(move |flight| {
-                flight.hear("a proposal", &message.reply, arrived, |flight, now_s| {
+                flight.hear("a proposal", &reply, arrived, |flight, now_s| {
                     let proposal = proposal?;
+                    flight.is_ours(proposal.flight)?;
                     if proposal.cell >= cells {
                         return Err(Malformed(format!("there is no cell {}", proposal.cell)));
                     }
@@ -36,11 +38,13 @@ impl Planning {
                 });
             });
         })?;
-        host.subscribe(topics::ROUTES, qos, move |message: msg::Routes| {
-            let (arrived, routes) = (system_time(), message.decode());
+        host.subscribe(topics::ROUTES, qos, move |reply: msg::Reply| {
+            let (arrived, routes) = (system_time(), unpack::<Routes>(&reply.body));
             for_routes.post(move |flight| {
-                flight.hear("routes", &message.reply, arrived, |flight, _| {
-                    flight.executor.handle_routes(&routes?)
+                flight.hear("routes", &reply, arrived, |flight, _| {
+                    let routes = routes?;
+                    flight.is_ours(routes.flight)?;
+                    flight.executor.handle_routes(&routes)
                 });
             });
         })?;
@@ -52,15 +56,10 @@ impl Planning {
     }
 
     pub fn ask(&self, partition: u64, round: &Round) {
-        let sign = |question: &mut msg::Question| {
-            (question.partition, question.sent) = (partition, system_time().encode());
-        };
-        let mut fleet = round.fleet.encode();
-        sign(&mut fleet.question);
-        publish(&self.fleet, &fleet);
-        for mut view in round.views.iter().map(Encode::encode) {
-            sign(&mut view.question);
-            publish(&self.views[view.cell as usize], &view);
+        let question = |body| msg::Question { partition, sent: system_time().encode(), body };
+        publish(&self.fleet, &question(pack(&round.fleet)));
+        for view in &round.views {
+            publish(&self.views[view.cell as usize], &question(pack(view)));
         }
     }
 
@@ -73,6 +72,10 @@ impl Planning {
 }
 
 impl Flight {
+    fn is_ours(&self, flight: u64) -> Result<(), Malformed> {
+        if flight == self.id { Ok(()) } else { Err(Malformed(ANOTHER_FLIGHT.into())) }
+    }
+
     fn hear(
         &mut self,
         what: &str,
@@ -80,9 +83,8 @@ impl Flight {
         arrived: Duration,
         act: impl FnOnce(&mut Self, f64) -> Result<(), Malformed>,
     ) {
-        let is_ours = (reply.question.flight, reply.question.partition) == (self.id, self.stage.id);
-        let Some(now_s) = self.clock.flight_s().filter(|_| is_ours) else {
-            return self.refusals.note(what, "it answers another flight");
+        let Some(now_s) = self.clock.flight_s().filter(|_| reply.partition == self.stage.id) else {
+            return self.refusals.note(what, ANOTHER_FLIGHT);
         };
         self.skews.note(reply, arrived);
         if let Err(why) = act(self, now_s) {

@@ -35,7 +35,7 @@ impl Skews {
 
     pub fn note(&mut self, reply: &Reply, arrived: Duration) {
         let [asked, received, answered] =
-            [&reply.question.sent, &reply.received, &reply.sent].map(|time| duration(time).as_secs_f64());
+            [&reply.asked, &reply.received, &reply.sent].map(|time| duration(time).as_secs_f64());
         let (out_s, back_s) = (received - asked, arrived.as_secs_f64() - answered);
         let (offset_s, error_s) = ((out_s - back_s) / 2.0, (out_s + back_s).abs() / 2.0);
         let is_excessive = offset_s.abs() - error_s > self.allowed_s;
@@ -60,8 +60,8 @@ mod tests {
 
     fn measure([asked, received, answered, arrived]: [u64; 4]) -> Skew {
         let stamp = |seconds| Duration::from_secs(seconds).encode();
-        let mut reply = Reply { received: stamp(received), sent: stamp(answered), ..Default::default() };
-        reply.question.sent = stamp(asked);
+        let [asked, received, sent] = [asked, received, answered].map(stamp);
+        let reply = Reply { asked, received, sent, ..Default::default() };
         let mut skews = Skews::new(0.05);
         skews.note(&reply, Duration::from_secs(arrived));
         skews.by_host[""]

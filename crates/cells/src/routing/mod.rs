@@ -33,7 +33,7 @@ const CLOSED_CELL: u32 = 100;
 type Visit = (Cell, Steps);
 
 /// A robot to route.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Trip {
     /// The vertex from which its way is still open.
     pub start: Vertex,

@@ -21,6 +21,8 @@ enum Flaw {
     NoFly,
     #[error("it is empty or too long, or begins inside the committed stretch")]
     OutOfRange,
+    #[error("a point is not finite")]
+    NotFinite,
     #[error("a move {0}")]
     Move(#[from] Blocked),
     #[error("it does not end at the gate that it names")]
@@ -107,6 +109,9 @@ impl Executor {
         let ahead = proposed.first_step.checked_sub(from_step).ok_or(Flaw::OutOfRange)?;
         if proposed.points.is_empty() || ahead as usize + proposed.points.len() > MAX_STEPS / 2 {
             return Err(Flaw::OutOfRange);
+        }
+        if !proposed.points.iter().all(|point| point.iter().all(|number| number.is_finite())) {
+            return Err(Flaw::NotFinite);
         }
         if !self.flies_freely() {
             self.verify_moves(kind, proposed)?;
