@@ -1,8 +1,8 @@
 //! A roadmap annotated with generalized conflicts (Hönig et al. 2018): the graph that searches use.
 
-use std::sync::OnceLock;
+use std::sync::Arc as Shared;
 
-use crate::convex::BoxIndex;
+use crate::annotation::Annotation;
 use crate::geometry::{Point, Segment};
 use crate::lists::Lists;
 use crate::roadmap::Vertex;
@@ -20,7 +20,7 @@ impl Place {
         Self(2 * vertex)
     }
 
-    fn edge(edge: usize) -> Self {
+    pub(crate) fn edge(edge: usize) -> Self {
         Self(2 * edge as u32 + 1)
     }
 
@@ -57,14 +57,6 @@ pub struct Additions {
     pub edges: Vec<[Vertex; 2]>,
 }
 
-/// Places, searchable by position.
-#[derive(Debug)]
-struct Layer {
-    places: Vec<(Place, Segment)>,
-    /// Built on first use: point robots seldom need it.
-    index: OnceLock<BoxIndex>,
-}
-
 /// Vertices and edges in space, each with the list of those it conflicts with.
 ///
 /// In a mixed fleet each kind of robot has vertices and edges of its own, which no edge joins to
@@ -78,10 +70,14 @@ pub struct Graph {
     kinds: Vec<Kind>,
     points: Vec<Point>,
     edges: Vec<[Vertex; 2]>,
-    outgoing: Lists<Arc>,
-    incoming: Lists<Arc>,
-    conflicts: Lists<Place>,
-    layers: Vec<std::sync::Arc<Layer>>,
+    /// By vertex: its edges in the graph that was first made, whether they are open or not.
+    first_arcs: Shared<Lists<Arc>>,
+    first_edges: usize,
+    outgoing: Shared<Lists<Arc>>,
+    incoming: Shared<Lists<Arc>>,
+    annotation: Shared<Annotation>,
+    /// For point robots, which conflict with their own place alone: every place, in order.
+    selves: Vec<Place>,
 }
 
 impl Graph {
@@ -94,79 +90,63 @@ impl Graph {
     /// contain the others.
     #[doc(hidden)]
     pub fn mixed(spacings: &[Spacing], whole: &Additions) -> Self {
-        let empty = Self {
+        let arcs = Shared::new(Lists::grouped(whole.points.len(), arcs_of(&whole.edges, 0)));
+        let mut graph = Self {
             spacing: spacings[0],
             spacings: spacings.to_vec(),
             kinds: Vec::new(),
             points: Vec::new(),
             edges: Vec::new(),
-            outgoing: Lists::default(),
-            incoming: Lists::default(),
-            conflicts: Lists::default(),
-            layers: Vec::new(),
+            outgoing: arcs.clone(),
+            incoming: arcs.clone(),
+            first_arcs: arcs,
+            first_edges: whole.edges.len(),
+            annotation: Shared::new(Annotation::new([whole.points.len(), whole.edges.len()])),
+            selves: Vec::new(),
         };
-        empty.extended(whole, |_, _| true)
-    }
-
-    /// A copy with `additions`, of which only the new places need annotating. It keeps the
-    /// directions of edges, old and new, for which `is_open(from, to)` holds.
-    #[doc(hidden)]
-    pub fn extended(&self, additions: &Additions, is_open: impl Fn(Vertex, Vertex) -> bool) -> Self {
-        let points = [self.points.as_slice(), &additions.points].concat();
-        let edges = [self.edges.as_slice(), &additions.edges].concat();
-        let arcs: Vec<(Vertex, Vertex, Place)> = (edges.iter().enumerate())
-            .flat_map(|(edge, &[a, b])| [(a, b, Place::edge(edge)), (b, a, Place::edge(edge))])
-            .filter(|&(from, to, _)| is_open(from, to))
-            .collect();
-        let forward = arcs.iter().map(|&(from, vertex, place)| (from, Arc { vertex, place }));
-        let backward = arcs.iter().map(|&(vertex, to, place)| (to, Arc { vertex, place }));
-        let mut kinds = [self.kinds.as_slice(), &additions.kinds].concat();
-        kinds.resize(points.len(), 0);
-        let mut graph = Self {
-            spacing: self.spacing,
-            spacings: self.spacings.clone(),
-            kinds,
-            outgoing: Lists::grouped(points.len(), forward),
-            incoming: Lists::grouped(points.len(), backward),
-            points,
-            edges,
-            conflicts: Lists::default(),
-            layers: self.layers.clone(),
-        };
-        let vertices = (self.points.len()..graph.points.len()).map(|v| Place::vertex(v as Vertex));
-        let added = vertices.chain((self.edges.len()..graph.edges.len()).map(Place::edge));
-        let places: Vec<_> = added.map(|place| (place, graph.segment(place))).collect();
-        let layer = std::sync::Arc::new(Layer { places, index: OnceLock::new() });
-        graph.layers.push(layer.clone());
-        graph.conflicts = graph.annotate(self, &layer);
+        graph.append(whole);
         graph
     }
 
-    fn annotate(&self, base: &Self, added: &Layer) -> Lists<Place> {
-        let mut pairs = Vec::new();
-        for &(place, segment) in &added.places {
-            if self.spacing == Spacing::Point {
-                pairs.push((place.0, place));
-                continue;
-            }
-            let own = self.spacing_at(place);
-            self.for_each_near(&segment, |other, along| {
-                // Each pair is tested once, so that rounding cannot make the relation lopsided.
-                if (base.has(other) || other <= place)
-                    && own.conflict_with(&segment, self.spacing_at(other), along)
-                {
-                    pairs.push((place.0, other));
-                    pairs.extend((other != place).then_some((other.0, place)));
-                }
-            });
+    /// A copy with `additions`, which shares the conflicts of the places that are not near them. It
+    /// keeps the directions of edges, old and new, for which `is_open(from, to)` holds.
+    #[doc(hidden)]
+    pub fn extended(&self, additions: &Additions, is_open: impl Fn(Vertex, Vertex) -> bool) -> Self {
+        let mut graph = self.clone();
+        graph.append(additions);
+        let mut later: Vec<_> = arcs_of(&graph.edges, graph.first_edges).collect();
+        later.sort_by_key(|&(vertex, _)| vertex);
+        let (mut outgoing, mut incoming, mut later) = (Lists::default(), Lists::default(), &later[..]);
+        for vertex in 0..graph.points.len() as Vertex {
+            let first =
+                if (vertex as usize) < self.first_arcs.count() { &self.first_arcs[vertex] } else { &[] };
+            let own;
+            (own, later) = later.split_at(later.iter().take_while(|(from, _)| *from == vertex).count());
+            let arcs = first.iter().copied().chain(own.iter().map(|&(_, arc)| arc));
+            outgoing.push(arcs.clone().filter(|arc| is_open(vertex, arc.vertex)));
+            incoming.push(arcs.filter(|arc| is_open(arc.vertex, vertex)));
         }
-        let fresh = Lists::grouped(self.place_limit(), pairs.iter().copied());
-        let mut conflicts = Lists::default();
-        for place in (0..self.place_limit() as u32).map(Place) {
-            let known = if base.has(place) { base.conflicts(place) } else { &[] };
-            conflicts.push(known.iter().chain(&fresh[place.0]).copied());
+        (graph.outgoing, graph.incoming) = (Shared::new(outgoing), Shared::new(incoming));
+        if graph.counts() != self.counts() {
+            let has_lists = self.spacing != Spacing::Point;
+            graph.annotation = Shared::new(Annotation::extending(&self.annotation, &graph, has_lists));
         }
-        conflicts
+        graph
+    }
+
+    fn append(&mut self, additions: &Additions) {
+        self.points.extend(&additions.points);
+        self.edges.extend(&additions.edges);
+        self.kinds.extend(&additions.kinds);
+        self.kinds.resize(self.points.len(), 0);
+        if self.spacing == Spacing::Point {
+            self.selves.extend((self.selves.len() as u32..self.place_limit() as u32).map(Place));
+        }
+    }
+
+    /// The numbers of vertices and of edges.
+    pub(crate) fn counts(&self) -> [usize; 2] {
+        [self.points.len(), self.edges.len()]
     }
 
     fn has(&self, place: Place) -> bool {
@@ -178,13 +158,12 @@ impl Graph {
     #[doc(hidden)]
     pub fn for_each_near(&self, motion: &Segment, mut visit: impl FnMut(Place, &Segment)) {
         let query = motion.bounds().grown(self.spacing.reach());
-        for layer in &self.layers {
-            let build = || BoxIndex::new(layer.places.iter().map(|(_, segment)| segment.bounds()));
-            layer
-                .index
-                .get_or_init(build)
-                .for_each(&query, |leaf| visit(layer.places[leaf].0, &layer.places[leaf].1));
-        }
+        self.annotation.for_each_in(self, &query, &mut |place| {
+            let along = self.segment(place);
+            if along.bounds().meets(&query) {
+                visit(place, &along);
+            }
+        });
     }
 
     /// The kind of robot that may use `place`.
@@ -264,9 +243,19 @@ impl Graph {
 
     /// The places that no other robot may occupy in the same step, `place` among them: the
     /// paper's conVV, conEV and conEE together. For point robots it is `place` alone, and
-    /// vertices are compared at whole steps.
+    /// vertices are compared at whole steps. A list is made when it is first asked for.
     #[inline]
     pub fn conflicts(&self, place: Place) -> &[Place] {
-        &self.conflicts[place.0]
+        match self.selves.get(place.index()) {
+            Some(own) => std::slice::from_ref(own),
+            None => self.annotation.conflicts(self, place),
+        }
     }
+}
+
+/// Both directions of the edges from number `first` on, each with the vertex that it leaves.
+fn arcs_of(edges: &[[Vertex; 2]], first: usize) -> impl Iterator<Item = (Vertex, Arc)> + Clone {
+    edges.iter().enumerate().skip(first).flat_map(|(edge, &[a, b])| {
+        [(a, b), (b, a)].map(|(from, vertex)| (from, Arc { vertex, place: Place::edge(edge) }))
+    })
 }

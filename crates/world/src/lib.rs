@@ -16,6 +16,7 @@
 //! ```
 
 mod advice;
+mod annotation;
 mod bezier;
 mod breadth_first;
 mod buckets;
@@ -30,6 +31,7 @@ mod formats;
 mod generate;
 mod geometry;
 mod graph;
+mod lattice;
 mod lists;
 mod lmrp;
 mod lorr;
