@@ -3,10 +3,13 @@
 //!
 //! A node holds only the moves that led to it and is known by a 128-bit hash, so memory grows with
 //! the moves made and not with the size of the fleet.
+//!
+//! PIBT can push robots to and fro for ever in single lanes. So when the search stalls, Push and Swap
+//! tries to finish the plan from the best positions so far.
 
 use std::collections::VecDeque;
 
-use hplan_world::{Graph, Place, Spacing, Steps, UNREACHABLE, Vertex};
+use hplan_world::{Graph, Spacing, Steps, UNREACHABLE, Vertex};
 use rand::Rng as _;
 use rand::seq::SliceRandom;
 use rustc_hash::FxHashMap;
@@ -14,11 +17,17 @@ use rustc_hash::FxHashMap;
 use crate::Rng;
 use crate::agent::{Agent, Path};
 use crate::budget::{Budget, Failure};
+use crate::passing::push_and_swap;
 use crate::pibt::{Move, Pibt};
+use crate::schedule::{Hop, Schedule, without_round_trips};
 use crate::timetable::Timetable;
 
 /// The chance of going back to the start on meeting known positions, which escapes a bad branch.
 const RESTART_CHANCE: f64 = 0.002;
+/// Rounds between looks at the distance still to go.
+const REVIEW_ROUNDS: u64 = 8;
+/// The search has stalled after so many rounds without progress, and as many as it took to get there.
+const STALL_ROUNDS: u64 = 64;
 
 /// Advice for [`lacam_guided`]. The search stays complete whatever it says.
 pub trait Guide {
@@ -43,6 +52,15 @@ struct Tree {
     current: usize,
     positions: Vec<Vertex>,
     hash: u128,
+}
+
+/// The node at which the agents had least to go, and when Push and Swap is next due, in rounds.
+struct Progress {
+    rounds: u64,
+    least_to_go: u64,
+    /// Until Push and Swap has been tried from it.
+    best: Option<usize>,
+    due: u64,
 }
 
 /// Paths that bring every agent to its target, with no regard to cost. Earlier agents have
@@ -80,7 +98,7 @@ pub fn pibt(
         let Some(moves) = pibt.round(&tree.positions, &[], (&order, order.len()), wishes) else { break };
         tree.add_child(moves);
     }
-    schedule(graph, agents, tree)
+    schedule(&pibt, tree, &[])
 }
 
 fn closed_places(graph: &Graph, fixed: &Timetable) -> Vec<bool> {
@@ -90,6 +108,7 @@ fn closed_places(graph: &Graph, fixed: &Timetable) -> Vec<bool> {
 }
 
 /// [`lacam`] on a free graph, with the agents' priority in `order`, and perhaps with a `guide`.
+/// An agent that reaches an exit of its target is gone.
 pub fn lacam_guided(
     graph: &Graph,
     agents: &[Agent],
@@ -98,7 +117,7 @@ pub fn lacam_guided(
     rng: &mut Rng,
     budget: &mut Budget,
 ) -> Result<Vec<Path>, Failure> {
-    let pibt = Pibt::new(graph, agents, vec![false; graph.place_limit()], rng);
+    let pibt = Pibt::new(graph, agents, vec![false; graph.place_limit()], rng).with_exits();
     search(pibt, order, guide, budget)
 }
 
@@ -108,12 +127,13 @@ fn search(
     mut guide: Option<&mut dyn Guide>,
     budget: &mut Budget,
 ) -> Result<Vec<Path>, Failure> {
-    let (graph, agents, is_guided) = (pibt.graph, pibt.agents, guide.is_some());
+    let (agents, is_guided) = (pibt.agents, guide.is_some());
     if agents.iter().any(|agent| agent.target.to_go(agent.start) == UNREACHABLE) {
         return Err(Failure::Impossible);
     }
     let mut tree = Tree::new(agents);
     let (mut known, mut open, mut arrived) = (FxHashMap::from_iter([(0, 0)]), vec![0], Vec::new());
+    let mut progress = Progress { rounds: 0, least_to_go: u64::MAX, best: None, due: 0 };
     while let Some(&index) = open.last() {
         tree.go_to(index);
         // Those longest away from their targets come first.
@@ -121,15 +141,21 @@ fn search(
             order.extract_if(.., |&mut a| agents[a as usize].target.is_met(tree.positions[a as usize])),
         );
         if order.is_empty() {
-            return Ok(schedule(graph, agents, tree));
+            return Ok(schedule(&pibt, tree, &[]));
         }
         let travelling = order.len();
         order.append(&mut arrived);
+        if progress.has_stalled(&pibt, &tree, &order[..travelling]) {
+            if let Some(hops) = progress.finish(&mut pibt, &mut tree, budget) {
+                return Ok(schedule(&pibt, tree, &hops));
+            }
+            continue;
+        }
         let Some(forced) = tree.next_forced(&mut pibt, &order) else {
             open.pop();
             continue;
         };
-        budget.spend(agents.len() as u64 + 4)?;
+        budget.spend(round_work(agents))?;
         let asked = guide.as_mut().filter(|_| forced.is_empty());
         let wishes = asked.map_or(&[][..], |guide| guide.wishes(&tree.positions));
         let Some(moves) = pibt.round(&tree.positions, &forced, (&order, travelling), wishes) else {
@@ -146,6 +172,36 @@ fn search(
         open.push(if restarts { 0 } else { first });
     }
     Err(Failure::Impossible)
+}
+
+impl Progress {
+    fn has_stalled(&mut self, pibt: &Pibt, tree: &Tree, travelling: &[u32]) -> bool {
+        if self.rounds.is_multiple_of(REVIEW_ROUNDS) {
+            let to_go = |&agent: &u32| u64::from(pibt.target(agent).to_go(tree.positions[agent as usize]));
+            let to_go = travelling.iter().map(to_go).sum();
+            if to_go < self.least_to_go {
+                (self.least_to_go, self.best) = (to_go, Some(tree.current));
+                self.due = self.due.max(2 * self.rounds + STALL_ROUNDS);
+            }
+        }
+        self.rounds += 1;
+        self.rounds > self.due
+    }
+
+    /// The moves that complete a plan from the node at which this leaves `tree`, if any are found.
+    fn finish(&mut self, pibt: &mut Pibt, tree: &mut Tree, budget: &mut Budget) -> Option<Vec<Hop>> {
+        tree.go_to(self.best.take().unwrap_or(tree.current));
+        let (mut order, before): (Vec<u32>, _) = ((0..pibt.agents.len() as u32).collect(), budget.left());
+        order.shuffle(pibt.rng());
+        let hops = budget.share(before / 2, |budget| push_and_swap(pibt, &tree.positions, &order, budget));
+        // The complete search gets as much work as a failure took.
+        self.due = self.rounds + STALL_ROUNDS + (before - budget.left()) / round_work(pibt.agents);
+        hops.ok().flatten()
+    }
+}
+
+fn round_work(agents: &[Agent]) -> u64 {
+    agents.len() as u64 + 4
 }
 
 impl Node {
@@ -209,28 +265,24 @@ impl Tree {
     }
 }
 
-/// Times the moves that lead to the current node. Point robots make a round's moves together. A
-/// swept robot makes each as soon as every earlier move in its way is over.
-fn schedule(graph: &Graph, agents: &[Agent], mut tree: Tree) -> Vec<Path> {
+/// Times the moves that lead to the current node, and after them `last`.
+fn schedule(pibt: &Pibt, mut tree: Tree, last: &[Hop]) -> Vec<Path> {
     let ancestors = std::iter::successors(Some(tree.current), |&node| Some(tree.nodes[node].parent));
     let rounds: Vec<usize> = ancestors.take_while(|&node| node != 0).collect();
-    let mut paths: Vec<Path> = agents.iter().map(|agent| vec![agent.start]).collect();
-    let mut free_from: Vec<Steps> = vec![0; graph.place_limit()];
-    for (round, node) in (0..).zip(rounds.into_iter().rev()) {
-        for (agent, flip) in std::mem::take(&mut tree.nodes[node].flips) {
-            let path = &mut paths[agent as usize];
-            let from = path[path.len() - 1];
-            let mut step = round;
-            if graph.spacing() != Spacing::Point {
-                let place: Place = graph.place_between(from, from ^ flip).expect("PIBT follows edges");
-                step = free_from[place.index()];
-                for other in graph.conflicts(place) {
-                    free_from[other.index()] = free_from[other.index()].max(step + 1);
-                }
-            }
-            path.resize(step as usize + 1, from);
-            path.push(from ^ flip);
+    let mut at: Vec<Vertex> = pibt.agents.iter().map(|agent| agent.start).collect();
+    let (mut schedule, mut hops) = (Schedule::new(pibt), Vec::new());
+    // Swept robots have moved one at a time all along, so a stalled search's wandering can be cut too.
+    let is_trimmed = pibt.graph.spacing() != Spacing::Point && !last.is_empty();
+    for (round, node) in (0 as Steps..).zip(rounds.into_iter().rev()) {
+        for (robot, flip) in std::mem::take(&mut tree.nodes[node].flips) {
+            let hop = Hop { robot, from: at[robot as usize], to: at[robot as usize] ^ flip };
+            at[robot as usize] = hop.to;
+            if is_trimmed { hops.push(hop) } else { schedule.add(hop, Some(round)) }
         }
     }
-    paths
+    if !last.is_empty() {
+        hops.extend(last);
+        without_round_trips(pibt.graph, at.len(), &hops).into_iter().for_each(|hop| schedule.add(hop, None));
+    }
+    schedule.paths
 }

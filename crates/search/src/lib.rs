@@ -29,7 +29,9 @@ mod lookahead;
 mod mc_cbs;
 mod occupancy;
 mod page;
+mod passing;
 mod pibt;
+mod schedule;
 mod sipp;
 mod timetable;
 

@@ -10,9 +10,9 @@ use rand::Rng as _;
 use crate::Rng;
 use crate::agent::{Agent, Target};
 
-const VACANT: u32 = u32::MAX;
+pub(crate) const VACANT: u32 = u32::MAX;
 /// A longer chain of pushes would gain nothing and could overflow the stack.
-const MAX_DEPTH: u32 = 500;
+pub(crate) const MAX_DEPTH: u32 = 500;
 const WARM_BATCH: usize = 64;
 /// The bit of a rank that puts an option after the one that a guide wishes for.
 const UNWISHED: u64 = 1 << 47;
@@ -32,6 +32,8 @@ pub(crate) struct Pibt<'a> {
     pub(crate) graph: &'a Graph,
     pub(crate) agents: &'a [Agent],
     closed: Vec<bool>,
+    /// Whether an agent is gone once it reaches an exit of its target.
+    has_exits: bool,
     /// By vertex: whether robots can always pass each other there.
     is_junction: Vec<bool>,
     rng: &'a mut Rng,
@@ -63,6 +65,7 @@ impl<'a> Pibt<'a> {
             agents,
             is_junction: (0..occupant.len() as Vertex).map(is_junction).collect(),
             closed,
+            has_exits: false,
             rng,
             position: vec![],
             occupant,
@@ -78,13 +81,27 @@ impl<'a> Pibt<'a> {
         self.rng
     }
 
-    fn target(&self, agent: u32) -> &'a Target {
+    /// This, with agents that leave at their exits and do not rest there.
+    pub(crate) fn with_exits(self) -> Self {
+        let leaves = |agent: &Agent| agent.target.ends().iter().any(|end| agent.target.is_exit(end.vertex));
+        Self { has_exits: self.agents.iter().any(leaves), ..self }
+    }
+
+    pub(crate) fn is_gone(&self, agent: u32, vertex: Vertex) -> bool {
+        self.has_exits && self.target(agent).is_exit(vertex)
+    }
+
+    pub(crate) fn target(&self, agent: u32) -> &'a Target {
         &self.agents[agent as usize].target
     }
 
     /// Every move of `agent` from `vertex`, waiting included, with what is then still to go.
     #[inline(always)]
-    pub(crate) fn options(&self, agent: u32, vertex: Vertex) -> impl Iterator<Item = (Arc, Steps)> {
+    pub(crate) fn options(
+        &self,
+        agent: u32,
+        vertex: Vertex,
+    ) -> impl Iterator<Item = (Arc, Steps)> + use<'_, 'a> {
         let (target, wait) = (self.target(agent), Arc { vertex, place: Place::vertex(vertex) });
         let open = self.graph.outgoing(vertex).iter().filter(|arc| is_open(&self.closed, arc));
         let moves =
@@ -108,16 +125,24 @@ impl<'a> Pibt<'a> {
         self.position.extend(positions);
         self.next.clear();
         self.next.resize(positions.len(), VACANT);
-        (0..).zip(positions).for_each(|(agent, &vertex)| self.occupant[vertex as usize] = agent);
-        let done = forced.iter().all(|&(agent, vertex)| self.force(agent, vertex))
-            && order.iter().enumerate().all(|(rank, &agent)| {
-                if rank < travelling && rank.is_multiple_of(WARM_BATCH) {
-                    self.warm(&order[rank..travelling.min(rank + WARM_BATCH)]);
-                }
-                self.next[agent as usize] != VACANT
-                    || (rank >= travelling && self.force(agent, positions[agent as usize]))
-                    || self.take_turn(agent, None)
-            });
+        for (agent, &vertex) in (0..).zip(positions) {
+            if self.is_gone(agent, vertex) {
+                self.next[agent as usize] = vertex;
+            } else {
+                self.occupant[vertex as usize] = agent;
+            }
+        }
+        let done = forced.iter().all(|&(agent, vertex)| match self.next[agent as usize] {
+            VACANT => self.force(agent, vertex),
+            exit => vertex == exit,
+        }) && order.iter().enumerate().all(|(rank, &agent)| {
+            if rank < travelling && rank.is_multiple_of(WARM_BATCH) {
+                self.warm(&order[rank..travelling.min(rank + WARM_BATCH)]);
+            }
+            self.next[agent as usize] != VACANT
+                || (rank >= travelling && self.force(agent, positions[agent as usize]))
+                || self.take_turn(agent, None)
+        });
         self.position.iter().for_each(|&vertex| self.occupant[vertex as usize] = VACANT);
         for &vertex in self.next.iter().filter(|&&vertex| vertex != VACANT) {
             self.claimant[vertex as usize] = VACANT;

@@ -4,6 +4,7 @@ mod distances;
 mod ecbs;
 mod known;
 mod lacam;
+mod lanes;
 mod lns;
 mod mc_cbs;
 mod oracle;
