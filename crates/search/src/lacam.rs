@@ -28,6 +28,8 @@ const RESTART_CHANCE: f64 = 0.002;
 const REVIEW_ROUNDS: u64 = 8;
 /// The search has stalled after so many rounds without progress, and as many as it took to get there.
 const STALL_ROUNDS: u64 = 64;
+/// The latter count up to this many times the longest way, since chance alone keeps setting records.
+const STALL_WAYS: u64 = 4;
 
 /// Advice for [`lacam_guided`]. The search stays complete whatever it says.
 pub trait Guide {
@@ -57,6 +59,7 @@ struct Tree {
 /// The node at which the agents had least to go, and when Push and Swap is next due, in rounds.
 struct Progress {
     rounds: u64,
+    longest_way: u64,
     least_to_go: u64,
     /// Until Push and Swap has been tried from it.
     best: Option<usize>,
@@ -128,12 +131,14 @@ fn search(
     budget: &mut Budget,
 ) -> Result<Vec<Path>, Failure> {
     let (agents, is_guided) = (pibt.agents, guide.is_some());
-    if agents.iter().any(|agent| agent.target.to_go(agent.start) == UNREACHABLE) {
+    let longest_way = agents.iter().map(|agent| agent.target.to_go(agent.start)).max().unwrap_or(0);
+    if longest_way == UNREACHABLE {
         return Err(Failure::Impossible);
     }
     let mut tree = Tree::new(agents);
     let (mut known, mut open, mut arrived) = (FxHashMap::from_iter([(0, 0)]), vec![0], Vec::new());
-    let mut progress = Progress { rounds: 0, least_to_go: u64::MAX, best: None, due: 0 };
+    let mut progress =
+        Progress { rounds: 0, longest_way: longest_way.into(), least_to_go: u64::MAX, best: None, due: 0 };
     while let Some(&index) = open.last() {
         tree.go_to(index);
         // Those longest away from their targets come first.
@@ -181,7 +186,8 @@ impl Progress {
             let to_go = travelling.iter().map(to_go).sum();
             if to_go < self.least_to_go {
                 (self.least_to_go, self.best) = (to_go, Some(tree.current));
-                self.due = self.due.max(2 * self.rounds + STALL_ROUNDS);
+                let patience = STALL_ROUNDS + self.rounds.min(STALL_WAYS * self.longest_way);
+                self.due = self.due.max(self.rounds + patience);
             }
         }
         self.rounds += 1;
