@@ -8,7 +8,7 @@ use std::sync::OnceLock;
 use std::time::Duration;
 
 use hplan_solvers::{Options, Progress, Proof, Solver, Unsolved};
-use hplan_world::{Motion, Problem, Record, Settings, Stats, Task};
+use hplan_world::{Motion, Problem, Record, Settings, Stats};
 use indicatif::ProgressBar;
 use signal_hook::consts::{SIGINT, SIGTERM};
 
@@ -30,7 +30,7 @@ impl Plan {
         if options.solver == Solver::Auto && problem.settings().motion == Motion::Free {
             return free::best_flight(problem, options, progress).map(Self::Flown);
         }
-        if options.solver == Solver::Auto && !problem.tasks().iter().all(Task::is_single_trip) {
+        if options.solver == Solver::Auto && !problem.tasks().iter().all(|task| Solver::Auto.takes(task)) {
             return flown::best_flight(problem, options, progress).map(Self::Flown);
         }
         hplan_solvers::solve(problem, options, progress).map(Self::Solved)

@@ -1,4 +1,4 @@
-//! Plans for robots with goal lists, `enter_at` or `leave`. The searches for a whole team know one trip
+//! Plans for robots with goal lists or `enter_at`. The searches for a whole team know one trip
 //! for each robot, so the live planners fly these in virtual time, and their record is the plan.
 
 use std::sync::atomic::Ordering;

@@ -2,6 +2,7 @@
 
 mod bad_input;
 mod cases;
+mod crowds;
 mod curves;
 mod flights;
 mod free_flight;

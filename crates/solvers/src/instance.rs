@@ -69,6 +69,11 @@ impl<'a> Instance<'a> {
         Self { problem, graph: Graph::mixed(world.spacings(), &joined.whole), starts, goals, own }
     }
 
+    /// Whether any robot is gone once it has reached its goal.
+    pub(crate) fn has_exits(&self) -> bool {
+        self.problem.tasks().iter().any(|task| task.leaves)
+    }
+
     pub(crate) fn grouped_goals(&self) -> Goals<'_> {
         Goals::new(&self.graph, self.problem.world().roadmap().points().len(), &self.goals, &self.own)
     }

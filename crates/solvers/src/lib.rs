@@ -73,8 +73,8 @@ pub enum Unsolved {
 
 /// Plans every task of `problem`. `progress` hears of the first plan and of better ones.
 ///
-/// Every robot must be present throughout, and only [`Solver::Shard`] takes more than one goal for
-/// each. The `Simulation` of hplan-swarm flies any problem.
+/// Every robot must be present from the start. Only [`Solver::Auto`] takes robots that leave, and only
+/// [`Solver::Shard`] more than one goal for each. The `Simulation` of hplan-swarm flies any problem.
 pub fn solve(
     problem: &Problem,
     options: &Options,
@@ -84,10 +84,7 @@ pub fn solve(
         let cause = "this solver plans grid motion; use `--motion grid`, or `hplan solve` without `--solver`";
         return Err(problem.scenario().refuse("planner.motion", cause).into());
     }
-    // Shards follow goal lists, and say themselves what they do not take.
-    if options.solver != Solver::Shard {
-        require_single_trips(problem)?;
-    }
+    require_taken(problem, options.solver)?;
     if options.solver == Solver::Rubik && problem.world().spacings().len() > 1 {
         return solve(&problem.enveloped()?, options, progress);
     }
@@ -106,8 +103,8 @@ pub fn solve(
     Ok(Solution::new(instance.graph.points().to_vec(), paths, run.least_costs()))
 }
 
-fn require_single_trips(problem: &Problem) -> Result<(), InputError> {
-    let Some(task) = problem.tasks().iter().find(|task| !task.is_single_trip()) else { return Ok(()) };
+fn require_taken(problem: &Problem, solver: Solver) -> Result<(), InputError> {
+    let Some(task) = problem.tasks().iter().find(|task| !solver.takes(task)) else { return Ok(()) };
     let cause = "has several goals, `enter_at` or `leave`, which this solver does not plan; `hplan simulate` \
                  does, and so does `hplan solve` without `--solver`";
     Err(problem.scenario().refuse(format_args!("robot {}", task.name), cause))

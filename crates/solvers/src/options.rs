@@ -6,6 +6,7 @@ use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
 
 use hplan_search::{McCbs, Objective};
+use hplan_world::Task;
 
 const FIRST_PLAN_LIMIT: Duration = Duration::from_secs(60);
 const IMPROVEMENT_LIMIT: Duration = Duration::from_secs(10);
@@ -27,6 +28,18 @@ pub enum Solver {
     McCbs,
     /// Rubik tables: a low makespan for dense fleets on open grids.
     Rubik,
+}
+
+impl Solver {
+    /// Whether it plans `task`. Shards follow goal lists, and say themselves what they do not take.
+    #[doc(hidden)]
+    pub fn takes(self, task: &Task) -> bool {
+        match self {
+            Self::Shard => true,
+            Self::Auto => task.goals.len() <= 1 && task.enter_step.is_none(),
+            _ => task.is_single_trip(),
+        }
+    }
 }
 
 /// How Rubik tables choose the robots that share a row or a plane.

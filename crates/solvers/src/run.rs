@@ -4,7 +4,7 @@ use std::sync::atomic::Ordering;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
-use hplan_search::{Agent, Budget, Failure, Objective, Path, Rng, Scratch, Timetable, lacam};
+use hplan_search::{Agent, Budget, Failure, Objective, Path, Rng, Scratch, Target, Timetable, lacam};
 use hplan_world::{Stats, Steps};
 use rand::SeedableRng;
 use rayon::prelude::*;
@@ -99,8 +99,12 @@ impl<'a> Run<'a> {
         let targets = groups.collect::<Result<Vec<_>, _>>()?.into_iter().flatten();
         let mut targets: Vec<_> = goals.groups().iter().flatten().zip(targets).collect();
         targets.sort_unstable_by_key(|&(robot, _)| robot);
-        let agent = |((_, target), &start)| Agent { start, start_step: 0, target: Arc::new(target) };
-        let agents: Vec<Agent> = targets.into_iter().zip(&self.instance.starts).map(agent).collect();
+        let Instance { problem, starts, goals, .. } = self.instance;
+        let agent = |(&robot, target): (&usize, Target)| {
+            let exits = Vec::from_iter(problem.tasks()[robot].leaves.then_some(goals[robot]));
+            Agent { start: starts[robot], start_step: 0, target: Arc::new(target.with_exits(exits)) }
+        };
+        let agents: Vec<Agent> = targets.into_iter().map(agent).collect();
         self.least_costs.get_or_init(|| agents.iter().map(|agent| agent.target.to_go(agent.start)).collect());
         Ok(agents)
     }

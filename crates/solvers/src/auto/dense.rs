@@ -26,7 +26,7 @@ pub(super) fn solve(run: &Run) -> Option<Vec<Path>> {
     let wait = run.options.time_limit.unwrap_or(USUAL_WAIT).min(LONGEST_WAIT);
     let is_too_large = robots as f64 * vertices as f64 > PAIRS_PER_SECOND * wait.as_secs_f64();
     let is_crowd = graph.spacing() != Spacing::Point && robots >= CROWD.max(vertices / VERTICES_IN_CROWD);
-    if !(is_too_large || is_crowd) || graph.spacings().len() > 1 {
+    if !(is_too_large || is_crowd) || graph.spacings().len() > 1 || run.instance.has_exits() {
         return None;
     }
     let mut paths = rubik::solve(run).inspect_err(|why| tracing::debug!("{why}")).ok()?;

@@ -29,8 +29,9 @@ pub(crate) fn solve(run: &Run) -> Result<Vec<Path>, Failure> {
     {
         return Ok(paths);
     }
-    // Running out of time is how improvement ends.
+    // The look-ahead has every robot rest at its goal. Running out of time is how improvement ends.
     if graph.spacing() == Spacing::Point
+        && !run.instance.has_exits()
         && guided::replan(run, &agents, &mut paths, began.elapsed(), rng).is_err()
     {
         return Ok(paths);
