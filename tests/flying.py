@@ -24,20 +24,37 @@ from waiting import wait_until
 BINARIES = Path(os.environ["CARGO_TARGET_DIR"]) / "release"
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 STEP_S = 0.1
+# For `write_scenario`: small drones that fly low, so that take-off and landing are short.
+DRONES = {"height": 0.3, "half_width": 0.1}
 
 
-def write_scenario(folder, robots, *, size=(11, 7), cells=4, step_s=STEP_S, obstacles=()):
-    """A flat room at a height of 1. `robots` maps each name to its start and goals, as (x, y)."""
-    shape = {"box": [0.2, 0.2, 0.2]}
+def write_scenario(
+    folder,
+    robots,
+    *,
+    size=(11, 7),
+    height=1,
+    half_width=0.2,
+    limits=(50, 5000),
+    step_s=STEP_S,
+    obstacles=(),
+    **planner,
+):
+    """A flat room in grid motion. `robots` maps each name to its start and goals, as (x, y).
+
+    `limits` are the speed and the acceleration. A `step_s` of None leaves the step to them.
+    """
+    shape, (speed, acceleration) = {"box": [half_width] * 3}, limits
+    robot = {"max_speed": speed, "max_acceleration": acceleration}
     scenario = {
         "version": 1,
-        "workspace": {"min": [0, 0, 1], "max": [*size, 1]},
-        "robot": {"body": shape, "separation": shape, "max_speed": 50, "max_acceleration": 5000},
+        "workspace": {"min": [0, 0, height], "max": [*size, height]},
+        "robot": {"body": shape, "separation": shape, **robot},
         "roadmap": {"grid": 1},
-        "planner": {"cells": cells, "step": step_s},
+        "planner": {"cells": 4, **({"step": step_s} if step_s else {}), **planner},
         "obstacles": [{"box": {"min": [*a, 0], "max": [*b, 2]}} for a, b in obstacles],
         "robots": [
-            {"name": name, "start": [*start, 1], "goals": [[*goal, 1] for goal in goals]}
+            {"name": name, "start": [*start, height], "goals": [[*goal, height] for goal in goals]}
             for name, (start, *goals) in robots.items()
         ],
     }

@@ -16,7 +16,7 @@ from hplan_msgs.msg import Outcome
 from motion_capture_tracking_interfaces.msg import NamedPoseArray
 from rclpy.qos import qos_profile_sensor_data
 
-from flying import BINARIES, flight, judge, point
+from flying import BINARIES, DRONES, flight, judge, point, write_scenario
 from starter import Swarm
 from swarm_processes import SHARE, Settings
 from waiting import wait_until
@@ -24,23 +24,14 @@ from waiting import wait_until
 BEST_EFFORT = qos_profile_sensor_data
 # Room for a loaded machine, on which every process may stall for a moment.
 PATIENT = {"pose_timeout_s": 5.0}
+ROOM = {**DRONES, "size": (3, 2), "limits": (1, 4), "cells": 1, "step_s": 1}
 STARTS = {"cf1": (0, 0), "cf2": (2, 0)}
 GOALS = {"cf1": (1, 1), "cf2": (2, 1)}
 
 
 def write_files(folder, goals=GOALS):
-    shape = {"box": [0.1, 0.1, 0.1]}
-    scenario = {
-        "version": 1,
-        "workspace": {"min": [0, 0, 0.3], "max": [3, 2, 0.3]},
-        "robot": {"body": shape, "separation": shape, "max_speed": 1, "max_acceleration": 4},
-        "roadmap": {"grid": 1},
-        "planner": {"cells": 1, "step": 1, "tracking_margin": 0.3},
-        "robots": [
-            {"name": name, "start": [*start, 0.3], "goals": [[*goals.get(name, start), 0.3]]}
-            for name, start in STARTS.items()
-        ],
-    }
+    trips = {name: [start, goals.get(name, start)] for name, start in STARTS.items()}
+    scenario = write_scenario(folder, trips, tracking_margin=0.3, **ROOM)
     robots = {
         name: {
             "enabled": True,
@@ -49,9 +40,8 @@ def write_files(folder, goals=GOALS):
         }
         for n, (name, start) in enumerate(STARTS.items())
     }
-    (folder / "scenario.yaml").write_text(json.dumps(scenario))
     (folder / "crazyflies.yaml").write_text(json.dumps({"robots": robots}))
-    return folder / "scenario.yaml", folder / "crazyflies.yaml"
+    return scenario, folder / "crazyflies.yaml"
 
 
 def positions(frame):

@@ -16,28 +16,11 @@ from motion_capture_tracking_interfaces.msg import NamedPoseArray
 from rclpy.qos import qos_profile_sensor_data
 from std_srvs.srv import Trigger
 
-from flying import BINARIES, flight, point
+from flying import BINARIES, DRONES, flight, point, write_scenario
 from swarm_processes import BadArgumentError, Settings, processes
 from waiting import wait_until
 
-
-def write_scenario(folder, robots, **planner):
-    """A room of version 1, so that only `motion` makes its flight free."""
-    shape = {"box": [0.1, 0.1, 0.1]}
-    scenario = {
-        "version": 1,
-        "workspace": {"min": [0, 0, 0.3], "max": [6, 4, 0.3]},
-        "robot": {"body": shape, "separation": shape, "max_speed": 2, "max_acceleration": 4},
-        "roadmap": {"grid": 1},
-        "planner": {"cells": 2, **planner},
-        "robots": [
-            {"name": name, "start": [*start, 0.3], "goals": [[*goal, 0.3] for goal in goals]}
-            for name, (start, *goals) in robots.items()
-        ],
-    }
-    path = folder / "scenario.yaml"
-    path.write_text(json.dumps(scenario))
-    return path
+ROOM = {**DRONES, "size": (6, 4), "limits": (2, 4), "cells": 2, "step_s": None}
 
 
 def judge(scenario, record, margin):
@@ -53,7 +36,7 @@ def judge(scenario, record, margin):
 
 def test_a_fleet_takes_orders_and_outlives_a_worker(tmp_path):
     tour = {"a": [(0, 0), (6, 4), (6, 0), (0, 4)], "b": [(6, 4), (0, 0), (1, 2)]}
-    scenario, record = write_scenario(tmp_path, tour), tmp_path / "record.json"
+    scenario, record = write_scenario(tmp_path, tour, **ROOM), tmp_path / "record.json"
     parameters = {"partition": {"tracking_margin_m": 0.05}}
     with flight(scenario, motion="free", record=record, parameters=parameters) as (swarm, client):
         paths = client.listen(FleetPaths, "paths")
@@ -92,7 +75,7 @@ def test_a_fleet_takes_orders_and_outlives_a_worker(tmp_path):
 
 def test_simulated_drones_fly_freely_and_the_summary_is_in_seconds(tmp_path, capfd):
     swap = {"cf1": [(0, 1), (3, 1.2)], "cf2": [(3, 1), (0, 1.2)]}
-    scenario = write_scenario(tmp_path, swap, tracking_margin=0.3)
+    scenario = write_scenario(tmp_path, swap, tracking_margin=0.3, **ROOM)
     settings = {"exit_on_arrival": True, "parameters": {"bridge": {"pose_timeout_s": 5.0}}}
     with flight(scenario, motion="free", backend="crazyflie-sim", **settings) as (swarm, client):
         truth = client.listen(NamedPoseArray, "sim/true_poses", qos_profile_sensor_data)
