@@ -77,6 +77,18 @@ fn a_cloud_that_may_be_misread_says_so() {
 }
 
 #[test]
+fn a_cloud_of_too_many_lone_voxels_is_refused_before_it_is_merged() {
+    let folder = Folder::of_a_lab();
+    // The black squares of a chessboard of 256 by 256 by 64 voxels.
+    let voxel = |k: u32| [(k % 128) * 2 + (k / 128 + k / 32768) % 2, k / 128 % 256, k / 32768];
+    let place = |[x, y, z]: [u32; 3]| [x as f32 / 32.0 - 4.0, y as f32 / 32.0 - 4.0, z as f32 / 32.0];
+    let points: Vec<_> = (0..1 << 21).map(voxel).map(place).collect();
+    folder.write_bytes("scan", &lab_files::ply("binary_little_endian", &points, false));
+    folder.write("m.yaml", naming("cloud: {file: scan, resolution: 0.03125}"));
+    folder.fail("simulate m.yaml", 2, &["scan", "limit of 2000000 obstacles", "coarser `resolution`"]);
+}
+
+#[test]
 fn a_mesh_of_any_format_and_name_follows_its_unit_axes_and_nodes() {
     let folder = Folder::of_a_lab();
     let slope = json!([{"polytope": {"vertices": SLOPE}}]);

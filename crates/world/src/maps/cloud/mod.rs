@@ -16,6 +16,7 @@ use crate::error::InputError;
 use crate::files::read_as;
 use crate::formats::Format;
 use crate::geometry::{Bounds, Point};
+use crate::scenario::MAX_OBSTACLES;
 
 pub(super) const FORMATS: [Format; 4] = [Format::Pcd, Format::PlyCloud, Format::PlyMesh, Format::Las];
 const DEFAULT_RESOLUTION_M: f64 = 0.1;
@@ -23,6 +24,7 @@ const MAX_VOXELS: usize = 10_000_000;
 /// The default resolution is doubled until there are no more than this many voxels, and boxes.
 const AMPLE_VOXELS: usize = 4_000_000;
 const AMPLE_BOXES: usize = 1_000_000;
+const TOO_FINE: &str = "use a coarser `resolution` or a smaller workspace";
 
 #[derive(Clone, Debug, Default, PartialEq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -123,9 +125,7 @@ impl Voxels {
             self.grow();
         }
         if self.occupied.len() > MAX_VOXELS {
-            return Err(format!(
-                "the points fill more than the limit of {MAX_VOXELS} voxels; use a coarser `resolution` or a smaller workspace"
-            ));
+            return Err(format!("the points fill more than the limit of {MAX_VOXELS} voxels; {TOO_FINE}"));
         }
         Ok(())
     }
@@ -135,7 +135,24 @@ impl Voxels {
         self.occupied = self.occupied.iter().map(|voxel| voxel.map(|index| index >> 1)).collect();
     }
 
+    /// Whether no merging could make `boxes` boxes do, which is much quicker to tell than to merge.
+    fn needs_more_than(&self, boxes: usize) -> bool {
+        // A voxel with no neighbour before it along any axis is the lowest corner of a box.
+        let is_corner = |&&[x, y, z]: &&[i32; 3]| {
+            ![[x - 1, y, z], [x, y - 1, z], [x, y, z - 1]].iter().any(|voxel| self.occupied.contains(voxel))
+        };
+        self.occupied.len() > boxes && self.occupied.iter().filter(is_corner).nth(boxes).is_some()
+    }
+
     fn merged(&mut self) -> Result<Vec<Block>, String> {
+        while self.may_grow && self.needs_more_than(AMPLE_BOXES) {
+            self.grow();
+        }
+        if self.needs_more_than(MAX_OBSTACLES) {
+            return Err(format!(
+                "the points make more than the limit of {MAX_OBSTACLES} obstacles; {TOO_FINE}"
+            ));
+        }
         loop {
             let mut blocks = Blocks::new(self.extent()?);
             self.occupied
