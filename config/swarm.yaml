@@ -32,6 +32,10 @@
     pose_rate_hz: 10.0              # in wall time
     goal_topics: true               # one for each robot; most of the bridge's memory in a large fleet
     max_clock_skew_s: 0.05          # more is reported
+    mover_topic: "movers/{name}/pose"
+    mover_mocap_topic: /poses       # movers are also looked for by name here, and on /tf
+    mover_timeout_s: 0.0            # an unseen mover then counts as gone; with 0 its reach grows for ever
+    cloud_resolution_m: 0.1         # of obstacles/cloud
     stall: 0.0                      # the chance that a move fails, with the sim backend
 
     # --- bridge, with the backends that fly drones: see docs/crazyflie.md and docs/flight-stacks.md

@@ -73,7 +73,7 @@ impl Arguments {
         // What the record says of itself is not believed.
         record.stats.flight = None;
         record.measure_flight(&scenario);
-        let summary = match record.stats.flight {
+        let summary = match record.stats.of_flight() {
             Some(flight) => format!("valid: a free flight\n{flight}"),
             None => format!("valid: makespan {}, sum of costs {}", verdict.makespan, verdict.sum_of_costs),
         };

@@ -3,6 +3,7 @@
 mod bag;
 mod mcap;
 mod messages;
+mod skybrush;
 
 use std::collections::HashSet;
 use std::path::PathBuf;
@@ -22,13 +23,13 @@ const DEFAULT_RATE_HZ: f64 = 20.0;
 pub struct Arguments {
     #[command(flatten)]
     claim: Claim,
-    /// For csv, the folder for the files, which is made if it is missing. For mcap, the file.
+    /// For csv, the folder for the files, which is made if it is missing. For mcap and skybrush, the file.
     #[arg(long, value_name = "PATH")]
     out: PathBuf,
     /// What to write.
     #[arg(long, default_value = "csv")]
     format: Format,
-    /// For mcap, the poses of each robot in a second [default: 20].
+    /// For mcap and skybrush, the poses of each robot in a second [default: 20].
     #[arg(long, value_name = "HZ", value_parser = between(0.1, 1000.0))]
     rate: Option<f64>,
 }
@@ -39,6 +40,8 @@ enum Format {
     Csv,
     /// A ROS 2 bag to look at, of any record. Nothing is verified.
     Mcap,
+    /// The zipped CSV files that Skybrush Studio imports. The curves are verified first.
+    Skybrush,
 }
 
 /// A name that stays inside the folder, and that no other robot has.
@@ -65,18 +68,26 @@ impl Arguments {
         let Self { claim, out, format, rate } = self;
         match format {
             Format::Csv => {
-                refuse_given(&[("--rate", rate.is_some())], "only `--format mcap` has samples")?;
+                refuse_given(
+                    &[("--rate", rate.is_some())],
+                    "only `--format mcap` and `skybrush` have samples",
+                )?;
                 self.write_curves(scenario, record)
             }
             Format::Mcap => {
                 claim.problem.inputs(&scenario).and(Some(&claim.record)).check_output(out)?;
                 Ok(bag::write(out, &scenario.scenery(), record, rate.unwrap_or(DEFAULT_RATE_HZ))?)
             }
+            Format::Skybrush => {
+                claim.problem.inputs(&scenario).and(Some(&claim.record)).check_output(out)?;
+                let (_, curves) = self.verified_curves(scenario, record)?;
+                Ok(skybrush::write(out, &curves, rate.unwrap_or(DEFAULT_RATE_HZ))?)
+            }
         }
     }
 
-    fn write_curves(&self, scenario: Scenario, record: &Record) -> Result<String, Failure> {
-        let Self { claim, out, .. } = self;
+    fn verified_curves(&self, scenario: Scenario, record: &Record) -> Result<(Scenario, Curves), Failure> {
+        let claim = &self.claim;
         let (scenario, _) = claim.check_paths(scenario, record)?;
         if let Some(robot) = scenario.visitor() {
             let cause = "it enters or leaves, which a trajectory file cannot say";
@@ -85,6 +96,11 @@ impl Arguments {
             );
         }
         let curves = claim.check_curves(&scenario, record)?;
+        Ok((scenario, curves))
+    }
+
+    fn write_curves(&self, scenario: Scenario, record: &Record) -> Result<String, Failure> {
+        let (Self { claim, out, .. }, (scenario, curves)) = (self, self.verified_curves(scenario, record)?);
         std::fs::create_dir_all(out)
             .map_err(|error| InputError::new(out.display(), format!("cannot be made a folder: {error}")))?;
         let files: Vec<PathBuf> = file_names(&curves).map(|name| out.join(name)).collect();

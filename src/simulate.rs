@@ -197,7 +197,12 @@ pub fn run(arguments: &Arguments) -> Result<(), Failure> {
 }
 
 fn goal_bar(problem: &Problem) -> ProgressBar {
-    let goals: usize = problem.tasks().iter().map(|task| task.goals.len()).sum();
+    let goals: usize = problem
+        .tasks()
+        .iter()
+        .map(|task| task.goals.len())
+        .chain(problem.formations().iter().map(Vec::len))
+        .sum();
     let style =
         ProgressStyle::with_template("{msg} {wide_bar} {pos}/{len} goals").expect("the template is valid");
     ProgressBar::new(goals as u64).with_style(style)

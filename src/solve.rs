@@ -27,6 +27,12 @@ impl Plan {
         options: &Options,
         progress: &(dyn Fn(Progress) + Sync),
     ) -> Result<Self, Unsolved> {
+        // Only the live planners know how to fly among movers and changing obstacles.
+        let is_changing =
+            !(problem.scenario().movers().is_empty() && problem.scenario().live_obstacles().is_empty());
+        if options.solver == Solver::Auto && is_changing {
+            return flown::best_flight(problem, options, progress).map(Self::Flown);
+        }
         if options.solver == Solver::Auto && problem.settings().motion == Motion::Free {
             return free::best_flight(problem, options, progress).map(Self::Flown);
         }
@@ -132,8 +138,8 @@ fn summarize(problem: &Problem, plan: &Plan, elapsed: Duration, first_plan: Dura
         (problem.tasks().len(), [elapsed, first_plan].map(|it| it.as_secs_f64()));
     let mut summary =
         format!("solved: robots {robots}, in {seconds:.3} s, first plan after {first_s:.3} s\n");
-    summary += &match &plan.stats().flight {
-        Some(flight) => flight.to_string(),
+    summary += &match plan.stats().of_flight() {
+        Some(flight) => flight,
         None => format!(
             "makespan      {makespan} steps (bound {makespan_bound})\n\
              sum of costs  {sum_of_costs} steps (bound {cost_bound}, ratio {:.3})",

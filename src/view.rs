@@ -1,5 +1,6 @@
 //! `hplan view`: a record as one page that needs no other file. The page's parts are in `view/`.
 
+mod changes;
 mod replay;
 mod series;
 
@@ -14,11 +15,12 @@ use replay::Replay;
 const PAGE: &str = include_str!("view/page.html");
 const STYLE: &str = include_str!("view/page.css");
 /// They share one scope, and each uses only those before it.
-const SCRIPTS: [&str; 8] = [
+const SCRIPTS: [&str; 9] = [
     include_str!("view/fleet.js"),
     include_str!("view/camera.js"),
     include_str!("view/gl.js"),
     include_str!("view/meshes.js"),
+    include_str!("view/changes.js"),
     include_str!("view/scene.js"),
     include_str!("view/plots.js"),
     include_str!("view/panel.js"),

@@ -175,6 +175,30 @@ def test_a_free_flight_shows_its_curves_in_seconds_and_metres(browser, tmp_path)
         assert page.get("#clock") == "1.0 s of 2.0 s"
 
 
+def test_movers_live_obstacles_and_formations_show_only_while_they_are_there(browser, tmp_path):
+    ends = {"a": [0, 0, 1], "b": [6, 6, 2]}
+    robots = [{"name": name, "path": [at]} for name, at in ends.items()]
+    path = [[2, 1, 3, 1], [3, 5, 3, 1]]
+    mover = {"name": "m", "shape": {"sphere": 0.5}, "max_speed": 4, "path": path}
+    changes = {
+        "movers": [{**mover, "from": 2, "until": 4}],
+        "live_obstacles": [
+            {"name": "o", "box": {"min": [2, 2, 1], "max": [3, 3, 2]}, "from": 6, "until": 8}
+        ],
+        "formations": [{"points": [[3, 3, 2]], "robots": ["a"], "from": 8}],
+    }
+    record = tmp_path / "r.json"
+    record.write_text(json.dumps({"version": 2, "robots": robots, **changes}))
+    with replay(browser, record) as page:
+        assert "Movers1" in page.get("#summary")
+        pictures = {}
+        for time in (1, 2, 3, 5, 7, 8):
+            page.set("#time", time)
+            pictures[time] = page.picture("#scene")
+        assert pictures.pop(5) == pictures[1]
+        assert len(set(pictures.values())) == len(pictures)
+
+
 def test_an_empty_record_opens(browser, tmp_path):
     with replay(browser, written(tmp_path / "r.json", [])) as page:
         page.click("#play")

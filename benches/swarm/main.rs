@@ -1,5 +1,6 @@
 //! Benchmarks of the live hierarchy, in virtual time. `docs/benchmarks.md` has their figures.
 
+mod changes;
 mod free;
 mod lifelong;
 mod paper;
@@ -28,6 +29,10 @@ enum Benchmark {
     Free(free::Table),
     /// Time and memory of free flight in cities.
     FreeCities(free::Cities),
+    /// Circle74 with ten people walking through it.
+    People(changes::People),
+    /// A fleet that goes from the ground through formations.
+    Show(changes::Shows),
     /// The paper's Figure 7: planning time and makespan against cells, and against threads.
     Cells(paper::Figure),
     /// What failing moves add to the sum of costs.
@@ -46,6 +51,8 @@ fn main() -> Outcome {
         Some(Benchmark::Table(table)) => table.run(),
         Some(Benchmark::Free(table)) => table.run(),
         Some(Benchmark::FreeCities(cities)) => cities.run(),
+        Some(Benchmark::People(people)) => people.run(),
+        Some(Benchmark::Show(show)) => show.run(),
         Some(Benchmark::Cells(figure)) => figure.run(),
         Some(Benchmark::Stalls(stalls)) => stalls.run(),
         Some(Benchmark::Scale(scale)) => scale.run(),

@@ -3,7 +3,7 @@
 use std::time::{Duration, SystemTime};
 
 use hplan_swarm::wire::{MAX_STEPS, Malformed};
-use hplan_world::{Bounds, Point, Track};
+use hplan_world::{Bounds, Point, Shape, Track, Vector};
 use r2r::builtin_interfaces::msg::Time;
 use r2r::geometry_msgs::msg as geometry;
 use r2r::hplan_msgs::msg;
@@ -78,6 +78,28 @@ impl Decode for msg::Box {
     type Value = Bounds;
     fn decode(&self) -> Result<Bounds, Malformed> {
         Ok(Bounds { min: self.min.decode()?, max: self.max.decode()? })
+    }
+}
+
+impl Encode for Shape {
+    type Message = msg::Shape;
+    fn encode(&self) -> msg::Shape {
+        let kind =
+            if matches!(self, Self::Box(_)) { msg::Shape::BOX as u8 } else { msg::Shape::ELLIPSOID as u8 };
+        msg::Shape { kind, half_extents: crate::fields::vector(self.half_extents()) }
+    }
+}
+
+impl Decode for msg::Shape {
+    type Value = Shape;
+    fn decode(&self) -> Result<Shape, Malformed> {
+        let half = Vector::new(self.half_extents.x, self.half_extents.y, self.half_extents.z);
+        match self.kind {
+            _ if !half.iter().all(|size| size.is_finite()) => Err(Malformed("a shape is not finite".into())),
+            kind if kind == Self::BOX as u8 => Ok(Shape::Box(half)),
+            kind if kind == Self::ELLIPSOID as u8 => Ok(Shape::Ellipsoid(half)),
+            kind => Err(Malformed(format!("{kind} is not a kind of shape"))),
+        }
     }
 }
 

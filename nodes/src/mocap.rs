@@ -18,6 +18,10 @@ use crate::process::{Failure, Stop};
 use crate::{fields, topics};
 
 pub const NAME: &str = "{name}";
+/// What Crazyswarm2's stock configuration has its tracker call the frame, and add to names on `/tf`.
+/// Its server passes those poses on unchanged, so that frame is the reference frame.
+pub const TRACKER_FRAME: &str = "mocap";
+pub const TRACKER_SUFFIX: &str = "_mocap";
 /// Without true poses for so long, the bridge has gone.
 const SILENCE: Duration = Duration::from_secs(1);
 

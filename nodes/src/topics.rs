@@ -13,6 +13,9 @@ pub const ROUTES: &str = "planning/routes";
 pub const PROPOSALS: &str = "planning/proposals";
 pub const POSES: &str = "fleet_poses";
 pub const PATHS: &str = "paths";
+pub const MOVERS: &str = "movers";
+pub const LIVE_MAP: &str = "live_map";
+pub const FORMATION: &str = "formation";
 /// Where the simulated drones are.
 pub const TRUE_POSES: &str = "sim/true_poses";
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
@@ -135,6 +136,38 @@ class Fleet:
     def open_box(self, name: str) -> None:
         """Opens a closed box again."""
         self._native.open_box(name)
+
+    def form(self, places: ArrayLike, robots: Sequence[str] = ()) -> tuple[str, ...]:
+        """Sends one of `robots`, or of the whole fleet, to each place. Returns who goes where.
+
+        Each of them gets an event when the formation is complete.
+        """
+        return tuple(self._native.form(robots, _points("places", places, 2).tolist()))
+
+    def add_mover(self, name: str, radii: ArrayLike, max_speed: float) -> None:
+        """Adds a body to keep clear of: a sphere, or with three radii an ellipsoid."""
+        each = np.full(3, radii) if np.ndim(radii) == 0 else radii
+        self._native.add_mover(name, _points("radii", each, 1).tolist(), max_speed)
+
+    def see_mover(self, name: str, position: ArrayLike) -> None:
+        """Says where a mover is now. Its reach grows until it is seen again."""
+        self._native.see_mover(name, _points("position", position, 1).tolist())
+
+    def remove_mover(self, name: str) -> None:
+        """Forgets a mover."""
+        self._native.remove_mover(name)
+
+    def add_obstacle(self, name: str, low: ArrayLike, high: ArrayLike) -> None:
+        """Adds or replaces an obstacle: the box between two corners, or one for each row."""
+        lows = _points("low", low, 1, 2).reshape(-1, 3)
+        highs = _points("high", high, 1, 2).reshape(-1, 3)
+        if len(lows) != len(highs):
+            raise InputError(f"low has {len(lows)} corners, and high has {len(highs)}")
+        self._native.add_obstacle(name, np.stack([lows, highs], axis=1).tolist())
+
+    def remove_obstacle(self, name: str) -> None:
+        """Removes an obstacle that was added."""
+        self._native.remove_obstacle(name)
 
     def flight(self) -> Flight:
         """What was flown before the step under way."""

@@ -55,7 +55,7 @@ class CheckOptions(ProblemOptions, total=False):
 
 
 class ExportOptions(ProblemOptions, total=False):
-    format: Literal["csv", "mcap"] | None
+    format: Literal["csv", "mcap", "skybrush"] | None
     rate: float | None
 
 

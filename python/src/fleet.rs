@@ -4,7 +4,7 @@ use std::ffi::OsString;
 
 use hplan::embedded;
 use hplan_swarm::{Event, Refusal};
-use hplan_world::{Bounds, Point};
+use hplan_world::{Bounds, Point, Shape};
 use pyo3::prelude::*;
 use pyo3::types::PyByteArray;
 use rayon::ThreadPool;
@@ -31,11 +31,11 @@ impl Fleet {
         py.detach(|| threads.install(|| work(fleet)))
     }
 
-    fn command(
+    fn command<T: Send>(
         &mut self,
         py: Python,
-        command: impl FnOnce(&mut hplan_swarm::Fleet) -> Result<(), Refusal> + Send,
-    ) -> PyResult<()> {
+        command: impl FnOnce(&mut hplan_swarm::Fleet) -> Result<T, Refusal> + Send,
+    ) -> PyResult<T> {
         self.on_threads(py, command).map_err(|refusal| RefusedError::new_err(refusal.to_string()))
     }
 }
@@ -130,6 +130,34 @@ impl Fleet {
 
     fn open_box(&mut self, py: Python, name: &str) -> PyResult<()> {
         self.command(py, |fleet| fleet.open_box(name))
+    }
+
+    fn form(&mut self, py: Python, robots: Vec<String>, places: Vec<[f64; 3]>) -> PyResult<Vec<String>> {
+        let (robots, places): (Vec<&str>, Vec<Point>) =
+            (robots.iter().map(String::as_str).collect(), places.into_iter().map(Point::from).collect());
+        self.command(py, |fleet| fleet.form(&robots, &places))
+    }
+
+    fn add_mover(&mut self, py: Python, name: &str, radii: [f64; 3], max_speed: f64) -> PyResult<()> {
+        self.command(py, |fleet| fleet.add_mover(name, Shape::Ellipsoid(radii.into()), max_speed))
+    }
+
+    fn see_mover(&mut self, py: Python, name: &str, position: [f64; 3]) -> PyResult<()> {
+        self.command(py, |fleet| fleet.see_mover(name, position.into()))
+    }
+
+    fn remove_mover(&mut self, py: Python, name: &str) -> PyResult<()> {
+        self.command(py, |fleet| fleet.remove_mover(name))
+    }
+
+    fn add_obstacle(&mut self, py: Python, name: &str, boxes: Vec<[[f64; 3]; 2]>) -> PyResult<()> {
+        let boxes: Vec<Bounds> =
+            boxes.into_iter().map(|[low, high]| Bounds { min: low.into(), max: high.into() }).collect();
+        self.command(py, |fleet| fleet.add_obstacle(name, &boxes))
+    }
+
+    fn remove_obstacle(&mut self, py: Python, name: &str) -> PyResult<()> {
+        self.command(py, |fleet| fleet.remove_obstacle(name))
     }
 
     fn record(&mut self, py: Python) -> Record {

@@ -59,14 +59,15 @@ function paceAt(robot, time) {
 }
 
 class Fleet {
-  constructor(robots) {
+  /** The flight lasts until `leastStep` at least. */
+  constructor(robots, leastStep) {
     this.robots = robots;
     for (const robot of robots) {
       robot.lastStep = robot.first_step + robot.path.length / 3 - 1 + (robot.is_spline ? 2 : 0);
       // Neighbours at the start look alike, which shows how streams of traffic mix.
       robot.colour = colourOfSide(Math.atan2(robot.path[1], robot.path[0]));
     }
-    this.lastStep = highest(robots.map((robot) => robot.lastStep));
+    this.lastStep = highest(robots.map((robot) => robot.lastStep), leastStep);
     const steps = robots.reduce((sum, robot) => sum + robot.path.length / 3, 0);
     /** The share of a step that one line of a trail stands for. */
     this.chord = robots.some((robot) => robot.is_spline) && steps <= SMOOTH_STEPS ? 1 / CHORDS : 1;

@@ -10,7 +10,7 @@ const LAYERS = ["cells", "trails", "goals", "obstacles", "downwash", "names"];
 class Player {
   constructor(replay) {
     Object.assign(this, { replay, time: 0, playedAt: null, chosen: null, isDue: false, scene: null });
-    this.fleet = new Fleet(replay.robots);
+    this.fleet = new Fleet(replay.robots, replay.changes.last_step);
     this.camera = new Camera(element("scene"), replay.volume, replay.is_planar);
     this.plots = makePlots(replay, this.fleet.lastStep, (time) => this.scrub(time));
     describeRecord(replay, this.fleet.lastStep);

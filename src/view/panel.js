@@ -29,7 +29,7 @@ function flightFigures(flight) {
 }
 
 function describeRecord(replay, lastStep) {
-  const { stats, cells, robots } = replay;
+  const { stats, cells, robots, changes } = replay;
   const count = (value) => value.toLocaleString("en");
   const bounded = (value, bound) => value && `${count(value)} steps` + (bound ? ` (bound ${count(bound)})` : "");
   document.title = `${replay.title} · hplan`;
@@ -42,6 +42,9 @@ function describeRecord(replay, lastStep) {
   describe(element("summary"), [
     ["Robots", count(robots.length) + (cells.length > 1 ? ` in ${count(cells.length)} cells` : "")],
     ...(replay.is_free ? flightFigures(stats.flight) : stepFigures),
+    ...(stats.formations ?? []).map((it, index) => [`Formation ${index + 1}`, `${it.change_s.toFixed(1)} s (bound ${it.change_bound_s.toFixed(1)} s)`]),
+    ["Movers", changes.movers.length && count(changes.movers.length)],
+    ["Contacts", (changes.movers.length || changes.obstacles.length) && count(stats.contacts?.length ?? 0)],
     ["Cell crossings", stats.crossings && count(stats.crossings)],
   ]);
   robots.forEach((robot, index) => element("robot").append(new Option(robot.name, index)));
@@ -55,7 +58,7 @@ function describeRecord(replay, lastStep) {
   element("about-step-bound").hidden = replay.is_free || !stats.cost_bound;
   const lacks = {
     cells: !cells.length,
-    obstacles: !replay.boxes.length && !replay.triangles.length,
+    obstacles: !replay.boxes.length && !replay.triangles.length && !changes.obstacles.length,
     downwash: !robots.some((robot) => robot.separation),
   };
   for (const [layer, disabled] of Object.entries(lacks)) {

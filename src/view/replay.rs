@@ -8,6 +8,7 @@ use hplan_swarm::load_colour;
 use hplan_world::{Bounds, InputError, Motion, Point, Record, Scenery, Shape, Stats, Steps, Track, Vector};
 use serde::Serialize;
 
+use super::changes::Changes;
 use super::series::{Loads, Series, Times};
 use crate::failure::warn;
 
@@ -38,6 +39,7 @@ pub struct Replay<'a> {
     boxes: Vec<f32>,
     triangles: Vec<f32>,
     robots: Vec<Robot<'a>>,
+    changes: Changes,
     cells: Vec<Cell>,
     /// Otherwise each cell's `limit` is the highest load of any.
     has_limits: bool,
@@ -119,6 +121,7 @@ impl<'a> Replay<'a> {
             boxes: numbers(halves.flat_map(|(min, half)| [min - origin + half, half])),
             triangles: offsets(scenery.triangles.iter().flatten().copied(), origin),
             robots: robots(&scenery, &flights, &splines, origin),
+            changes: Changes::new(record, origin),
             cells,
             has_limits,
             ramp: (0..RAMP_COLOURS)
@@ -134,7 +137,7 @@ fn numbers(vectors: impl Iterator<Item = Vector>) -> Vec<f32> {
     vectors.flat_map(<[f64; 3]>::from).map(|value| ((value * 1e4).round() / 1e4) as f32).collect()
 }
 
-fn offsets(points: impl Iterator<Item = Point>, origin: Point) -> Vec<f32> {
+pub(super) fn offsets(points: impl Iterator<Item = Point>, origin: Point) -> Vec<f32> {
     numbers(points.map(|point| point - origin))
 }
 

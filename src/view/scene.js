@@ -13,6 +13,7 @@ class Scene {
     this.prepareWorld();
     this.prepareCells();
     this.prepareFleet();
+    this.changes = new ChangesLayer(this);
   }
 
   mesh(corners, isLit = true) {
@@ -108,6 +109,7 @@ class Scene {
     if (shown.cells && camera.isFlat) this.drawCells(time);
     gl.enable(gl.DEPTH_TEST);
     if (shown.obstacles) this.drawObstacles(shown.cut, camera.isFlat);
+    this.changes.draw(time, shown);
     gl.depthMask(false);
     if (camera.isFlat) gl.disable(gl.DEPTH_TEST);
     else if (shown.cells) this.drawCells(time);

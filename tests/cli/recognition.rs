@@ -163,7 +163,7 @@ fn libmultirobotplanning_files_keep_their_meaning_or_say_what_they_lose() {
     folder.fail("solve g.yaml", 2, &["from `A` to `B` is one-way"]);
     folder.write("g.yaml", GRAPH.replace("goal: E", "goal: Z"));
     folder.fail("solve g.yaml", 2, &["agents[0]: there is no vertex `Z`"]);
-    folder.write("g.yaml", GRID_YAML.replace("goal:", "potentialGoals:"));
+    folder.write("g.yaml", GRID_YAML.replace("goal:", "target:"));
     folder.fail("solve g.yaml", 2, &["potentialGoals"]);
     for (text, words) in [
         (directed.replace("[[A, B], [B, C], [C, D], [D, E], [C, 6]]", two_way), "may wait at: B, D, E"),

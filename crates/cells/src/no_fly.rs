@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use hplan_world::{Bounds, Kind, Segment, Vector, Vertex, World};
+use hplan_world::{Bounds, BoxIndex, Kind, Segment, Vector, Vertex, World};
 use rustc_hash::FxHashSet;
 
 use crate::partition::Partition;
@@ -13,6 +13,9 @@ use crate::partition::Partition;
 #[derive(Clone, Debug, Default)]
 pub struct NoFly {
     boxes: Vec<Bounds>,
+    index: BoxIndex,
+    /// So many of the first boxes are obstacles.
+    solid: usize,
     held: Vec<Segment>,
     /// The partition's moves that are forbidden, unless each is `tested_on` it when asked for.
     closed: FxHashSet<(Vertex, Vertex)>,
@@ -23,7 +26,7 @@ impl NoFly {
     /// Lists the forbidden moves of `partition`, which makes searches fast.
     pub fn new(partition: &Partition, boxes: &[Bounds], held: &[Segment]) -> Self {
         let world = partition.world();
-        let mut zones = Self { boxes: boxes.to_vec(), held: held.to_vec(), ..Self::default() };
+        let mut zones = Self::of(boxes.to_vec(), held.to_vec());
         let around_boxes = boxes.iter().map(|bounds| bounds.grown(world.body_extents()));
         let around_held = held.iter().map(|motion| motion.bounds().grown(world.spacing().reach()));
         for around in around_boxes.chain(around_held) {
@@ -43,7 +46,27 @@ impl NoFly {
     /// Lists nothing, so it is made at once however much of the roadmap it closes.
     pub fn unlisted(partition: Arc<Partition>, boxes: Vec<Bounds>, held: Vec<Segment>) -> Self {
         let tested_on = (!boxes.is_empty() || !held.is_empty()).then_some(partition);
-        Self { boxes, held, closed: FxHashSet::default(), tested_on }
+        Self { tested_on, ..Self::of(boxes, held) }
+    }
+
+    fn of(boxes: Vec<Bounds>, held: Vec<Segment>) -> Self {
+        Self { index: BoxIndex::new(boxes.iter().copied()), boxes, held, ..Self::default() }
+    }
+
+    /// The same, with so many of the first boxes marked as obstacles.
+    pub fn with_solid(self, solid: usize) -> Self {
+        Self { solid: solid.min(self.boxes.len()), ..self }
+    }
+
+    /// How many are.
+    pub fn solid(&self) -> usize {
+        self.solid
+    }
+
+    /// Whether `test` holds for a box that meets `bounds`. It is also told whether the box is an obstacle.
+    pub fn any_box_near(&self, bounds: &Bounds, mut test: impl FnMut(&Bounds, bool) -> bool) -> bool {
+        !self.boxes.is_empty()
+            && self.index.find(bounds, |it| test(&self.boxes[it], it < self.solid)).is_some()
     }
 
     /// The boxes.
@@ -64,13 +87,13 @@ impl NoFly {
     /// Whether a robot of `kind` on `motion` enters a box from outside, or conflicts with a held motion.
     pub fn forbids(&self, world: &World, kind: Kind, motion: &Segment) -> bool {
         let start = Segment::at(motion.from);
-        self.entered(world, motion).any(|bounds| !world.enters(&start, bounds))
+        self.enters(world, motion, |bounds| !world.enters(&start, bounds))
             || self.is_held(world, kind, motion)
     }
 
     /// Whether any part of `motion` is in a box, or conflicts with a held motion.
     pub fn covers(&self, world: &World, kind: Kind, motion: &Segment) -> bool {
-        self.entered(world, motion).next().is_some() || self.is_held(world, kind, motion)
+        self.enters(world, motion, |_| true) || self.is_held(world, kind, motion)
     }
 
     /// Whether a robot of `kind` on `motion` conflicts with a held motion.
@@ -78,10 +101,10 @@ impl NoFly {
         self.held.iter().any(|held| world.conflict((kind, motion), (0, held)))
     }
 
-    fn entered(&self, world: &World, motion: &Segment) -> impl Iterator<Item = &Bounds> {
+    fn enters(&self, world: &World, motion: &Segment, counts: impl Fn(&Bounds) -> bool) -> bool {
         // Comparing bounds is much cheaper than the exact test. The slack is for point robots.
         let around = motion.bounds().grown(world.body_extents().add_scalar(1e-6));
-        self.boxes.iter().filter(move |bounds| bounds.meets(&around) && world.enters(motion, bounds))
+        self.any_box_near(&around, |bounds, _| world.enters(motion, bounds) && counts(bounds))
     }
 
     fn forbids_move(&self, partition: &Partition, from: Vertex, to: Vertex) -> bool {

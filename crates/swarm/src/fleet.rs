@@ -1,6 +1,6 @@
 //! A simulated fleet for a program's own loop.
 
-use hplan_world::{Bounds, Point, Problem, Record};
+use hplan_world::{Bounds, Point, Problem, Record, Shape};
 use rustc_hash::FxHashMap;
 
 use crate::{Event, Options, Order, Refusal, RobotState, Simulation, Stuck};
@@ -38,8 +38,8 @@ pub struct Fleet {
     simulation: Simulation,
     step_s: f64,
     now_s: f64,
-    /// The robot of each order whose end has not been reported.
-    orders: FxHashMap<Order, String>,
+    /// The robots of each order whose end has not been reported.
+    orders: FxHashMap<Order, Vec<String>>,
 }
 
 impl Fleet {
@@ -51,7 +51,7 @@ impl Fleet {
         let mut simulation = Simulation::new(problem, options);
         // A robot without a goal has an order too, whose end is no news.
         let busy = simulation.executor().robots(0.0).filter(|robot| robot.goals_left > 0);
-        let orders = busy.filter_map(|robot| Some((robot.order?, robot.name.to_owned()))).collect();
+        let orders = busy.filter_map(|robot| Some((robot.order?, vec![robot.name.to_owned()]))).collect();
         simulation.step();
         Self { simulation, step_s: problem.settings().step_s, now_s: 0.0, orders }
     }
@@ -82,7 +82,9 @@ impl Fleet {
                 | Event::Preempted(order)
                 | Event::Cancelled(order)
                 | Event::Aborted(order, _)) = event;
-                ended.extend(self.orders.remove(&order).map(|robot| (robot, event)));
+                ended.extend(
+                    self.orders.remove(&order).into_iter().flatten().map(|robot| (robot, event.clone())),
+                );
             }
             if f64::from(self.simulation.executor().step() + 1) * self.step_s > self.now_s {
                 return ended;
@@ -109,7 +111,7 @@ impl Fleet {
     /// Sends a robot to `goals`, in order, instead of wherever it was going. It stays at the last.
     pub fn set_goals(&mut self, robot: &str, goals: &[Point]) -> Result<Order, Refusal> {
         let order = self.simulation.executor_mut().set_goals(robot, goals)?;
-        self.orders.insert(order, robot.to_owned());
+        self.orders.insert(order, vec![robot.to_owned()]);
         Ok(order)
     }
 
@@ -148,6 +150,38 @@ impl Fleet {
     /// Opens a closed box again.
     pub fn open_box(&mut self, name: &str) -> Result<(), Refusal> {
         self.simulation.executor_mut().open_box(name)
+    }
+
+    /// As [`Executor::form`](crate::Executor::form). The end of the order is reported for each of its robots.
+    pub fn form(&mut self, robots: &[&str], places: &[Point]) -> Result<Vec<String>, Refusal> {
+        let (order, robots) = self.simulation.executor_mut().form(robots, places)?;
+        self.orders.insert(order, robots.clone());
+        Ok(robots)
+    }
+
+    /// Adds a body that robots keep clear of, or changes the one of that name. It counts once it is seen.
+    pub fn add_mover(&mut self, name: &str, shape: Shape, max_speed: f64) -> Result<(), Refusal> {
+        self.simulation.executor_mut().add_mover(name, shape, max_speed)
+    }
+
+    /// Says where a mover is now. Its reach grows until it is seen again.
+    pub fn see_mover(&mut self, name: &str, position: Point) -> Result<(), Refusal> {
+        self.simulation.executor_mut().see_mover(name, position, self.now_s)
+    }
+
+    /// Forgets a mover.
+    pub fn remove_mover(&mut self, name: &str) -> Result<(), Refusal> {
+        self.simulation.executor_mut().remove_mover(name)
+    }
+
+    /// Adds an obstacle, or replaces the one of that name. Orders that it makes impossible are aborted.
+    pub fn add_obstacle(&mut self, name: &str, boxes: &[Bounds]) -> Result<(), Refusal> {
+        self.simulation.executor_mut().add_obstacle(name, boxes)
+    }
+
+    /// Removes an obstacle that was added.
+    pub fn remove_obstacle(&mut self, name: &str) -> Result<(), Refusal> {
+        self.simulation.executor_mut().remove_obstacle(name)
     }
 
     /// What was flown before the step under way. It has paths only with [`Options::keeps_paths`].

@@ -3,6 +3,7 @@
 
 use hplan_cells::{Cell, Partition, Trip};
 use hplan_world::{Bounds, Kind, Motion, Point, Segment, Settings, Span, Steps, Track, Vertex};
+use hplan_world::{MAX_LIVE_BOXES, MAX_MOVERS, Shape, Vector};
 use serde::{Deserialize, Serialize};
 
 use crate::RobotId;
@@ -15,6 +16,8 @@ pub(crate) const MAX_SCHEDULE: usize = 256;
 pub(crate) const MAX_BOXES: usize = 1000;
 /// The most motions and boxes that may be reserved at once.
 pub(crate) const MAX_RESERVED: usize = 10_000;
+/// No mover is taken to be faster than this, in m/s.
+pub(crate) const MAX_MOVER_SPEED: f64 = 1e3;
 /// The most goals that a cell is told of after a robot's next.
 pub(crate) const MAX_LATER_GOALS: usize = 8;
 /// A new schedule keeps this many of a robot's next moves, as hand-overs for them may be under way.
@@ -71,6 +74,38 @@ pub struct View {
     pub held: Vec<Segment>,
     /// Boxes around halted robots, to route around where possible.
     pub avoid: Vec<Bounds>,
+    /// In free flight, the movers and live obstacles near it.
+    pub changes: Changes,
+}
+
+/// What is around a cell's robots, and is not in the partition's world.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Changes {
+    /// So many of the first no-fly boxes are obstacles.
+    pub solid: usize,
+    /// The movers.
+    pub movers: Vec<Sighting>,
+    /// Whether any of its robots is on its way into a formation.
+    pub is_forming: bool,
+}
+
+/// What is known of a mover.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Sighting {
+    /// What robots' bodies keep out of.
+    pub shape: Shape,
+    /// Its limit, or its speed if that is higher.
+    pub max_speed: f64,
+    /// Where it was last seen.
+    pub position: Point,
+    /// How it is expected to go on.
+    pub velocity: Vector,
+    /// When it was last seen, in seconds since the flight began.
+    pub time_s: f64,
+    /// How long ago that is.
+    pub unseen_s: f64,
+    /// Whether it has been seen to stand still for a while.
+    pub is_standing: bool,
 }
 
 /// A robot that a cell owns.
@@ -260,7 +295,10 @@ impl Ranges<'_> {
     }
 
     fn boxes(&self, boxes: &[Bounds]) -> Result<(), Malformed> {
-        require(boxes.len() <= 2 * MAX_BOXES + MAX_RESERVED, "there are too many boxes")?;
+        require(
+            boxes.len() <= 2 * (MAX_BOXES + MAX_LIVE_BOXES) + MAX_RESERVED + MAX_MOVERS,
+            "there are too many boxes",
+        )?;
         boxes.iter().find_map(Bounds::flaw).map_or(Ok(()), |flaw| Err(Malformed(flaw)))
     }
 
@@ -301,6 +339,20 @@ impl Ranges<'_> {
         require(view.held.len() <= MAX_RESERVED, "there are too many held motions")?;
         let mut ends = view.held.iter().flat_map(|motion| [motion.from, motion.to]);
         ends.try_for_each(|end| self.boxes(&[Segment::at(end).bounds()]))?;
+        require(view.changes.movers.len() <= MAX_MOVERS, "there are too many movers")?;
+        for Sighting { shape, max_speed, position, velocity, time_s, unseen_s, .. } in &view.changes.movers {
+            let sizes = [shape.half_extents().max(), shape.half_extents().min(), *max_speed];
+            let others = [
+                position.coords.norm(),
+                velocity.norm(),
+                time_s.abs(),
+                *unseen_s,
+                shape.half_extents().sum(),
+            ];
+            let is_sound = sizes.iter().all(|it| (1e-4..=2.0 * MAX_MOVER_SPEED).contains(it))
+                && others.iter().all(|it| (0.0..1e12).contains(it));
+            require(is_sound, "a mover is out of range")?;
+        }
         self.boxes(&view.no_fly).and(self.boxes(&view.avoid))
     }
 

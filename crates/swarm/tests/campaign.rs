@@ -1,4 +1,4 @@
-//! The fault campaign, in grid motion and in free flight.
+//! The fault campaign, in grid motion, in free flight, and in free flight through worlds that change.
 //! `HPLAN_SEEDS=0..1000` runs the whole of it, and `HPLAN_SEEDS=17..18` one run.
 
 use std::ops::Range;
@@ -10,7 +10,7 @@ use rand::{Rng as _, SeedableRng};
 use rayon::prelude::*;
 
 use crate::support::problem;
-use crate::worlds::generate;
+use crate::worlds::{generate, with_changes};
 
 /// No run needs a tenth of this; one that takes it is going round in circles.
 const MAX_STEPS: u32 = 20_000;
@@ -55,10 +55,14 @@ fn fly(text: &str, options: &Options) -> Result<Record, String> {
 
 /// The run's cost over its lower bound, or how to replay its failure.
 fn run(seed: u64, motion: Motion) -> Result<f64, String> {
-    let ((text, about), options) = (generate(seed, motion), options(seed));
+    run_in(seed, generate(seed, motion), &format!("{motion:?}"))
+}
+
+fn run_in(seed: u64, (text, about): (String, String), campaign: &str) -> Result<f64, String> {
+    let options = options(seed);
     let outcome = std::panic::catch_unwind(|| fly(&text, &options)).unwrap_or(Err("it panicked".into()));
     outcome.map(|record| record.stats.sum_of_costs as f64 / record.stats.cost_bound.max(1) as f64).map_err(|why| {
-        let path = format!("{}/campaign-{motion:?}-{seed}.yaml", env!("CARGO_TARGET_TMPDIR"));
+        let path = format!("{}/campaign-{campaign}-{seed}.yaml", env!("CARGO_TARGET_TMPDIR"));
         std::fs::write(&path, &text).unwrap();
         let faults = options.faults;
         format!(
@@ -76,17 +80,21 @@ fn seeds(usual: &str) -> Range<u64> {
 
 #[test]
 fn every_goal_is_reached_without_a_collision() {
-    campaign(seeds("0..60"), Motion::Grid);
+    campaign(seeds("0..60"), |seed| run(seed, Motion::Grid));
 }
 
 #[test]
 fn free_flight_reaches_every_goal_without_a_collision() {
-    campaign(seeds("0..24"), Motion::Free);
+    campaign(seeds("0..24"), |seed| run(seed, Motion::Free));
 }
 
-fn campaign(seeds: Range<u64>, motion: Motion) {
-    let outcomes: Vec<_> =
-        seeds.collect::<Vec<_>>().into_iter().par_bridge().map(|seed| run(seed, motion)).collect();
+#[test]
+fn movers_and_map_changes_stop_no_robot_for_good_and_none_moves_into_them() {
+    campaign(seeds("0..12"), |seed| run_in(seed, with_changes(seed), "Changing"));
+}
+
+fn campaign(seeds: Range<u64>, run: impl Fn(u64) -> Result<f64, String> + Sync) {
+    let outcomes: Vec<_> = seeds.collect::<Vec<_>>().into_iter().par_bridge().map(&run).collect();
     let mut ratios: Vec<f64> = outcomes.iter().flatten().copied().collect();
     ratios.sort_by(f64::total_cmp);
     println!(

@@ -15,7 +15,7 @@ use crate::support::{after, at, fly, problem};
 const SPEED: f64 = 1.5;
 const ACCELERATION: f64 = 3.0;
 
-fn room(robots: Value) -> Value {
+pub fn room(robots: Value) -> Value {
     json!({
         "version": 2,
         "workspace": {"min": [0, 0, 1], "max": [16, 10, 2.5]},
@@ -29,12 +29,12 @@ fn room(robots: Value) -> Value {
     })
 }
 
-fn one(goals: &[Point]) -> Value {
+pub fn one(goals: &[Point]) -> Value {
     json!([{"name": "a", "start": at(1, 5), "goals": goals}])
 }
 
 /// Robots on an ellipse, each bound for the opposite side.
-fn ring(count: u32) -> Value {
+pub fn ring(count: u32) -> Value {
     let robot = |number: u32| {
         let (sine, cosine) = (std::f64::consts::TAU * f64::from(number) / f64::from(count)).sin_cos();
         let [start, goal] = [1.0, -1.0].map(|side| at(8.0 + 7.0 * side * cosine, 5.0 + 4.5 * side * sine));
@@ -43,7 +43,7 @@ fn ring(count: u32) -> Value {
     (0..count).map(robot).collect()
 }
 
-fn of(scenario: &Value) -> Problem {
+pub fn of(scenario: &Value) -> Problem {
     problem(&scenario.to_string())
 }
 

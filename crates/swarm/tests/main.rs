@@ -1,9 +1,11 @@
 //! The whole hierarchy, flown in virtual time.
 
 mod campaign;
+mod changes;
 mod commands;
 mod executor;
 mod fleet;
+mod formations;
 mod free;
 mod mixed;
 mod progress;

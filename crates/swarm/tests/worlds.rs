@@ -1,7 +1,10 @@
 //! Seeded worlds of every kind that has a way of stopping a hierarchical planner.
 
+use hplan_cells::{NoFly, Partition};
 use hplan_search::Rng;
-use hplan_world::{Motion, Point, Problem, Scenario, Vector, World};
+use hplan_world::{
+    Bounds, Motion, Point, Problem, Scenario, Segment, Vector, Vertex, World, label_components,
+};
 use rand::seq::IndexedRandom;
 use rand::{Rng as _, SeedableRng};
 use serde_json::{Value, json};
@@ -130,6 +133,81 @@ pub fn generate(seed: u64, motion: Motion) -> (String, String) {
     let about =
         format!("{kind}, {robot} robots, {layers} layers{}", if off_grid { ", off the grid" } else { "" });
     (scenario.to_string(), about)
+}
+
+/// A free flight in such a world, with movers that walk through it at their limit, and through its walls.
+/// Obstacles come and go that leave every goal a way, and half the fleets end in a formation.
+pub fn with_changes(seed: u64) -> (String, String) {
+    let (text, about) = generate(seed, Motion::Free);
+    let (rng, problem) = (&mut Rng::seed_from_u64(seed ^ 0xc4a9), crate::support::problem(&text));
+    let (mut scenario, world): (Value, _) = (serde_json::from_str(&text).unwrap(), problem.world());
+    let (room, body_m) = (world.workspace(), world.body_extents().x);
+    let spot = |rng: &mut Rng| room.min + (room.max - room.min).map(|size| size * rng.random::<f64>());
+    let top_speed = scenario["robot"]["max_speed"].as_f64().unwrap();
+    let mover = |number: u32, rng: &mut Rng| {
+        let (speed, size_m) = (top_speed * rng.random_range(0.2..1.2), body_m * rng.random_range(1.0..3.0));
+        let (mut here, mut time_s, mut path) = (spot(rng), 0.0, Vec::new());
+        while time_s < 30.0 {
+            path.push([time_s, here.x, here.y, here.z]);
+            let next = if rng.random_bool(0.25) { here } else { spot(rng) };
+            time_s += if next == here { rng.random_range(0.5..6.0) } else { (next - here).norm() / speed };
+            here = next;
+        }
+        let shapes = [
+            json!({"sphere": size_m}),
+            json!({"box": [size_m, size_m, 3.0 * size_m]}),
+            json!({"ellipsoid": [size_m, size_m, 3.0 * size_m]}),
+        ];
+        let from = if rng.random() { 0.0 } else { rng.random_range(0.0..10.0) };
+        json!({"name": format!("m{number}"), "shape": shapes.choose(rng), "max_speed": speed, "path": path, "from": from, "until": 30.0})
+    };
+    scenario["movers"] = (0..rng.random_range(1..4)).map(|number| mover(number, rng)).collect();
+
+    let stops: Vec<Point> =
+        problem.tasks().iter().flat_map(|it| it.goals.iter().chain([&it.start])).copied().collect();
+    let (partition, mut boxes) = (Partition::compute(&problem, seed), Vec::new());
+    for _ in 0..6 {
+        let half = Vector::new(rng.random_range(0.5..4.0), rng.random_range(0.5..4.0), 50.0) * body_m;
+        boxes.push(Segment::at(spot(rng)).bounds().grown(half));
+        boxes.truncate(boxes.len() - usize::from(!leaves_a_way(&partition, &boxes, &stops)));
+    }
+    let obstacle = |(number, bounds)| {
+        let from: f64 = rng.random_range(0.0..15.0);
+        json!({"name": format!("o{number}"), "box": bounds, "from": from, "until": from + rng.random_range(1.0..15.0)})
+    };
+    scenario["live_obstacles"] = (0..).zip(boxes).map(obstacle).collect();
+    if rng.random() {
+        let staying: Vec<_> = problem.tasks().iter().filter(|task| !task.leaves).collect();
+        let places = problem.tasks().iter().filter(|task| task.enter_step.is_none()).map(|task| task.start);
+        let places: Vec<Point> = places.take(rng.random_range(0..=staying.len())).collect();
+        scenario["formations"] =
+            (!places.is_empty()).then(|| json!({"points": places})).into_iter().collect();
+    }
+    (scenario.to_string(), about + ", changing")
+}
+
+/// Whether `boxes` spare all of `stops`, and cut no part off the roadmap. Otherwise goals are rightly aborted.
+fn leaves_a_way(partition: &Partition, boxes: &[Bounds], stops: &[Point]) -> bool {
+    let (world, closed) = (partition.world(), &NoFly::new(partition, boxes, &[]));
+    let is_free = |point: &Point| !closed.covers(world, 0, &Segment::at(*point));
+    let is_spared =
+        |stop: &Point| boxes.iter().all(|it| !it.grown(Vector::repeat(world.link_reach_m())).contains(stop));
+    let open = |vertex: Vertex| {
+        partition
+            .neighbours(vertex)
+            .iter()
+            .copied()
+            .filter(move |&next| closed.is_open(vertex, next) && closed.is_open(next, vertex))
+    };
+    let labels = label_components(partition.points().len(), open);
+    let Some(hub) = world.nearest_vertex(0, &stops[0]) else { return false };
+    let is_cut_off = |vertex: Vertex| {
+        world.roadmap().connected(hub, vertex)
+            && is_free(&partition.point(vertex))
+            && labels[vertex as usize] != labels[hub as usize]
+    };
+    stops.iter().all(|stop| is_free(stop) && is_spared(stop))
+        && !(0..world.roadmap().points().len() as Vertex).any(is_cut_off)
 }
 
 /// Tasks within the largest connected part. Some have several goals, share one, enter late or leave.

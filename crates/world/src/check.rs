@@ -2,7 +2,9 @@
 //! roadmap nor its conflict lists. Robots move in straight lines at constant speed between steps,
 //! unless the record is of a free flight.
 
+mod contacts;
 mod curves;
+mod formations;
 
 use std::collections::BTreeSet;
 
@@ -17,6 +19,8 @@ use crate::scenario::{Drone, Motion, RobotSpec, Scenario};
 use crate::shape::{Shape, sweeps_overlap};
 use crate::spacing::Spacing;
 use crate::track::Track;
+pub use contacts::Contact;
+pub(crate) use {contacts::contacts, formations::position};
 
 const TOUCH_M: f64 = 1e-6;
 const ARRIVED_M: f64 = 1e-3;
@@ -64,6 +68,7 @@ pub fn check(scenario: &Scenario, record: &Record) -> Result<Verdict, Violation>
     if record.motion() == Motion::Free {
         return curves::check(scenario, record);
     }
+    scenario.require_motion_for_changes(Motion::Grid).map_err(|error| Violation(error.to_string()))?;
     let step_s = scenario.planner.step.unwrap_or(record.step_s);
     if (step_s - record.step_s).abs() > 1e-9 {
         return Err(Violation(format!("step_s is {}, and the scenario's step is {step_s}", record.step_s)));

@@ -51,6 +51,15 @@ impl<'a> Keepout<'a> {
         Self { centre, half: part(true).iter().sum(), radii: part(false), hull, sweep: Vector::zeros() }
     }
 
+    /// Where something of one spacing must not be, as seen from something of the other.
+    pub fn between(spacings: [&Spacing; 2]) -> Self {
+        let shapes = spacings.map(|spacing| match *spacing {
+            Spacing::Swept(shape) => shape,
+            Spacing::Point => Shape::Box(Vector::zeros()),
+        });
+        Self::new(Point::origin(), shapes.each_ref(), Hull::NONE)
+    }
+
     /// The same, if the other shape is anywhere on `motion`.
     pub fn swept(self, motion: &Segment) -> Self {
         let sweep = motion.direction() / 2.0;
@@ -113,11 +122,7 @@ impl World {
     /// Where one robot must not be, as seen from another.
     #[doc(hidden)]
     pub fn keepout_between(&self, own: Kind, other: Kind) -> Keepout<'static> {
-        let shapes = [own, other].map(|kind| match self.spacings()[usize::from(kind)] {
-            Spacing::Swept(shape) => shape,
-            Spacing::Point => Shape::Box(Vector::zeros()),
-        });
-        Keepout::new(Point::origin(), shapes.each_ref(), Hull::NONE)
+        Keepout::between([own, other].map(|kind| &self.spacings()[usize::from(kind)]))
     }
 
     /// Where a robot must not be, for its body to stay out of a closed box.

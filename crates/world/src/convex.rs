@@ -115,21 +115,23 @@ pub(crate) fn hull_triangles(points: &[Point]) -> Vec<[Point; 3]> {
 }
 
 /// Finds which of many boxes meet a given one.
-#[derive(Clone, Debug)]
-pub(crate) struct BoxIndex(Bvh);
+#[derive(Clone, Debug, Default)]
+pub struct BoxIndex(Bvh);
 
 impl BoxIndex {
-    pub(crate) fn new(boxes: impl Iterator<Item = Bounds>) -> Self {
+    /// The boxes are numbered in this order.
+    pub fn new(boxes: impl Iterator<Item = Bounds>) -> Self {
         let leaves: Vec<Aabb> = boxes.map(|bounds| to_aabb(&bounds)).collect();
         Self(Bvh::from_leaves(BvhBuildStrategy::Binned, &leaves))
     }
 
     /// The index of some box that meets `query`, and for which `test` holds.
-    pub(crate) fn find(&self, query: &Bounds, mut test: impl FnMut(usize) -> bool) -> Option<usize> {
+    pub fn find(&self, query: &Bounds, mut test: impl FnMut(usize) -> bool) -> Option<usize> {
         self.0.intersect_aabb(&to_aabb(query)).map(|leaf| leaf as usize).find(|&index| test(index))
     }
 
-    pub(crate) fn for_each(&self, query: &Bounds, mut visit: impl FnMut(usize)) {
+    /// Visits each box that meets `query`.
+    pub fn for_each(&self, query: &Bounds, mut visit: impl FnMut(usize)) {
         self.0.intersect_aabb(&to_aabb(query)).for_each(|leaf| visit(leaf as usize));
     }
 }

@@ -20,6 +20,7 @@ mod annotation;
 mod bezier;
 mod breadth_first;
 mod buckets;
+mod changes;
 mod check;
 mod clearance;
 mod convex;
@@ -27,6 +28,7 @@ mod error;
 mod files;
 mod fitting;
 mod flight_stats;
+mod formations;
 mod formats;
 mod generate;
 mod geometry;
@@ -36,6 +38,7 @@ mod lists;
 mod lmrp;
 mod lorr;
 mod maps;
+mod matching;
 mod movingai;
 mod obstacles;
 mod pasted;
@@ -58,9 +61,9 @@ mod whole;
 mod world;
 mod yaml;
 
-pub use check::{Verdict, Violation, check};
+pub use check::{Contact, Verdict, Violation, check};
 pub use error::InputError;
-pub use flight_stats::FlightStats;
+pub use flight_stats::{FlightStats, FormationStats};
 pub use generate::Recipe;
 pub use geometry::{Bounds, Point, Segment, Vector};
 pub use graph::{Arc, Graph, Place};
@@ -79,12 +82,16 @@ pub use world::{Blocked, World};
 pub use {
     breadth_first::{label_components, spread},
     buckets::Buckets,
+    changes::{LiveObstacle, MAX_LIVE_BOXES, MAX_MOVERS, Mover},
     check::check_clearance,
     clearance::{Keepout, Plane},
+    convex::BoxIndex,
     files::{check_writable, read_json, read_yaml, write_json, write_text, write_with},
+    formations::{FlownFormation, MAX_PLACES},
     geometry::{PointKey, show},
     graph::Additions,
     lists::Lists,
+    maps::cover,
     scenario::Kind,
     scenery::{RobotScenery, RobotShapes, Scenery},
     spline::{Kinematics, Span},

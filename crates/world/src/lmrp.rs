@@ -3,15 +3,19 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::f64::consts::TAU;
 
+use rustc_hash::{FxHashMap, FxHashSet};
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 
+use crate::breadth_first::spread;
 use crate::error::InputError;
-use crate::geometry::{Bounds, Point};
+use crate::formations::MAX_PLACES;
+use crate::geometry::{Bounds, Point, PointKey, show};
 use crate::movingai::wall;
-use crate::roadmap::Vertex;
+use crate::roadmap::{UNREACHABLE, Vertex};
 use crate::scenario::{RoadmapSpec, RobotSpec, Scenario, or_default};
 use crate::skipped::Skipped;
+use crate::world::World;
 use crate::yaml;
 
 /// Generators add keys of their own.
@@ -64,6 +68,8 @@ struct Agent<Place> {
     name: Option<String>,
     start: Place,
     goal: Option<Place>,
+    #[serde(rename = "potentialGoals")]
+    potential_goals: Option<Vec<Place>>,
     #[serde(flatten)]
     extra: Extra,
 }
@@ -74,7 +80,8 @@ pub(crate) fn parse(text: &str, source: &str) -> Result<Scenario, InputError> {
     let mut scenario = match yaml::parse(text).map_err(refuse)? {
         Head { map: None, roadmap: Some(_) } => {
             let file: RoadmapFile = yaml::parse(text).map_err(refuse)?;
-            file.scenario(source, &mut skipped).map_err(refuse)?.validated()?
+            let (scenario, choices) = file.scenario(source, &mut skipped).map_err(refuse)?;
+            with_goals_assigned(scenario.validated()?, &choices)?
         }
         _ => yaml::parse::<GridFile>(text).map_err(refuse)?.scenario(source, &mut skipped)?,
     };
@@ -87,26 +94,86 @@ fn ignore(section: &str, extra: &Extra, skipped: &mut Skipped) {
     extra.keys().for_each(|key| skipped.add("these keys are ignored", format_args!("{section}{key}")));
 }
 
+/// By robot, the goals that it may be given, unless it has its own.
+type Choices = Vec<Option<Vec<Point>>>;
+
 fn robots<Place>(
     agents: Vec<Agent<Place>>,
     point: impl Fn(Place) -> Result<Point, String>,
     skipped: &mut Skipped,
-) -> Result<Vec<RobotSpec>, String> {
+) -> Result<(Vec<RobotSpec>, Choices), String> {
     let robot = |(index, agent): (usize, Agent<Place>)| {
         let refuse = |cause: String| format!("agents[{index}]: {cause}");
-        let goal = agent.goal.ok_or_else(|| match agent.extra.contains_key("potentialGoals") {
-            true => refuse("`potentialGoals` are not read; give each agent one `goal`".into()),
-            false => refuse("there is no `goal`".into()),
-        })?;
+        if agent.goal.is_some() == agent.potential_goals.is_some() {
+            return Err(refuse("there must be either a `goal` or `potentialGoals`".into()));
+        }
+        let points =
+            |places: Vec<Place>| places.into_iter().map(&point).collect::<Result<_, _>>().map_err(refuse);
         ignore("agents[].", &agent.extra, skipped);
-        Ok(RobotSpec {
+        let robot = RobotSpec {
             name: agent.name.unwrap_or_else(|| format!("agent{index}")),
             start: point(agent.start).map_err(refuse)?,
-            goals: vec![point(goal).map_err(refuse)?],
+            goals: points(agent.goal.into_iter().collect())?,
             ..RobotSpec::default()
-        })
+        };
+        Ok((robot, agent.potential_goals.map(points).transpose()?))
     };
     agents.into_iter().enumerate().map(robot).collect()
+}
+
+/// Shares out the potential goals as the places of a formation are.
+fn with_goals_assigned(mut scenario: Scenario, choices: &Choices) -> Result<Scenario, InputError> {
+    if choices.iter().all(Option::is_none) {
+        return Ok(scenario);
+    }
+    let world = World::new(&scenario, Vec::new());
+    let mut taken: FxHashSet<PointKey> =
+        scenario.robots.iter().flat_map(|it| &it.goals).map(PointKey::from).collect();
+    let (mut places, mut numbers, mut allowed) = (Vec::new(), FxHashMap::default(), FxHashSet::default());
+    for (robot, goal) in
+        choices.iter().enumerate().flat_map(|(robot, it)| it.iter().flatten().map(move |it| (robot, it)))
+    {
+        let refuse = |why| {
+            scenario.refuse(format!("agents[{robot}]: potentialGoals"), format!("{} {why}", show(goal)))
+        };
+        world.admit(goal).map_err(refuse)?;
+        if !taken.contains(&goal.into()) {
+            let number = *numbers.entry(PointKey::from(goal)).or_insert(places.len());
+            places.extend((number == places.len()).then_some(*goal));
+            allowed.insert((number, robot));
+        }
+    }
+    if places.len().max(choices.len()) > MAX_PLACES {
+        return Err(
+            scenario.refuse("agents", format!("`potentialGoals` allow {MAX_PLACES} agents and goals"))
+        );
+    }
+    let starts: Vec<_> = scenario.robots.iter().map(|robot| (0, robot.start)).collect();
+    let takers = world.assign_places(&starts, &places, |place, robot| allowed.contains(&(place, robot)));
+    for (place, robot) in places.iter().zip(takers).filter_map(|(place, robot)| Some((place, robot?))) {
+        scenario.robots[robot].goals.push(*place);
+        taken.insert(place.into());
+    }
+    // One that gets no goal ends where it starts, or else on the nearest vertex that no other needs.
+    let mut spare: Vec<&mut RobotSpec> =
+        scenario.robots.iter_mut().filter(|it| it.goals.is_empty()).collect();
+    spare.retain(|robot| !taken.insert((&robot.start).into()));
+    let roadmap = world.roadmap();
+    for robot in spare {
+        let next = |vertex| roadmap.neighbours(vertex).iter().copied();
+        spread(
+            &mut vec![UNREACHABLE; roadmap.points().len()],
+            world.links(&robot.start),
+            next,
+            |vertex, _| {
+                robot.goals.extend(Some(roadmap.point(vertex)).filter(|point| taken.insert(point.into())));
+                robot.goals.is_empty()
+            },
+        );
+    }
+    scenario.rules =
+        Some("goals were assigned from `potentialGoals` before planning, by the longest way first".into());
+    Ok(scenario)
 }
 
 impl GridFile {
@@ -118,15 +185,16 @@ impl GridFile {
         ignore("", &extra, skipped);
         ignore("map.", &map.extra, skipped);
         let point = |[x, y]: [i32; 2]| Point::new(x.into(), y.into(), 0.0);
-        let robots = robots(agents, |square| Ok(point(square)), skipped)
+        let (robots, choices) = robots(agents, |square| Ok(point(square)), skipped)
             .map_err(|cause| InputError::new(source, cause))?;
         let walls = map.obstacles.iter().map(|&square| wall(point(square), 1.0));
-        Scenario::on_squares(map.dimensions.map(f64::from), walls.collect(), robots, source)
+        let scenario = Scenario::on_squares(map.dimensions.map(f64::from), walls.collect(), robots, source)?;
+        with_goals_assigned(scenario, &choices)
     }
 }
 
 impl RoadmapFile {
-    fn scenario(self, source: &str, skipped: &mut Skipped) -> Result<Scenario, String> {
+    fn scenario(self, source: &str, skipped: &mut Skipped) -> Result<(Scenario, Choices), String> {
         let Self { roadmap: graph, agents, extra } = self;
         ignore("", &extra, skipped);
         ignore("roadmap.", &graph.extra, skipped);
@@ -154,12 +222,10 @@ impl RoadmapFile {
         let edges: Vec<[Vertex; 2]> = arcs.into_iter().filter(|[from, to]| from != to).collect();
         let workspace =
             Bounds::around(&points).filter(|_| !edges.is_empty()).ok_or("roadmap.edges: there are none")?;
-        let robots = robots(agents, |name| Ok(points[vertex(&name)? as usize]), skipped)?;
+        let (robots, choices) = robots(agents, |name| Ok(points[vertex(&name)? as usize]), skipped)?;
         let planar = points.iter().all(|point| point.z == 0.0);
-        Ok(Scenario {
-            planar,
-            ..Scenario::of_points(workspace, RoadmapSpec::drawn(points, edges), robots, source)
-        })
+        let scenario = Scenario::of_points(workspace, RoadmapSpec::drawn(points, edges), robots, source);
+        Ok((Scenario { planar, ..scenario }, choices))
     }
 }
 

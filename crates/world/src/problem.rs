@@ -60,6 +60,7 @@ pub struct Problem {
     world: Arc<World>,
     settings: Settings,
     tasks: Vec<Task>,
+    formations: Vec<Vec<Point>>,
 }
 
 impl Problem {
@@ -67,6 +68,7 @@ impl Problem {
     pub fn new(scenario: Scenario) -> Result<Self, InputError> {
         // It may have come straight from serde, with nothing checked and no map read.
         let scenario = scenario.without_unread_maps()?.validated()?;
+        scenario.require_motion_for_changes(scenario.motion())?;
         Self::of_kinds(scenario.kinds(), scenario)
     }
 
@@ -104,12 +106,15 @@ impl Problem {
                 format!("there is no cell {cell}: they are numbered from 0 to {}", settings.cells - 1);
             return Err(scenario.refuse("planner.influx_limit.cells", cause));
         }
-        let problem = Self { scenario: Arc::new(scenario), world: Arc::new(world), settings, tasks };
+        let places = |index| read_formation(&scenario, &world, &tasks, index);
+        let formations = (0..scenario.formations.len()).map(places).collect::<Result<_, _>>()?;
+        let problem =
+            Self { scenario: Arc::new(scenario), world: Arc::new(world), settings, tasks, formations };
         problem.with_ends_apart()
     }
 
     /// The same world and settings for some of the robots, each given by its index and a new start.
-    /// They have no goals unless `keeps_goals`.
+    /// They have no goals or formations unless `keeps_goals`.
     #[doc(hidden)]
     pub fn restarted(&self, fleet: &[(usize, Point)], keeps_goals: bool) -> Result<Self, InputError> {
         let robot = |&(index, start): &(usize, Point)| {
@@ -120,10 +125,12 @@ impl Problem {
                 ..old.clone()
             }
         };
-        let scenario = Scenario { robots: fleet.iter().map(robot).collect(), ..(*self.scenario).clone() };
+        let mut scenario = Scenario { robots: fleet.iter().map(robot).collect(), ..(*self.scenario).clone() };
         let tasks = scenario.robots.iter().map(|robot| read_task(&scenario, &self.world, robot));
         let tasks = tasks.collect::<Result<_, _>>()?;
-        Self { scenario: Arc::new(scenario), tasks, ..self.clone() }.with_ends_apart()
+        let formations = if keeps_goals { self.formations.clone() } else { Vec::new() };
+        scenario.formations.truncate(formations.len());
+        Self { scenario: Arc::new(scenario), tasks, formations, ..self.clone() }.with_ends_apart()
     }
 
     fn with_ends_apart(self) -> Result<Self, InputError> {
@@ -185,6 +192,12 @@ impl Problem {
     /// Each robot's task, in the scenario's order.
     pub fn tasks(&self) -> &[Task] {
         &self.tasks
+    }
+
+    /// The places of each formation.
+    #[doc(hidden)]
+    pub fn formations(&self) -> &[Vec<Point>] {
+        &self.formations
     }
 
     /// The roadmap moves that each robot would need if it were alone.
@@ -259,6 +272,32 @@ fn shapes_note(scenario: &Scenario, is_exact: bool) -> String {
         String::new()
     } else {
         " (small robots are planned here with the shapes of larger ones in the fleet)".into()
+    }
+}
+
+/// Any robot may be sent to a place, so each must suit the largest.
+fn read_formation(
+    scenario: &Scenario,
+    world: &World,
+    tasks: &[Task],
+    index: usize,
+) -> Result<Vec<Point>, InputError> {
+    let refuse = |cause: String| {
+        scenario.refuse(format_args!("formations[{index}]"), cause + &shapes_note(scenario, true))
+    };
+    let admit = |place: &Point| {
+        world.admit(place).map_err(|why| refuse(format!("{} {}", show(place), explain(scenario, why))))
+    };
+    let places: Vec<Point> = scenario.formations[index].points.iter().map(admit).collect::<Result<_, _>>()?;
+    let robots: Vec<_> =
+        tasks.iter().filter(|task| !task.leaves).map(|task| (task.kind, task.end())).collect();
+    let unreachable = || {
+        let place = places[world.unreachable_place(&robots, &places)?];
+        Some(format!("{} is unreachable for every robot that is not needed elsewhere", show(&place)))
+    };
+    match world.overlap_among(&places).or_else(unreachable) {
+        Some(cause) => Err(refuse(cause)),
+        None => Ok(places),
     }
 }
 

@@ -5,8 +5,10 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Deserializer, Serialize};
 
+use crate::changes::{LiveObstacle, Mover};
 use crate::error::InputError;
 use crate::files::{MAX_FILE_BYTES, parse_versioned, read_text_as, too_large, unwritable, write_json};
+use crate::formations::FlownFormation;
 use crate::formats::Format;
 use crate::geometry::Point;
 use crate::problem::Problem;
@@ -45,6 +47,18 @@ pub struct Record {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     #[doc(hidden)]
     pub timings: Vec<StepTimings>,
+    /// The movers, as they were scripted or seen.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[doc(hidden)]
+    pub movers: Vec<Mover>,
+    /// The obstacles that came and went.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[doc(hidden)]
+    pub live_obstacles: Vec<LiveObstacle>,
+    /// The formations that were begun.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[doc(hidden)]
+    pub formations: Vec<FlownFormation>,
     #[serde(default)]
     scenario: HeldScenario,
 }
@@ -139,6 +153,10 @@ impl Flown {
     }
 }
 
+fn first_flaw<T>(items: &[T], flaw: impl Fn(&T) -> Option<String>) -> Option<(usize, String)> {
+    items.iter().enumerate().find_map(|(index, item)| Some((index, flaw(item)?)))
+}
+
 /// Where the B-spline of `controls` is at each step, until it is at rest.
 fn sampled(controls: &Track) -> Track {
     let at = |step: Steps| {
@@ -165,6 +183,9 @@ impl Record {
             cells: Vec::new(),
             influx_limits: Vec::new(),
             timings: Vec::new(),
+            movers: problem.scenario().movers.iter().filter(|it| !it.path.is_empty()).cloned().collect(),
+            live_obstacles: problem.scenario().live_obstacles.clone(),
+            formations: Vec::new(),
             scenario: HeldScenario::Flown(problem.shared_scenario()),
         }
     }
@@ -257,6 +278,14 @@ impl Record {
         }
         if record.tracking_margin.is_some_and(|margin| !(0.0..=100.0).contains(&margin)) {
             return refuse("tracking_margin", "must be from 0 to 100");
+        }
+        let flaws = [
+            ("movers", first_flaw(&record.movers, Mover::flaw)),
+            ("live_obstacles", first_flaw(&record.live_obstacles, LiveObstacle::flaw)),
+            ("formations", first_flaw(&record.formations, FlownFormation::flaw)),
+        ];
+        if let Some((key, Some((index, flaw)))) = flaws.iter().find(|(_, flaw)| flaw.is_some()) {
+            return refuse(&format!("{key}[{index}]"), flaw);
         }
         match record.robots.iter().find(|robot| robot.first_step > Steps::MAX / 2) {
             Some(robot) => refuse(&format!("robot {}: first_step", robot.name), "is too large"),

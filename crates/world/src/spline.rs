@@ -200,6 +200,25 @@ impl Track {
     }
 }
 
+impl Track {
+    /// Those of `steps` in which two curves of these spacings conflict. See [`Track::steps_near`].
+    #[doc(hidden)]
+    #[inline]
+    pub fn conflicts<'a>(
+        &'a self,
+        other: &'a Self,
+        steps: Range<Steps>,
+        ([own, theirs], stride_m): ([&'a Spacing; 2], f64),
+    ) -> impl Iterator<Item = Steps> + 'a {
+        let (reach, origin) = ((own.reach() + theirs.reach()) / 2.0, Segment::at(Point::origin()));
+        self.steps_near(other, steps, (reach, stride_m)).filter(move |&step| {
+            let relative = self.span(step).relative_to(&other.span(step));
+            relative.bounds().grown(reach).contains(&origin.from)
+                && relative.conflicts(own, (theirs, &origin))
+        })
+    }
+}
+
 impl Dynamics {
     /// The most that the first, second and third differences of a spline's control points may be. They
     /// bound its speed, acceleration and jerk.
@@ -267,11 +286,7 @@ impl World {
         (other, b): (Kind, &'a Track),
         steps: Range<Steps>,
     ) -> impl Iterator<Item = Steps> + 'a {
-        let [own, other] = [own, other].map(|kind| &self.spacings()[usize::from(kind)]);
-        let (reach, origin) = ((own.reach() + other.reach()) / 2.0, Segment::at(Point::origin()));
-        a.steps_near(b, steps, (reach, self.differences_m()[0])).filter(move |&step| {
-            let relative = a.span(step).relative_to(&b.span(step));
-            relative.bounds().grown(reach).contains(&origin.from) && relative.conflicts(own, (other, &origin))
-        })
+        let spacings = [own, other].map(|kind| &self.spacings()[usize::from(kind)]);
+        a.conflicts(b, steps, (spacings, self.differences_m()[0]))
     }
 }

@@ -4,7 +4,8 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::flight_stats::FlightStats;
+use crate::check::Contact;
+use crate::flight_stats::{FlightStats, FormationStats};
 use crate::roadmap::Steps;
 
 /// Figures about a run; `docs/record.md` defines them.
@@ -43,6 +44,12 @@ pub struct Stats {
     /// Seconds and metres, for a free flight.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub flight: Option<FlightStats>,
+    /// The change into each formation that was completed.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub formations: Vec<FormationStats>,
+    /// Every contact with a mover or a live obstacle.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub contacts: Vec<Contact>,
 }
 
 impl Stats {
@@ -67,7 +74,7 @@ impl Stats {
 
 impl fmt::Display for Stats {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        if let Some(flight) = &self.flight {
+        if let Some(flight) = self.of_flight() {
             writeln!(out, "{flight}")?;
         } else {
             writeln!(out, "makespan      {} steps (bound {})", self.makespan, self.makespan_bound)?;
@@ -78,6 +85,18 @@ impl fmt::Display for Stats {
 }
 
 impl Stats {
+    /// The lines of the summary that are measured on the curves of a free flight.
+    #[doc(hidden)]
+    pub fn of_flight(&self) -> Option<String> {
+        let formations = self.formations.iter().zip(1..).map(|(it, number)| {
+            format!("\nformation {number:<3} {:.2} s (bound {:.2})", it.change_s, it.change_bound_s)
+        });
+        let contacts = self.contacts.iter().map(|contact| {
+            format!("\ncontact       {}", contact.to_string().replace(char::is_control, "\u{fffd}"))
+        });
+        Some(self.flight?.to_string() + &formations.chain(contacts).collect::<String>())
+    }
+
     /// The lines of the summary that say nothing of arrivals.
     #[doc(hidden)]
     pub fn of_planning(&self) -> String {

@@ -1,4 +1,4 @@
-//! The `fly_to` action, served over the three services and two topics that make up any action.
+//! An action that gives orders, served over the three services and two topics that make up any action.
 //!
 //! r2r 0.9.7's own server does not suit a node that runs for days: it never forgets a finished goal,
 //! and never moves a cancelled one to its final status.
@@ -6,17 +6,16 @@
 use std::collections::{HashMap, VecDeque};
 use std::time::{Duration, Instant};
 
-use hplan_swarm::{Event, Order, RobotState};
-use hplan_world::{Point, Settings, Steps};
+use hplan_swarm::{Event, Order};
+use hplan_world::Steps;
 use r2r::action_msgs::msg::{GoalInfo, GoalStatus, GoalStatusArray};
 use r2r::action_msgs::srv::CancelGoal;
-use r2r::hplan_msgs::action::FlyTo;
 use r2r::hplan_msgs::msg::Outcome;
-use r2r::{Publisher, ServiceRequest};
+use r2r::{Publisher, ServiceRequest, WrappedActionTypeSupport, WrappedServiceTypeSupport};
 
 use super::Inbox;
 use super::commands::Denial;
-use super::flight::Flight;
+use super::flight::{Flight, Ports};
 use crate::convert::{Encode, duration};
 use crate::host::{Host, publish, respond};
 use crate::topics;
@@ -35,28 +34,44 @@ const CANCELED: i8 = GoalStatus::STATUS_CANCELED as i8;
 const ABORTED: i8 = GoalStatus::STATUS_ABORTED as i8;
 
 type GoalId = Vec<u8>;
-type ResultRequest = ServiceRequest<FlyTo::GetResult::Service>;
+type ResultResponse<A> = <<A as WrappedActionTypeSupport>::GetResult as WrappedServiceTypeSupport>::Response;
 
-struct Goal {
-    info: GoalInfo,
-    response: FlyTo::GetResult::Response,
-    waiting: Vec<ResultRequest>,
+/// What sets one action apart from another.
+pub(super) trait Served: WrappedActionTypeSupport + 'static {
+    const NAME: &str;
+
+    fn server(ports: &mut Ports) -> &mut Action<Self>;
+
+    /// Gives the order. The names are for the result.
+    fn begin(flight: &mut Flight, goal: Self::Goal) -> Result<(Order, Vec<String>), Outcome>;
+
+    fn result(outcome: Outcome, robots: &[String]) -> Self::Result;
 }
 
-pub(super) struct Action {
-    feedback: Publisher<FlyTo::FeedbackMessage>,
+struct Goal<A: Served> {
+    info: GoalInfo,
+    status: i8,
+    outcome: Outcome,
+    robots: Vec<String>,
+    waiting: Vec<ServiceRequest<A::GetResult>>,
+}
+
+impl<A: Served> Goal<A> {
+    fn response(&self) -> ResultResponse<A> {
+        A::make_result_response_msg(self.status, A::result(self.outcome.clone(), &self.robots))
+    }
+}
+
+pub(super) struct Action<A: Served> {
+    feedback: Publisher<A::FeedbackMessage>,
     status: Publisher<GoalStatusArray>,
-    goals: HashMap<GoalId, Goal>,
+    goals: HashMap<GoalId, Goal<A>>,
     running: HashMap<Order, GoalId>,
     /// Goals that are being cancelled, each with the step at which its robot is at rest.
     canceling: Vec<(GoalId, Steps)>,
     /// Oldest first.
     finished: VecDeque<(Instant, GoalId)>,
     has_news: bool,
-}
-
-fn response(status: i8, outcome: Outcome) -> FlyTo::GetResult::Response {
-    FlyTo::GetResult::Response { status, result: FlyTo::Result { outcome } }
 }
 
 fn outcome(code: u8, reason: &str) -> Outcome {
@@ -67,16 +82,17 @@ fn cancelled() -> Outcome {
     outcome(Outcome::CANCELLED as u8, "it was cancelled")
 }
 
-impl Action {
+impl<A: Served> Action<A> {
     pub fn open(host: &mut Host, inbox: &Inbox) -> r2r::Result<Self> {
-        inbox.serve(host, "fly_to/_action/send_goal", Flight::take_goal)?;
-        inbox.serve(host, "fly_to/_action/cancel_goal", Flight::cancel_goals)?;
-        inbox.serve(host, "fly_to/_action/get_result", |flight, request| {
-            flight.ports.action.send_result(request)
+        let name = |part: &str| format!("{}/_action/{part}", A::NAME);
+        inbox.serve(host, &name("send_goal"), Flight::take_goal::<A>)?;
+        inbox.serve(host, &name("cancel_goal"), Flight::cancel_goals::<A>)?;
+        inbox.serve(host, &name("get_result"), |flight, request| {
+            A::server(&mut flight.ports).send_result(request)
         })?;
         Ok(Self {
-            feedback: host.node.create_publisher("fly_to/_action/feedback", topics::burst())?,
-            status: host.node.create_publisher("fly_to/_action/status", topics::latched())?,
+            feedback: host.node.create_publisher(&name("feedback"), topics::burst())?,
+            status: host.node.create_publisher(&name("status"), topics::latched())?,
             goals: HashMap::new(),
             running: HashMap::new(),
             canceling: Vec::new(),
@@ -85,23 +101,22 @@ impl Action {
         })
     }
 
-    fn send_result(&mut self, request: ResultRequest) {
-        match self.goals.get_mut(&request.message.goal_id.uuid) {
-            Some(goal) if ![EXECUTING, CANCELING].contains(&goal.response.status) => {
-                respond(request, goal.response.clone())
-            }
+    fn send_result(&mut self, request: ServiceRequest<A::GetResult>) {
+        match self.goals.get_mut(&A::destructure_result_request_msg(request.message.clone()).uuid) {
+            Some(goal) if ![EXECUTING, CANCELING].contains(&goal.status) => respond(request, goal.response()),
             Some(goal) if goal.waiting.len() < MAX_WAITING => goal.waiting.push(request),
             _ => {
                 let reason = "the goal is unknown, or too many wait for it";
-                respond(request, response(UNKNOWN, outcome(Outcome::INVALID as u8, reason)));
+                let result = A::result(outcome(Outcome::INVALID as u8, reason), &[]);
+                respond(request, A::make_result_response_msg(UNKNOWN, result));
             }
         }
     }
 
     fn finish(&mut self, id: GoalId, status: i8, outcome: Outcome) {
         let Some(goal) = self.goals.get_mut(&id) else { return };
-        goal.response = response(status, outcome);
-        goal.waiting.drain(..).for_each(|request| respond(request, goal.response.clone()));
+        (goal.status, goal.outcome) = (status, outcome);
+        std::mem::take(&mut goal.waiting).into_iter().for_each(|request| respond(request, goal.response()));
         self.finished.push_back((Instant::now(), id));
         self.has_news = true;
     }
@@ -122,7 +137,7 @@ impl Action {
     }
 
     /// Ends the cancelled goals whose robots are at rest by `step`; all, if no flight is under way.
-    pub fn finish_canceling(&mut self, step: Option<Steps>) {
+    fn finish_canceling(&mut self, step: Option<Steps>) {
         let has_stopped = |(_, rest): &mut (GoalId, Steps)| step.is_none_or(|step| step >= *rest);
         for (id, _) in self.canceling.extract_if(.., has_stopped).collect::<Vec<_>>() {
             self.finish(id, CANCELED, cancelled());
@@ -137,22 +152,27 @@ impl Action {
         self.publish_status();
     }
 
-    pub fn publish_feedback<'a>(&self, robots: impl Iterator<Item = RobotState<'a>>, settings: &Settings) {
-        for robot in robots {
-            let Some(goal) = robot.order.and_then(|order| self.goals.get(self.running.get(&order)?)) else {
-                continue;
-            };
-            let feedback = FlyTo::Feedback {
-                position: robot.position.unwrap_or(Point::from([f64::NAN; 3])).encode(),
-                goals_left: robot.goals_left as u32,
-                time_to_go_s: robot.steps_to_go.map_or(f64::NAN, |steps| f64::from(steps) * settings.step_s),
-            };
-            publish(&self.feedback, &FlyTo::FeedbackMessage { goal_id: goal.info.goal_id.clone(), feedback });
+    /// The orders that are under way.
+    pub fn orders(&self) -> impl Iterator<Item = Order> {
+        self.running.keys().copied()
+    }
+
+    /// It does nothing unless the order is this action's.
+    pub fn publish_feedback(&self, order: Order, feedback: impl FnOnce() -> A::Feedback) {
+        if let Some(goal) = self.running.get(&order).and_then(|id| self.goals.get(id)) {
+            publish(&self.feedback, &A::make_feedback_msg(goal.info.goal_id.clone(), feedback()));
         }
     }
 
+    /// Runs at the pose rate. `step` is the one under way, if a flight is.
+    pub fn report(&mut self, step: Option<Steps>) {
+        // In this order, so that every cancelled goal is reported as CANCELING first.
+        self.publish_status();
+        self.finish_canceling(step);
+    }
+
     /// Forgets old results. The list holds every goal, so changes are sent together.
-    pub fn publish_status(&mut self) {
+    fn publish_status(&mut self) {
         while let Some((at, id)) = self.finished.front()
             && (at.elapsed() > RESULT_LIFE || self.finished.len() > MAX_RESULTS)
         {
@@ -160,8 +180,7 @@ impl Action {
             self.finished.pop_front();
         }
         if std::mem::take(&mut self.has_news) {
-            let status =
-                |goal: &Goal| GoalStatus { goal_info: goal.info.clone(), status: goal.response.status };
+            let status = |goal: &Goal<A>| GoalStatus { goal_info: goal.info.clone(), status: goal.status };
             publish(
                 &self.status,
                 &GoalStatusArray { status_list: self.goals.values().map(status).collect() },
@@ -172,47 +191,49 @@ impl Action {
 
 impl Flight {
     /// A rejection cannot carry a reason, so a goal that is refused is accepted and then aborted.
-    fn take_goal(&mut self, mut request: ServiceRequest<FlyTo::SendGoal::Service>) {
-        let FlyTo::SendGoal::Request { goal_id, goal } = std::mem::take(&mut request.message);
+    fn take_goal<A: Served>(&mut self, mut request: ServiceRequest<A::SendGoal>) {
+        let (goal_id, goal) = A::destructure_goal_request_msg(std::mem::take(&mut request.message));
         let (id, stamp) = (goal_id.uuid.clone(), self.clock.now().encode());
-        let accepted = !self.ports.action.goals.contains_key(&id);
-        respond(request, FlyTo::SendGoal::Response { accepted, stamp: stamp.clone() });
+        let accepted = !A::server(&mut self.ports).goals.contains_key(&id);
+        respond(request, A::make_goal_response_msg(accepted, stamp.clone()));
         if !accepted {
             return self.refusals.note("a goal", "its id is in use");
         }
-        let order = self.order(&goal.robot, &goal.frame_id, goal.points);
-        let (action, response) = (&mut self.ports.action, response(EXECUTING, Outcome::default()));
+        let (begun, action) = (A::begin(self, goal), A::server(&mut self.ports));
+        let robots = begun.as_ref().map(|(_, robots)| robots.clone()).unwrap_or_default();
+        let (info, outcome) = (GoalInfo { goal_id, stamp }, Outcome::default());
         action
             .goals
-            .insert(id.clone(), Goal { info: GoalInfo { goal_id, stamp }, response, waiting: Vec::new() });
+            .insert(id.clone(), Goal { info, status: EXECUTING, outcome, robots, waiting: Vec::new() });
         action.has_news = true;
-        match order {
-            Ok(order) => drop(action.running.insert(order, id)),
+        match begun {
+            Ok((order, _)) => drop(action.running.insert(order, id)),
             Err(outcome) => action.finish(id, ABORTED, outcome),
         }
     }
 
     /// Cancels the goal with the id, and those accepted by the stamp; all if both are zero.
-    fn cancel_goals(&mut self, request: ServiceRequest<CancelGoal::Service>) {
+    fn cancel_goals<A: Served>(&mut self, request: ServiceRequest<CancelGoal::Service>) {
         use CancelGoal::Response;
-        let (action, GoalInfo { goal_id, stamp }) = (&mut self.ports.action, &request.message.goal_info);
+        let (action, GoalInfo { goal_id, stamp }) = (A::server(&mut self.ports), &request.message.goal_info);
         let (has_id, until) = (goal_id.uuid.iter().any(|&byte| byte != 0), duration(stamp));
-        let is_meant = |_: &Order, id: &mut GoalId| {
+        // Those with no robots have ended already, and their events are on the way.
+        let is_meant = |order: &Order, id: &mut GoalId| {
             let accepted = duration(&action.goals[id].info.stamp);
-            *id == goal_id.uuid || if until.is_zero() { !has_id } else { accepted <= until }
+            (*id == goal_id.uuid || if until.is_zero() { !has_id } else { accepted <= until })
+                && !self.executor.robots_of(*order).is_empty()
         };
-        let mut meant: HashMap<Order, GoalId> = action.running.extract_if(is_meant).collect();
-        let of_robot = |robot: RobotState| Some((robot.id, meant.remove_entry(&robot.order?)?));
         let mut goals_canceling = Vec::new();
-        for (robot, (order, id)) in self.executor.robots(0.0).filter_map(of_robot).collect::<Vec<_>>() {
+        for (order, id) in action.running.extract_if(is_meant).collect::<Vec<_>>() {
+            let robots = self.executor.robots_of(order);
             self.executor.cancel(order);
             let Some(goal) = action.goals.get_mut(&id) else { continue };
-            (goal.response.status, action.has_news) = (CANCELING, true);
+            (goal.status, action.has_news) = (CANCELING, true);
             goals_canceling.push(goal.info.clone());
-            action.canceling.push((id, self.executor.path(robot).map_or(0, |path| path.last_step())));
+            let rests =
+                robots.into_iter().filter_map(|(robot, _)| Some(self.executor.path(robot)?.last_step()));
+            action.canceling.push((id, rests.max().unwrap_or(0)));
         }
-        // These have ended already, and their events are on the way.
-        action.running.extend(meant);
         let code = match () {
             () if !has_id || !goals_canceling.is_empty() => Response::ERROR_NONE as i8,
             () if action.goals.contains_key(&goal_id.uuid) => Response::ERROR_GOAL_TERMINATED as i8,

@@ -4,7 +4,10 @@ use hplan_swarm::wire::Malformed;
 use hplan_swarm::{Order, Refusal};
 use r2r::geometry_msgs::msg::Point;
 use r2r::hplan_msgs::msg::Outcome;
-use r2r::hplan_msgs::srv::{AddRobot, CloseBox, OpenBox, RemoveRobot, SetInfluxLimit};
+use r2r::hplan_msgs::srv::{
+    AddMover, AddObstacle, AddRobot, CloseBox, OpenBox, RemoveMover, RemoveObstacle, RemoveRobot,
+    SetInfluxLimit,
+};
 use r2r::std_srvs::srv::Trigger;
 
 use super::Inbox;
@@ -29,7 +32,7 @@ impl Denial {
         let code = match self {
             Self::Frame { .. } => Outcome::WRONG_FRAME as u8,
             Self::Refused(Refusal::UnknownRobot(_)) => Outcome::UNKNOWN_ROBOT as u8,
-            Self::Refused(Refusal::Blocked(..)) => Outcome::BLOCKED as u8,
+            Self::Refused(Refusal::Blocked(..) | Refusal::Obstructed(..)) => Outcome::BLOCKED as u8,
             Self::Refused(Refusal::NoFly(..) | Refusal::Reserved(..)) => Outcome::NO_FLY as u8,
             Self::Refused(Refusal::Unreachable(_) | Refusal::Stuck(_)) => Outcome::UNREACHABLE as u8,
             Self::Refused(Refusal::Taken(..)) => Outcome::TAKEN as u8,
@@ -43,9 +46,13 @@ impl Denial {
 pub(super) fn serve(host: &mut Host, inbox: &Inbox) -> r2r::Result<()> {
     macro_rules! command {
         ($service:ident, $name:literal, $run:expr) => {
+            command!($service, $name, Flight::require_airborne, $run)
+        };
+        ($service:ident, $name:literal, $require:expr, $run:expr) => {
             inbox.serve::<$service::Service>(host, $name, |flight, request| {
                 let run: fn(&mut Flight, &$service::Request) -> Result<(), Denial> = $run;
-                let denial = flight.require_airborne().and_then(|()| run(flight, &request.message)).err();
+                let require: fn(&Flight) -> Result<(), Denial> = $require;
+                let denial = require(flight).and_then(|()| run(flight, &request.message)).err();
                 let outcome = denial.map(|denial| flight.deny($name, &denial)).unwrap_or_default();
                 respond(request, $service::Response { outcome });
             })?
@@ -70,6 +77,28 @@ pub(super) fn serve(host: &mut Host, inbox: &Inbox) -> r2r::Result<()> {
         Ok(flight.executor.close_box(&request.name, request.bounds.decode()?)?)
     });
     command!(OpenBox, "open_box", |flight, request| Ok(flight.executor.open_box(&request.name)?));
+
+    // Movers and obstacles outlast a flight, so drones may be on the ground.
+    command!(AddMover, "add_mover", |_| Ok(()), |flight, request| {
+        flight.executor.add_mover(&request.name, request.shape.decode()?, request.max_speed)?;
+        flight.track_movers();
+        Ok(())
+    });
+    command!(RemoveMover, "remove_mover", |_| Ok(()), |flight, request| {
+        flight.executor.remove_mover(&request.name)?;
+        flight.track_movers();
+        Ok(())
+    });
+    command!(AddObstacle, "add_obstacle", |_| Ok(()), |flight, request| {
+        flight.require_frame(&request.frame_id)?;
+        let boxes = Some(request.boxes.decode()?).filter(|boxes| !boxes.is_empty());
+        Ok(flight
+            .executor
+            .add_obstacle(&request.name, &boxes.ok_or(Malformed("there are no boxes".into()))?)?)
+    });
+    command!(RemoveObstacle, "remove_obstacle", |_| Ok(()), |flight, request| {
+        Ok(flight.executor.remove_obstacle(&request.name)?)
+    });
 
     for (service, switch) in [("hold", Flight::hold as fn(&mut Flight) -> String), ("resume", Flight::resume)]
     {
@@ -120,7 +149,7 @@ impl Flight {
         self.backend.drones().map_or(Ok(()), |_| Err(refusal().into()))
     }
 
-    fn require_frame(&self, given: &str) -> Result<(), Denial> {
+    pub fn require_frame(&self, given: &str) -> Result<(), Denial> {
         let wanted = &self.options.frame_id;
         let is_right = given.is_empty() || given == wanted;
         is_right.then_some(()).ok_or_else(|| Denial::Frame { given: given.into(), wanted: wanted.clone() })
@@ -135,7 +164,7 @@ impl Flight {
         order.map_err(|denial| self.deny(&format!("a goal for {robot:.100}"), &denial))
     }
 
-    fn deny(&mut self, what: &str, denial: &Denial) -> Outcome {
+    pub fn deny(&mut self, what: &str, denial: &Denial) -> Outcome {
         self.refusals.note(what, denial);
         denial.outcome()
     }

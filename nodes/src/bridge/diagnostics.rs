@@ -16,6 +16,9 @@ const OK: u8 = DiagnosticStatus::OK as u8;
 const WARN: u8 = DiagnosticStatus::WARN as u8;
 const ERROR: u8 = DiagnosticStatus::ERROR as u8;
 const MAX_LISTED: usize = 10;
+/// A mover is warned of once it is unseen for so long, or measured at so many times its limit.
+const OUT_OF_SIGHT_S: f64 = 1.0;
+const SPEEDING: f64 = 1.2;
 
 pub(super) struct Diagnostics {
     publisher: Publisher<DiagnosticArray>,
@@ -91,14 +94,15 @@ impl Flight {
         ];
         let Diagnostics { publisher, node, .. } = &self.ports.diagnostics;
         let drones = self.backend.drones().map(|them| ("drones", drones(&them.pilot)));
-        let status =
-            findings.into_iter().chain(drones).map(|(name, (level, message, values))| DiagnosticStatus {
+        let status = findings.into_iter().chain(drones).chain(self.tracking().map(|it| ("movers", it))).map(
+            |(name, (level, message, values))| DiagnosticStatus {
                 level,
                 name: format!("{node}: {name}"),
                 message: printable(message),
                 hardware_id: node.clone(),
                 values,
-            });
+            },
+        );
         publish(publisher, &DiagnosticArray { header: self.header(), status: status.collect() });
     }
 
@@ -138,6 +142,25 @@ impl Flight {
             Phase::Arrived => "arrived",
         };
         warn_of((health.waiting > 0).then(|| format!("{} robots are waiting", health.waiting)), state, values)
+    }
+
+    /// None if there is no mover.
+    fn tracking(&self) -> Option<Finding> {
+        let (mut values, mut doubtful) = (Vec::new(), Vec::new());
+        for (name, limit, seen) in self.movers() {
+            let doubt = match seen {
+                None => Some("not seen, so robots do not avoid it".to_owned()),
+                Some(it) if it.unseen_s > OUT_OF_SIGHT_S => Some(format!("unseen for {:.1} s", it.unseen_s)),
+                Some(it) if it.max_speed > SPEEDING * limit => {
+                    Some(format!("at {:.2} m/s, above its limit", it.max_speed))
+                }
+                Some(_) => None,
+            };
+            values.push(pair(name, doubt.as_deref().unwrap_or("tracked")));
+            doubtful.extend(doubt.map(|doubt| format!("{name} is {doubt}")));
+        }
+        (!values.is_empty())
+            .then(|| warn_of((!doubtful.is_empty()).then(|| abridge(&doubtful)), "all are tracked", values))
     }
 
     fn messages(&mut self) -> Finding {

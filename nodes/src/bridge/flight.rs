@@ -6,12 +6,15 @@ use std::time::Instant;
 
 use hplan_swarm::{Executor, Stuck};
 use hplan_world::{Motion, Problem, Steps};
+use r2r::hplan_msgs::action::{FlyFormation, FlyTo};
 
 use super::action::Action;
 use super::backend::Backend;
 use super::clock::Clock;
 use super::diagnostics::Diagnostics;
 use super::goal_topics::GoalTopics;
+use super::live_map::LiveMaps;
+use super::movers::Movers;
 use super::planning::Planning;
 use super::recorder::Recorder;
 use super::reports::Reports;
@@ -27,7 +30,10 @@ const SUMMARY_POINTS: usize = 2_000_000;
 /// The bridge's topics and services.
 pub(super) struct Ports {
     pub planning: Planning,
-    pub action: Action,
+    pub fly_to: Action<FlyTo::Action>,
+    pub fly_formation: Action<FlyFormation::Action>,
+    pub movers: Movers,
+    pub maps: LiveMaps,
     pub reports: Reports,
     pub diagnostics: Diagnostics,
 }
@@ -40,7 +46,10 @@ impl Ports {
         }
         Ok(Self {
             planning: Planning::open(host, inbox, cells)?,
-            action: Action::open(host, inbox)?,
+            fly_to: Action::open(host, inbox)?,
+            fly_formation: Action::open(host, inbox)?,
+            movers: Movers::open(host, inbox)?,
+            maps: LiveMaps::open(host, inbox)?,
             reports: Reports::open(host)?,
             diagnostics: Diagnostics::open(host)?,
         })
@@ -117,13 +126,17 @@ impl Flight {
     /// Makes way for a new flight in the same world.
     pub fn renew(&mut self, problem: &Problem) {
         (self.id, self.reported_step) = (self.id.wrapping_add(1), None);
-        self.executor =
+        let mut executor =
             Executor::new(problem, self.stage.partition.clone(), self.id, self.options.keeps_paths(problem));
+        executor.inherit(&self.executor);
+        self.executor = executor;
+        self.track_movers();
     }
 
     pub fn begin(&mut self) {
         tracing::info!(robots = self.executor.robot_count(), "step 0 begins");
         self.clock.begin();
+        self.recall_movers();
         self.phase = Phase::Flying;
     }
 
@@ -152,9 +165,7 @@ impl Flight {
             self.finish_orders();
             if self.reported_step.replace(self.executor.step()) != Some(self.executor.step()) {
                 self.publish_paths(now_s);
-                self.ports
-                    .action
-                    .publish_feedback(self.executor.robots(now_s), self.stage.problem.settings());
+                self.publish_feedback(now_s);
                 has_ended = self.update_phase();
             }
         }
@@ -176,7 +187,8 @@ impl Flight {
 
     fn finish_orders(&mut self) {
         for event in self.executor.take_events() {
-            self.ports.action.finish_order(&event);
+            self.ports.fly_to.finish_order(&event);
+            self.ports.fly_formation.finish_order(&event);
         }
     }
 
@@ -223,9 +235,12 @@ impl Flight {
             }
         }
         self.publish_poses();
-        // In this order, so that every cancelled goal is reported as CANCELING first.
-        self.ports.action.publish_status();
-        self.ports.action.finish_canceling(self.clock.flight_s().map(|_| self.executor.step()));
+        self.report_movers();
+        self.publish_live_map();
+        self.publish_formation();
+        let step = self.clock.flight_s().map(|_| self.executor.step());
+        self.ports.fly_to.report(step);
+        self.ports.fly_formation.report(step);
     }
 
     /// Runs once a second.
@@ -251,7 +266,8 @@ impl Flight {
 
     /// Ends the open orders, and writes the record unless nothing has been flown.
     pub fn end(mut self, outcome: Result<(), Failure>) -> Result<(), Failure> {
-        self.ports.action.shut_down();
+        self.ports.fly_to.shut_down();
+        self.ports.fly_formation.shut_down();
         let last = self.reported_step.map(|_| (self.executor.snapshot(), self.has_arrived));
         let written = self.recorder.finish(last);
         let closed = if let Backend::Drones(drones) = self.backend { drones.close() } else { Ok(()) };

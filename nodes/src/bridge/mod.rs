@@ -8,6 +8,9 @@ mod diagnostics;
 mod drones;
 mod flight;
 mod goal_topics;
+mod live_map;
+mod movers;
+mod orders;
 mod planning;
 mod recorder;
 mod reports;
@@ -65,6 +68,8 @@ struct Options {
     pose_rate_hz: f64,
     goal_topics: bool,
     max_clock_skew_s: f64,
+    movers: movers::Options,
+    cloud_resolution_m: f64,
     use_sim_time: bool,
 }
 
@@ -82,6 +87,8 @@ impl Options {
             pose_rate_hz: parameters.number("pose_rate_hz", 10.0, 1.0..=200.0)?,
             goal_topics: parameters.flag("goal_topics", true)?,
             max_clock_skew_s: parameters.number("max_clock_skew_s", 0.05, 0.0..=3600.0)?,
+            movers: movers::Options::read(&mut parameters)?,
+            cloud_resolution_m: parameters.number("cloud_resolution_m", 0.1, 0.01..=10.0)?,
             use_sim_time: parameters.finish(host)?,
         })
     }
@@ -104,6 +111,7 @@ pub async fn run(mut stop: Stop) -> Result<(), Failure> {
     flown.publish(&*message)?;
     let (mut poses, mut diagnostics) = (timer(options.pose_rate_hz), timer(1.0));
     let mut flight = Flight::new(stage.clone(), options, ports, inbox)?;
+    flight.track_movers();
     let mut steering = timer(STEERING_RATE_HZ);
     let outcome = loop {
         let next_tick = flight.next_tick();

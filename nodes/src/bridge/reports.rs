@@ -2,8 +2,9 @@
 
 use std::time::Duration;
 
-use hplan_swarm::RobotState;
+use hplan_swarm::{Order, RobotState};
 use r2r::Publisher;
+use r2r::geometry_msgs::msg::PoseArray;
 use r2r::hplan_msgs::msg::{FleetPaths, FleetPoses, RobotPath, RobotPose};
 use r2r::std_msgs::msg::Header;
 
@@ -15,6 +16,9 @@ use crate::{fields, topics};
 pub(super) struct Reports {
     poses: Publisher<FleetPoses>,
     paths: Publisher<FleetPaths>,
+    formation: Publisher<PoseArray>,
+    /// The flight and order of the formation that was last published.
+    shown: Option<(u64, Order)>,
 }
 
 impl Reports {
@@ -22,6 +26,8 @@ impl Reports {
         Ok(Self {
             poses: host.node.create_publisher(topics::POSES, topics::latest())?,
             paths: host.node.create_publisher(topics::PATHS, topics::latest())?,
+            formation: host.node.create_publisher(topics::FORMATION, topics::latched())?,
+            shown: None,
         })
     }
 }
@@ -50,6 +56,15 @@ impl Flight {
             &self.ports.reports.poses,
             &FleetPoses { header: self.header(), step: self.executor.step(), robots },
         );
+    }
+
+    /// Publishes the places of a formation that has just been begun.
+    pub fn publish_formation(&mut self) {
+        let Some((order, places)) = self.executor.latest_formation() else { return };
+        if self.ports.reports.shown.replace((self.id, *order)) != Some((self.id, *order)) {
+            let poses = places.iter().copied().map(fields::level_pose).collect();
+            publish(&self.ports.reports.formation, &PoseArray { header: self.header(), poses });
+        }
     }
 
     pub fn publish_paths(&self, now_s: f64) {

@@ -88,17 +88,12 @@ impl<'a> Fleet<'a> {
         let common_box =
             common.map(|shapes| shapes.separation).filter(|shape| matches!(shape, Shape::Box(_)));
         let ball = unit_ball(if self.robots.len() <= SMALL_FLEET { 12 } else { 6 });
-        let cube: Vec<_> = Outline::of_box(&Segment::at(Point::origin()).bounds().grown(Vector::repeat(1.0)))
-            .triangles()
-            .collect();
         let (mut boxed, mut others) = (Vec::new(), Vec::new());
         for robot in &self.robots {
             let Some(shape) = self.separation(robot) else { continue };
-            let place = |corner: Point| robot.position + corner.coords.component_mul(&shape.half_extents());
-            match shape {
-                _ if Some(shape) == common_box => boxed.push(robot.position),
-                Shape::Box(_) => others.extend(cube.iter().map(|corners| corners.map(place))),
-                _ => others.extend(ball.iter().map(|corners| corners.map(place))),
+            match Some(shape) == common_box {
+                true => boxed.push(robot.position),
+                false => others.extend(surface(&shape, robot.position, &ball)),
             }
         }
         let size = common_box.map_or(Vector::repeat(1.0), |shape| 2.0 * shape.half_extents());
@@ -128,7 +123,16 @@ impl<'a> Fleet<'a> {
     }
 }
 
-fn unit_ball(sides: u32) -> Vec<[Point; 3]> {
+/// The triangles of a shape. A round one is made from `ball`.
+pub fn surface(shape: &Shape, centre: Point, ball: &[[Point; 3]]) -> Vec<[Point; 3]> {
+    let place = |corner: Point| centre + corner.coords.component_mul(&shape.half_extents());
+    match shape {
+        Shape::Box(half) => Outline::of_box(&Segment::at(centre).bounds().grown(*half)).triangles().collect(),
+        _ => ball.iter().map(|corners| corners.map(place)).collect(),
+    }
+}
+
+pub fn unit_ball(sides: u32) -> Vec<[Point; 3]> {
     let point = |around: u32, down: u32| {
         let [around, down] = [around, down].map(|index| TAU * f64::from(index) / f64::from(sides));
         Point::new(around.cos() * down.sin(), around.sin() * down.sin(), down.cos())

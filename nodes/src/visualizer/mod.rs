@@ -1,13 +1,14 @@
 //! The visualizer: it turns what the bridge reports into markers and frames, and RViz's clicks
 //! into goals. The flight does not depend on it.
 
+mod changes;
 mod fleet;
 mod markers;
 mod pilot;
 mod world;
 
-use r2r::geometry_msgs::msg::{PointStamped, PoseStamped};
-use r2r::hplan_msgs::msg::{FleetPaths, FleetPoses};
+use r2r::geometry_msgs::msg::{PointStamped, PoseArray, PoseStamped};
+use r2r::hplan_msgs::msg::{FleetPaths, FleetPoses, LiveMap, Movers};
 use r2r::std_msgs::msg::String as Text;
 use r2r::tf2_msgs::msg::TFMessage;
 use r2r::visualization_msgs::msg::{Marker, MarkerArray};
@@ -34,6 +35,8 @@ struct Screen {
     paths: Publisher<MarkerArray>,
     robots: Publisher<MarkerArray>,
     names: Publisher<MarkerArray>,
+    movers: Publisher<MarkerArray>,
+    live_map: Publisher<MarkerArray>,
     tf: Publisher<TFMessage>,
 }
 
@@ -48,6 +51,8 @@ impl Screen {
             cells: markers("cells", topics::latest())?,
             paths: markers("paths", topics::latest())?,
             robots: markers("robots", topics::latest())?,
+            movers: markers("movers", topics::latest())?,
+            live_map: markers("live_map", topics::latched())?,
             tf: host.node.create_publisher("/tf", topics::latest())?,
         })
     }
@@ -68,12 +73,12 @@ impl Screen {
 }
 
 /// Only a topic's latest message, so that a slow viewer never falls behind.
-fn latest<T>(host: &mut Host, topic: &str) -> r2r::Result<watch::Receiver<T>>
+fn latest<T>(host: &mut Host, topic: &str, qos: QosProfile) -> r2r::Result<watch::Receiver<T>>
 where
     T: WrappedTypesupport + Default + Send + Sync + 'static,
 {
     let (sender, receiver) = watch::channel(T::default());
-    host.subscribe(topic, topics::latest(), move |message| drop(sender.send(message)))?;
+    host.subscribe(topic, qos, move |message| drop(sender.send(message)))?;
     Ok(receiver)
 }
 
@@ -100,8 +105,11 @@ async fn serve() -> Result<(), Failure> {
     let mut pilot = Pilot::new(&mut host, &frame_id, robot)?;
     let screen = Screen::open(&mut host, frame_id)?;
     let mut stages = Stages::subscribe(&mut host, topics::FLOWN_PARTITION)?;
-    let mut poses = latest::<FleetPoses>(&mut host, topics::POSES)?;
-    let mut paths = latest::<FleetPaths>(&mut host, topics::PATHS)?;
+    let mut poses = latest::<FleetPoses>(&mut host, topics::POSES, topics::latest())?;
+    let mut paths = latest::<FleetPaths>(&mut host, topics::PATHS, topics::latest())?;
+    let mut movers = latest::<Movers>(&mut host, topics::MOVERS, topics::latest())?;
+    let mut map = latest::<LiveMap>(&mut host, topics::LIVE_MAP, topics::latched())?;
+    let mut formation = latest::<PoseArray>(&mut host, topics::FORMATION, topics::latched())?;
     let mut clicks = clicks(&mut host)?;
     let namespace = host.node.namespace()?;
     let _spinner = host.spin()?;
@@ -127,6 +135,13 @@ async fn serve() -> Result<(), Failure> {
                         screen.show(&screen.names, fleet.names());
                     }
                 }
+                Ok(()) = movers.changed() => {
+                    screen.stream(&screen.movers, || changes::mover_markers(&movers.borrow()));
+                }
+                Ok(()) = map.changed() => {
+                    screen.show(&screen.live_map, changes::map_markers(&map.borrow(), &formation.borrow(), &backdrop.scenery));
+                }
+                Ok(()) = formation.changed() => map.mark_changed(),
                 Ok(()) = paths.changed() => {
                     let paths = paths.borrow_and_update().clone();
                     screen.stream(&screen.cells, || backdrop.cell_markers(&paths));

@@ -72,7 +72,7 @@ impl CellPlanner {
         let (partition, grid) = (&*self.partition, &mut self.grid);
         let rng = || Rng::seed_from_u64(self.seed ^ view.round.rotate_left(24) ^ u64::from(self.cell));
         let (plans, found) = match &mut self.free {
-            Some(free) => free.plan((partition, view), rng(), budget, |view, budget| {
+            Some(free) => free.plan((&self.partition, view), rng(), budget, |view, budget| {
                 grid.search(partition, view, rng(), budget).0
             }),
             None => {

@@ -146,7 +146,8 @@ impl Executor {
 
     fn verify_curve(&self, kind: Kind, whole: &Track, from: Steps) -> Result<(), Flaw> {
         self.problem.world().check_curve(kind, whole, from)?;
-        self.space().trespass(kind, whole, from).map_or(Ok(()), |_| Err(Flaw::NoFly))
+        let is_clear = self.space().trespass(kind, whole, from).is_none() && self.heeds_movers(kind, whole);
+        is_clear.then_some(()).ok_or(Flaw::NoFly)
     }
 
     fn accept(&mut self, plan: &Plan) {

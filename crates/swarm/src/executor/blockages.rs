@@ -90,6 +90,19 @@ impl Executor {
             .map_or(Vec::new(), |cell| self.robots_around(cell).into_iter().filter(is_rival).collect())
     }
 
+    /// Has a robot count as stuck until it is given other goals.
+    pub(super) fn report_lost_goal(&mut self, id: RobotId, why: String) {
+        let Some((position, robot)) = self.whereabouts(id).zip(self.robot_mut(id)) else { return };
+        let blockage = Blockage {
+            robot: robot.name.clone(),
+            position,
+            blockers: vec![why],
+            cause: "has lost its goal:",
+        };
+        tracing::info!("{:?}", blockage.to_string());
+        robot.gave_up = Some(Box::new(blockage));
+    }
+
     /// Why a robot cannot go on.
     pub(super) fn blockage(&self, id: RobotId) -> Option<Blockage> {
         let robot = self.robot(id)?;
@@ -108,7 +121,8 @@ impl Executor {
         let points = way.as_deref().unwrap_or_default();
         let mut blockers: Vec<String> = Vec::new();
         for motion in motions(points) {
-            for name in self.zones.reserved_for(robot.kind, &motion) {
+            for name in self.zones.reserved_for(robot.kind, &motion).chain(self.movers_on(robot.kind, motion))
+            {
                 if !blockers.iter().any(|known| known == name) {
                     blockers.push(name.into());
                 }

@@ -6,12 +6,25 @@ use hplan_world::{Span, Steps, Track};
 
 use super::airspace::Airspace;
 use super::{Executor, RobotId};
-use crate::free::braking::Slowdown;
+use crate::free::braking::{Slowdown, Stop};
 use crate::free::space::Space;
 
 impl Executor {
     /// Stops each of `robots` short of where it would be at the step given with it, or as soon as it can.
     pub(super) fn brake(&mut self, robots: &[(RobotId, Steps)]) {
+        let stops: Vec<Stop> = Slowdown::all(&self.space()).map(Stop::Together).collect();
+        self.brake_by(robots, &stops.chunks(1).collect::<Vec<_>>());
+    }
+
+    /// Stops `robots` from the next step on, each as quickly as its own speed allows.
+    pub(super) fn brake_hard(&mut self, robots: &[RobotId]) {
+        let stops: Vec<Stop> = Stop::all(&self.space()).collect();
+        let choices: Vec<&[Stop]> = (0..stops.len()).map(|hardest| &stops[hardest..]).collect();
+        self.brake_by(&robots.iter().map(|&id| (id, 0)).collect::<Vec<_>>(), &choices);
+    }
+
+    /// `choices` are tried in turn. In each, every robot takes the first stop that keeps its own limits.
+    fn brake_by(&mut self, robots: &[(RobotId, Steps)], choices: &[&[Stop]]) {
         let (space, from) =
             (Space::new(self.problem.world(), &self.zones.no_fly, &[]), self.first_open_step());
         let deaf: Vec<RobotId> = self.fleet().filter(|(_, robot)| robot.is_deaf).map(|(id, _)| id).collect();
@@ -23,10 +36,10 @@ impl Executor {
                     .is_some_and(|track| track.last_step() > from || track.first_step >= from)
         };
         let moving: Vec<(RobotId, Steps)> = robots.iter().copied().filter(is_moving).collect();
-        let braked = self.airspace.brake(&space, (&moving, &deaf), from).unwrap_or_else(|| {
+        let braked = self.airspace.brake(&space, (&moving, &deaf), (choices, from)).unwrap_or_else(|| {
             // No one clock suits them all, so each finds its own.
             let alone = |&robot: &(RobotId, Steps)| {
-                let braked = self.airspace.brake(&space, (&[robot], &deaf), from);
+                let braked = self.airspace.brake(&space, (&[robot], &deaf), (choices, from));
                 self.unbraked.extend(braked.is_none().then_some(robot));
                 braked.unwrap_or_default()
             };
@@ -52,11 +65,11 @@ impl Airspace {
         &mut self,
         space: &Space,
         (robots, deaf): (&[(RobotId, Steps)], &[RobotId]),
-        from: Steps,
+        (choices, from): (&[&[Stop]], Steps),
     ) -> Option<Vec<RobotId>> {
-        Slowdown::all(space).find_map(|slowdown| {
+        choices.iter().find_map(|stops| {
             let mut before = BTreeMap::new();
-            if self.try_braking(space, (robots, deaf), (slowdown, from), &mut before).is_some() {
+            if self.try_braking(space, (robots, deaf), (stops, from), &mut before).is_some() {
                 return Some(before.into_keys().collect());
             }
             before.into_iter().for_each(|(robot, (track, _))| drop(self.put(robot, Some(track))));
@@ -69,10 +82,10 @@ impl Airspace {
         &mut self,
         space: &Space,
         (robots, deaf): (&[(RobotId, Steps)], &[RobotId]),
-        (slowdown, from): (Slowdown, Steps),
+        (stops, from): (&[Stop], Steps),
         before: &mut BTreeMap<RobotId, (Track, Steps)>,
     ) -> Option<()> {
-        let start_for = |step: Steps| step.saturating_sub(slowdown.steps + Span::HISTORY).max(from);
+        let start_for = |step: Steps| step.saturating_sub(stops[0].steps(space) + Span::HISTORY).max(from);
         let mut starts: Vec<(RobotId, Steps)> =
             robots.iter().map(|&(robot, step)| (robot, start_for(step))).collect();
         while !starts.is_empty() {
@@ -83,15 +96,17 @@ impl Airspace {
                     continue;
                 };
                 let kind = self.kind(robot);
-                let slowed = (old.first_step < from).then(|| slowdown.apply(space, &old, start));
-                let is_sound = slowed.as_ref().is_none_or(|slowed| {
+                let is_sound = |slowed: &Track| {
                     space.world.check_curve(kind, slowed, start).is_ok()
                         && (space.trespass(kind, slowed, start).is_none()
                             || space.trespass(kind, &old, start).is_some())
-                });
+                };
+                let slowed = match old.first_step < from {
+                    true => Some(stops.iter().map(|it| it.apply(space, &old, start)).find(is_sound)?),
+                    false => None,
+                };
                 before.insert(robot, (old, start));
                 self.put(robot, slowed);
-                is_sound.then_some(())?;
             }
             let mut earlier = Vec::new();
             for (robot, own) in starts {

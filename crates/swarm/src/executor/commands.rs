@@ -4,7 +4,7 @@ use hplan_cells::Cell;
 use hplan_world::{Blocked, Kind, Point, Segment, Task, show};
 
 use super::airspace::Setback;
-use super::robot::Headway;
+use super::robot::{Headway, Robot};
 use super::{Blockage, Event, Executor, Order, RobotId};
 
 const MAX_GOALS: usize = 10_000;
@@ -34,6 +34,8 @@ pub enum Refusal {
     Reserved(Point, String),
     #[error("the robot is stuck: {0}")]
     Stuck(Box<Blockage>),
+    #[error("{point} is in the obstacle {name}, or too close to it", point = show(.0), name = .1)]
+    Obstructed(Point, String),
 }
 
 pub(super) fn require_name(name: &str) -> Result<(), Refusal> {
@@ -42,16 +44,16 @@ pub(super) fn require_name(name: &str) -> Result<(), Refusal> {
 }
 
 impl Executor {
-    fn id_of(&self, name: &str) -> Result<RobotId, Refusal> {
+    pub(super) fn id_of(&self, name: &str) -> Result<RobotId, Refusal> {
         let unknown = || Refusal::UnknownRobot(name.chars().take(MAX_NAME_BYTES).collect());
         self.by_name.get(name).copied().ok_or_else(unknown)
     }
 
     pub(crate) fn order_of(&self, name: &str) -> Result<Option<Order>, Refusal> {
-        Ok(self.robot(self.id_of(name)?).and_then(|robot| robot.order))
+        Ok(self.robot(self.id_of(name)?).and_then(|robot| robot.order.or(robot.formation)))
     }
 
-    fn require_open(&self, kind: Kind, point: &Point) -> Result<Point, Refusal> {
+    pub(super) fn require_open(&self, kind: Kind, point: &Point) -> Result<Point, Refusal> {
         let point =
             self.problem.world().admit_for(kind, point).map_err(|why| Refusal::Blocked(*point, why))?;
         self.zones.require_open(kind, &point).map(|()| point)
@@ -83,14 +85,21 @@ impl Executor {
         goals.map(leg).collect()
     }
 
-    /// The name of a robot, other than `id`, that is to stay where it would overlap one at `point`.
+    /// The robots that are to stay where they would overlap one of `kind` at `point`.
+    pub(super) fn residents(&self, kind: Kind, point: &Point) -> impl Iterator<Item = (RobotId, &Robot)> {
+        let (world, rest) = (self.problem.world(), Segment::at(*point));
+        let near = self.by_home.robots_near(&rest.bounds()).into_iter();
+        near.filter_map(|other| Some((other, self.robot(other)?))).filter(move |(_, robot)| {
+            !robot.leaves
+                && robot
+                    .home
+                    .is_some_and(|home| world.conflict((robot.kind, &Segment::at(home)), (kind, &rest)))
+        })
+    }
+
+    /// The name of one of those, other than `id`.
     fn resident(&self, id: RobotId, point: &Point) -> Option<String> {
-        let overlaps =
-            |other, home| self.airspace.clash([other, id], &Segment::at(home), &Segment::at(*point));
-        let near = self.by_home.robots_near(&Segment::at(*point).bounds()).into_iter();
-        let near = near.filter_map(|other| Some((other, self.robot(other)?)));
-        let mut staying = near.filter(|&(other, robot)| other != id && !robot.leaves);
-        let found = staying.find(|&(other, robot)| robot.home.is_some_and(|home| overlaps(other, home)));
+        let found = self.residents(self.kind_of(id), point).find(|&(other, _)| other != id);
         found.map(|(_, robot)| robot.name.clone())
     }
 
@@ -110,7 +119,7 @@ impl Executor {
         (robot.home, robot.goals, robot.leaves) = (goals.last().copied(), goals.into(), false);
         (robot.is_redirected, robot.follows_scenario, robot.gave_up) = (true, false, None);
         (robot.ending, robot.since, robot.headway) = (None, step, Headway::default());
-        if let Some(old) = std::mem::replace(&mut robot.order, order) {
+        if let Some(old) = std::mem::replace(&mut robot.order, order).or(self.leave_formation(id)) {
             self.announce(end(old));
         }
         self.index(id);
@@ -136,6 +145,7 @@ impl Executor {
     /// Ends an order. Its robot stops at the end of the step under way, and from then on makes way
     /// for anyone.
     pub fn cancel(&mut self, order: Order) {
+        self.cancel_formation(order);
         if let Some(&id) = self.by_order.get(&order) {
             self.redirect(id, Vec::new(), None, Event::Cancelled);
             self.hold_back(&[id], self.steps_begun(), Setback::Stop);

@@ -6,6 +6,7 @@ use hplan_cells::{Cell, Partition};
 use hplan_world::{Motion, Point, Problem, Record, Stats, StepTimings, Steps, Track};
 
 use super::Executor;
+use super::history::History;
 
 /// What the log needs to remember about a robot that is in the fleet.
 #[derive(Debug, Default)]
@@ -45,6 +46,7 @@ pub(super) struct Log {
     flights: Option<Vec<Flight>>,
     /// Kept only with the flights.
     timings: Vec<StepTimings>,
+    pub(super) history: History,
     /// The robots in each cell at this step.
     pub(super) loads: Vec<u32>,
 }
@@ -55,6 +57,7 @@ impl Log {
             stats: Stats::default(),
             flights: keeps_paths.then(Vec::new),
             timings: Vec::new(),
+            history: History::new(keeps_paths),
             loads: vec![0; cells as usize],
         }
     }
@@ -141,7 +144,7 @@ pub struct Snapshot {
 impl Snapshot {
     /// What had been flown. It takes a search for each of the problem's goals.
     pub fn into_record(self) -> Record {
-        let Self { problem, partition, limits, log: Log { mut stats, flights, timings, .. } } = self;
+        let Self { problem, partition, limits, log: Log { mut stats, flights, timings, history, .. } } = self;
         let costs =
             if problem.settings().motion == Motion::Free { Vec::new() } else { problem.shortest_costs() };
         for (task, cost) in problem.tasks().iter().zip(costs) {
@@ -152,6 +155,7 @@ impl Snapshot {
         for flight in flights.into_iter().flatten() {
             record.push(&problem, &flight.name, flight.track.as_ref(), flight.has_left);
         }
+        history.add_to(&mut record);
         (record.stats, record.timings) = (stats, timings);
         (record.cells, record.influx_limits) = (partition.layout().scores.clone(), limits);
         if has_paths {
@@ -171,8 +175,9 @@ impl Executor {
     #[doc(hidden)]
     pub fn limit_paths(&mut self, most: usize) {
         let size = |flight: &Flight| 1 + flight.track.as_ref().map_or(0, |track| track.points.len());
-        if self.log.flights.iter().flatten().map(size).sum::<usize>() + self.log.timings.len() > most {
-            (self.log.flights, self.log.timings) = (None, Vec::new());
+        let paths: usize = self.log.flights.iter().flatten().map(size).sum();
+        if paths + self.log.timings.len() + self.log.history.size() > most {
+            (self.log.flights, self.log.timings, self.log.history) = (None, Vec::new(), History::new(false));
         }
     }
 

@@ -10,13 +10,18 @@ mod briefing;
 mod buckets;
 mod commands;
 mod drones;
+mod formations;
+mod history;
 mod itinerary;
 mod log;
+mod movers;
+mod obstacles;
 mod pacing;
 mod progress;
 mod regions;
 mod robot;
 mod rounds;
+mod script;
 mod steps;
 mod stops;
 mod stuck;
@@ -35,12 +40,15 @@ pub use blockages::Blockage;
 use briefing::Briefing;
 use buckets::Buckets;
 pub use commands::Refusal;
+use formations::Formations;
 use log::Log;
 pub use log::Snapshot;
+use movers::Movers;
 use pacing::Pacing;
 use regions::Regions;
 use robot::Robot;
 use rounds::Surroundings;
+use script::Script;
 use stuck::Watch;
 pub use stuck::{Health, Stuck};
 use zones::Zones;
@@ -123,6 +131,9 @@ pub struct Executor {
     pacing: Pacing,
     regions: Regions,
     zones: Zones,
+    movers: Movers,
+    formations: Formations,
+    script: Script,
     /// The goals of the robots below this number have yet to be checked against the zones.
     unchecked: RobotId,
     /// Robots that are to stop by a step, and have found no braking yet. They try again in each step.
@@ -157,6 +168,9 @@ impl Executor {
             regions: Regions::new(partition.cell_count()),
             log: Log::new(partition.cell_count(), keeps_paths),
             zones: Zones::new(partition.clone()),
+            movers: Movers::default(),
+            formations: Formations::default(),
+            script: Script::new(problem.scenario()),
             problem: Arc::new(problem.clone()),
             partition,
             flight,
@@ -187,6 +201,7 @@ impl Executor {
                 let _ = executor.airspace.enter(id, task.start, 0);
             }
         }
+        executor.declare_movers();
         executor
     }
 
@@ -267,7 +282,7 @@ impl Executor {
     #[doc(hidden)]
     pub fn tick(&mut self, now_s: f64, mut fails: impl FnMut(RobotId) -> bool) -> Option<Round> {
         self.check_orders();
-        while self.pacing.begin_step(now_s) {
+        while self.prepare_step(now_s) && self.pacing.begin_step(now_s) {
             self.begin_step(&mut fails);
         }
         (self.pacing.round_is_due(now_s) && !self.is_held()).then(|| self.begin_round(now_s))
@@ -282,9 +297,11 @@ impl Executor {
         self.pacing.steps_begun()
     }
 
-    /// Whether every robot has arrived or left.
+    /// Whether every robot has arrived or left, and the scenario has nothing more to happen.
     pub fn is_done(&self) -> bool {
-        self.fleet().all(|(id, robot)| self.is_idle(id, robot) && robot.gave_up.is_none())
+        !self.is_playing()
+            && !self.is_showing()
+            && self.fleet().all(|(id, robot)| self.is_idle(id, robot) && robot.gave_up.is_none())
     }
 
     /// How many robots are in the fleet.

@@ -68,6 +68,8 @@ pub(super) struct Robot {
     pub(super) goals: VecDeque<Point>,
     /// The order that the goals belong to, until it is over.
     pub(super) order: Option<Order>,
+    /// The order of the formation that it has a place in, until that is over.
+    pub(super) formation: Option<Order>,
     /// Where it returns to when it has no goals.
     pub(super) home: Option<Point>,
     pub(super) leaves: bool,
@@ -115,6 +117,7 @@ impl Robot {
             entry: Some((task.start, task.enter_step.unwrap_or(0))),
             goals: task.goals.iter().copied().collect(),
             order: (!task.goals.is_empty()).then_some(order),
+            formation: None,
             home: Some(*task.goals.last().unwrap_or(&task.start)),
             leaves: task.leaves,
             ticket: 0,

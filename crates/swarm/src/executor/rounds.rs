@@ -54,9 +54,12 @@ impl Executor {
         if round.is_multiple_of(self.pacing.rounds_per_turn()) {
             self.review_regions();
         }
-        let avoid = self.around_halted_robots();
-        let views =
-            if self.flies_freely() { self.take_turns(round, &avoid) } else { self.ask_cells(round, &avoid) };
+        let avoid = [self.around_halted_robots(), self.around_standing_movers(now_s)].concat();
+        let views = if self.flies_freely() {
+            self.take_turns((round, now_s), &avoid)
+        } else {
+            self.ask_cells(round, &avoid)
+        };
         views.iter().for_each(|view| self.pacing.expect_answer(view.cell, view.from_step));
         // Routes are only advice, so boxes around the held motions are exact enough for the router.
         let (world, no_fly) = (self.problem.world(), &self.zones.no_fly);
@@ -225,6 +228,7 @@ impl Executor {
             no_fly: self.zones.no_fly.boxes().to_vec(),
             held: self.zones.no_fly.held().to_vec(),
             avoid: avoid.to_vec(),
+            changes: Default::default(),
         })
     }
 

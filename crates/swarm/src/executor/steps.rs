@@ -13,6 +13,21 @@ const FAILURES_TO_HALT: u32 = 3;
 const LONGEST_HALT: Steps = 64;
 
 impl Executor {
+    /// When the step under way began.
+    pub(super) fn step_began_s(&self) -> f64 {
+        f64::from(self.step()) * self.problem.settings().step_s
+    }
+
+    /// Returns whether the next step is due. If it is, this is the last moment at which its curves can change.
+    pub(super) fn prepare_step(&mut self, now_s: f64) -> bool {
+        let begins_s = f64::from(self.steps_begun()) * self.problem.settings().step_s;
+        if now_s >= begins_s {
+            self.play_script(begins_s);
+            self.yield_to_movers(begins_s);
+        }
+        now_s >= begins_s
+    }
+
     pub(super) fn begin_step(&mut self, fails: &mut impl FnMut(RobotId) -> bool) {
         self.log.stats.deadlines_missed += self.pacing.count_missed();
         self.airspace.advance(self.step());
@@ -26,6 +41,7 @@ impl Executor {
             let robots = std::mem::take(&mut self.unbraked);
             self.brake(&robots);
         }
+        self.review_formations();
         self.watch_robots();
     }
 

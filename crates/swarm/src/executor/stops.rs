@@ -66,6 +66,12 @@ impl Executor {
 
     /// The boxes that are closed.
     pub fn closed_boxes(&self) -> &[Bounds] {
+        &self.zones.closed.boxes()[self.zones.closed.solid()..]
+    }
+
+    /// Those, after the boxes of the obstacles that have appeared in flight.
+    #[doc(hidden)]
+    pub fn closed_space(&self) -> &[Bounds] {
         self.zones.closed.boxes()
     }
 
@@ -162,7 +168,7 @@ impl Executor {
 
     /// Stops the robots that would enter newly closed `space` from step `from` on, and has those
     /// that would stay in it planned again.
-    fn keep_out_of(&mut self, space: &NoFly, from: Steps) {
+    pub(super) fn keep_out_of(&mut self, space: &NoFly, from: Steps) {
         let (world, next) = (self.problem.world().clone(), self.steps_begun());
         let (mut at_once, mut after_this_step, mut braking) = (Vec::new(), Vec::new(), Vec::new());
         for id in self.robots_near(space) {
@@ -230,7 +236,12 @@ impl Executor {
             doomed.extend(verdict.err().map(|refusal| (id, refusal)));
         }
         for (id, refusal) in doomed.into_iter().rev() {
+            // Nobody waits for the end of the scenario's orders, and the flight must not count as done.
+            let is_unheard =
+                self.zones.closed.solid() > 0 && self.robot(id).is_some_and(|it| it.follows_scenario);
+            let why = is_unheard.then(|| refusal.to_string());
             self.redirect(id, Vec::new(), None, |order| Event::Aborted(order, refusal));
+            why.into_iter().for_each(|why| self.report_lost_goal(id, why));
         }
     }
 }

@@ -185,7 +185,10 @@ impl Executor {
     /// is for the scenario's goals, so those are kept, and planning for them goes on.
     fn give_up(&mut self, id: RobotId, blockage: Blockage) {
         tracing::info!("stuck: {:?}", blockage.to_string());
-        if self.robot(id).is_some_and(|robot| robot.order.is_some() && !robot.follows_scenario) {
+        if self
+            .robot(id)
+            .is_some_and(|robot| robot.order.or(robot.formation).is_some() && !robot.follows_scenario)
+        {
             let (blockage, last_progress) = (Box::new(blockage), self.last_progress);
             let refusal = Refusal::Stuck(blockage.clone());
             self.redirect(id, Vec::new(), None, |order| Event::Aborted(order, refusal));

@@ -4,7 +4,7 @@
 use std::collections::BTreeMap;
 
 use hplan_cells::Cell;
-use hplan_world::{Bounds, Point, Steps};
+use hplan_world::{Bounds, Point, Steps, Vertex};
 use rayon::prelude::*;
 
 use super::robot::{Headway, Robot, Standing};
@@ -13,7 +13,7 @@ use crate::free::guide::{goals_passed, halo, horizon_m};
 use crate::free::space::Space;
 use crate::free::tuning::URGENT_S;
 use crate::free::{is_ample, spare_work};
-use crate::wire::{Charge, Ending, MAX_LATER_GOALS, View};
+use crate::wire::{Changes, Charge, Ending, MAX_LATER_GOALS, Sighting, View};
 
 impl Executor {
     pub(super) fn space(&self) -> Space<'_> {
@@ -28,7 +28,9 @@ impl Executor {
     }
 
     /// Works out who owns the robots that are due, and returns the views of this round.
-    pub(super) fn take_turns(&mut self, round: u64, avoid: &[Bounds]) -> Vec<View> {
+    pub(super) fn take_turns(&mut self, (round, now_s): (u64, f64), avoid: &[Bounds]) -> Vec<View> {
+        let movers = self.sightings(now_s);
+        self.find_threatened(&movers);
         let rounds = self.pacing.rounds_per_turn();
         let has_turn = |cell: Cell| (round + u64::from(cell)).is_multiple_of(rounds);
         let cells = self.partition.cell_count();
@@ -45,7 +47,8 @@ impl Executor {
                 && track.last_step() < self.pacing.committed(owner) + least;
             let is_wanted = self.contested.iter().any(|&(_, occupant)| occupant == id)
                 && robot.ending != Some(Ending::Blocked);
-            let is_urgent = (robot.ending.is_none() && !robot.is_idle(track)) || runs_out || is_wanted;
+            let is_busy = !robot.is_idle(track) || self.is_threatened(id);
+            let is_urgent = (robot.ending.is_none() && is_busy) || runs_out || is_wanted;
             let is_due = owner.is_none_or(|owner| has_turn(owner) || (is_urgent && is_free[owner as usize]));
             if is_due && let Some(owner) = self.update_free_standing(id, round).filter(|_| is_urgent) {
                 is_asked[owner as usize] |= is_free[owner as usize];
@@ -64,7 +67,7 @@ impl Executor {
         }
         owned
             .into_par_iter()
-            .filter_map(|(cell, robots)| self.free_view(round, cell, robots, avoid))
+            .filter_map(|(cell, robots)| self.free_view(round, cell, robots, (avoid, &movers)))
             .collect()
     }
 
@@ -112,12 +115,20 @@ impl Executor {
     }
 
     /// What `cell` is told, unless it has nothing to do.
-    fn free_view(&self, round: u64, cell: Cell, mut owned: Vec<RobotId>, avoid: &[Bounds]) -> Option<View> {
+    fn free_view(
+        &self,
+        round: u64,
+        cell: Cell,
+        mut owned: Vec<RobotId>,
+        (avoid, movers): (&[Bounds], &[Sighting]),
+    ) -> Option<View> {
         let contested = self.contested.iter().filter(|(_, occupant)| owned.binary_search(occupant).is_ok());
         let keep_clear: Vec<Point> = contested.map(|&(point, _)| point).collect();
         let (from_step, joined, space) =
             (self.pacing.committed(Some(cell)), self.regions.joined(cell), self.space());
-        let is_idle = |id: RobotId| self.robot(id).is_none_or(|robot| self.is_idle(id, robot));
+        let is_idle = |id: RobotId| {
+            self.robot(id).is_none_or(|robot| self.is_idle(id, robot) && !self.is_threatened(id))
+        };
         let is_cruising =
             |id: RobotId| match self.robot(id).map(|robot| robot.ending).zip(self.airspace.track(id)) {
                 Some((Some(Ending::Goal), track)) => track.points.len() > 1,
@@ -141,13 +152,14 @@ impl Executor {
             owned.iter().filter_map(|&id| self.free_charge(id, from_step)).collect();
         robots
             .sort_by_key(|charge| (is_idle(charge.robot), self.robot(charge.robot).map(|robot| robot.since)));
-        let halo_of = |charge: &Charge| {
+        let halo_of = |charge: &Charge, route: &[Vertex]| {
             let horizon_m =
                 horizon_m((&self.partition, &space), charge, |it| it == cell || joined.contains(&it));
             let goals: Vec<Point> = charge.goal.iter().chain(&charge.later_goals).copied().collect();
-            halo(&self.partition, (charge.track.at(charge.free_from), &goals), &charge.route, horizon_m)
+            halo(&self.partition, (charge.track.at(charge.free_from), &goals), route, horizon_m)
         };
-        let halos: Vec<Bounds> = robots.iter().filter(|charge| !is_idle(charge.robot)).map(halo_of).collect();
+        let halos: Vec<Bounds> =
+            robots.iter().filter(|charge| !is_idle(charge.robot)).map(|it| halo_of(it, &it.route)).collect();
         let all = Bounds::around(halos.iter().flat_map(|halo| [&halo.min, &halo.max]));
         let mut near = all.map(|all| self.airspace.buckets().robots_near(&all)).unwrap_or_default();
         near.retain(|&id| halos.iter().any(|halo| self.airspace.may_enter(id, halo)));
@@ -158,6 +170,18 @@ impl Executor {
         let outsider =
             |id: RobotId| Some((self.kind_of(id), self.airspace.track(id)?.curve_since(from_step)));
         let (kinds, reserved) = near.into_iter().filter(|id| !is_owned(id)).filter_map(outsider).unzip();
+        // A cell hears nothing of changes that none of its robots could fly to in this plan.
+        let (no_fly, has_changes) = (&self.zones.no_fly, self.zones.no_fly.solid() > 0 || !movers.is_empty());
+        let ranges: Vec<Bounds> = robots.iter().filter(|_| has_changes).map(|it| halo_of(it, &[])).collect();
+        let is_touched = ranges.iter().any(|range| no_fly.any_box_near(range, |_, _| true))
+            || robots.iter().any(|charge| charge.waited > 1);
+        let solid = if is_touched { no_fly.solid() } else { 0 };
+        let is_in_range =
+            |it: &&Sighting| ranges.iter().any(|range| range.grown(it.range(&space)).contains(&it.position));
+        let is_forming =
+            owned.iter().any(|&id| self.robot(id).is_some_and(|robot| robot.formation.is_some()));
+        let changes =
+            Changes { solid, is_forming, movers: movers.iter().filter(is_in_range).copied().collect() };
         Some(View {
             flight: self.flight,
             round,
@@ -169,9 +193,10 @@ impl Executor {
             kinds,
             passing: Vec::new(),
             keep_clear,
-            no_fly: self.zones.no_fly.boxes().to_vec(),
-            held: self.zones.no_fly.held().to_vec(),
+            no_fly: no_fly.boxes()[no_fly.solid() - solid..].to_vec(),
+            held: no_fly.held().to_vec(),
             avoid: avoid.to_vec(),
+            changes,
         })
     }
 

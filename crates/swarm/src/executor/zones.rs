@@ -1,4 +1,4 @@
-//! Closed space by name: the boxes that users have closed, and the reservations of drones.
+//! Closed space by name: the boxes that users have closed, live obstacles, and the reservations of drones.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -10,15 +10,17 @@ use super::Refusal;
 
 /// The vertices labelled in one slice, which takes about a millisecond. With many boxes, fewer.
 const VERTICES_PER_SLICE: usize = 16_384;
-const BOXES_PER_SLOWDOWN: usize = 8;
 const UNLABELLED: u32 = u32::MAX;
 
 #[derive(Debug)]
 pub(super) struct Zones {
     partition: Arc<Partition>,
     boxes: BTreeMap<String, Bounds>,
+    obstacles: BTreeMap<String, Vec<Bounds>>,
+    /// How often those have changed.
+    pub(super) map_changes: u64,
     reservations: BTreeMap<String, NoFly>,
-    /// The users' boxes alone.
+    /// The obstacles, and then the users' boxes.
     pub(super) closed: NoFly,
     /// Those and the reservations: all that a plan must keep out of.
     pub(super) no_fly: NoFly,
@@ -65,8 +67,8 @@ impl Components {
 
 impl Zones {
     pub(super) fn new(partition: Arc<Partition>) -> Self {
-        let (boxes, reservations, closed, no_fly, components) = Default::default();
-        Self { partition, boxes, reservations, closed, no_fly, components }
+        let (boxes, obstacles, reservations, closed, no_fly, components) = Default::default();
+        Self { partition, boxes, obstacles, map_changes: 0, reservations, closed, no_fly, components }
     }
 
     /// Closes, moves or opens the box called `name`. Returns whether there was one.
@@ -76,13 +78,35 @@ impl Zones {
             None => self.boxes.remove(name),
         };
         if old != bounds {
-            let boxes = self.boxes.values().copied().collect();
-            self.closed = NoFly::unlisted(self.partition.clone(), boxes, Vec::new());
-            let vertices = if self.boxes.is_empty() { 0 } else { self.partition.points().len() };
-            self.components = Components { label: vec![UNLABELLED; vertices], ..Components::default() };
-            self.merge();
+            self.close();
         }
         old.is_some()
+    }
+
+    /// Replaces the boxes of the obstacle called `name`. With none, it is gone.
+    pub(super) fn set_obstacle(&mut self, name: &str, boxes: &[Bounds]) {
+        self.obstacles.insert(name.to_owned(), boxes.to_vec());
+        self.obstacles.retain(|_, boxes| !boxes.is_empty());
+        self.map_changes += 1;
+        self.close();
+    }
+
+    pub(super) fn obstacle(&self, name: &str) -> &[Bounds] {
+        self.obstacles.get(name).map_or(&[], Vec::as_slice)
+    }
+
+    pub(super) fn obstacles(&self) -> impl Iterator<Item = (&str, &[Bounds])> {
+        self.obstacles.iter().map(|(name, boxes)| (name.as_str(), boxes.as_slice()))
+    }
+
+    fn close(&mut self) {
+        let boxes: Vec<Bounds> =
+            self.obstacles.values().flatten().chain(self.boxes.values()).copied().collect();
+        let vertices = if boxes.is_empty() { 0 } else { self.partition.points().len() };
+        let solid = boxes.len() - self.boxes.len();
+        self.closed = NoFly::unlisted(self.partition.clone(), boxes, Vec::new()).with_solid(solid);
+        self.components = Components { label: vec![UNLABELLED; vertices], ..Components::default() };
+        self.merge();
     }
 
     /// Makes, replaces or lifts the reservation called `name`, and returns the old one.
@@ -103,7 +127,7 @@ impl Zones {
         let all = || [&self.closed].into_iter().chain(self.reservations.values());
         let boxes = all().flat_map(NoFly::boxes).copied().collect();
         let held = all().flat_map(NoFly::held).copied().collect();
-        self.no_fly = NoFly::unlisted(self.partition.clone(), boxes, held);
+        self.no_fly = NoFly::unlisted(self.partition.clone(), boxes, held).with_solid(self.closed.solid());
     }
 
     /// Labels another slice of the roadmap. Returns whether that was the last.
@@ -111,7 +135,7 @@ impl Zones {
         if self.components.is_complete() {
             return false;
         }
-        let budget = VERTICES_PER_SLICE / (1 + self.boxes.len() / BOXES_PER_SLOWDOWN);
+        let budget = VERTICES_PER_SLICE / (1 + self.closed.boxes().len().max(1).ilog2() as usize);
         self.components.advance(&self.partition, &self.closed, budget);
         self.components.is_complete()
     }
@@ -132,7 +156,22 @@ impl Zones {
         let closed = self.boxes.iter().find(|(_, bounds)| world.enters(&rest, bounds));
         let closed = closed.map(|(name, _)| Refusal::NoFly(*point, name.clone()));
         let reserved = || Some(Refusal::Reserved(*point, self.reserved_for(kind, &rest).next()?.into()));
-        closed.or_else(reserved).map_or(Ok(()), Err)
+        let obstructed = || {
+            let (name, _) =
+                self.obstacles().find(|(_, boxes)| boxes.iter().any(|it| world.enters(&rest, it)))?;
+            Some(Refusal::Obstructed(*point, name.into()))
+        };
+        closed.or_else(obstructed).or_else(reserved).map_or(Ok(()), Err)
+    }
+
+    /// The connected part of the open roadmap that a point is in, if anything is closed and that is known.
+    pub(super) fn side_of(&self, kind: Kind, point: &Point) -> Option<u32> {
+        let is_known = !self.components.label.is_empty() && self.components.is_complete();
+        let approaches =
+            is_known.then(|| Navigator::approaches(&self.partition, kind, point, &self.closed))?;
+        // A mixed fleet has a roadmap for each kind, and so labels that cannot be compared.
+        let nearest = approaches.first().filter(|_| self.partition.world().spacings().len() == 1)?;
+        Some(self.components.label[nearest.vertex as usize])
     }
 
     /// Whether the users' boxes are known to leave no way between two points. A robot in a box may

@@ -86,7 +86,7 @@ pub(super) struct Waypoint {
 
 #[derive(Debug)]
 pub(super) struct Guide {
-    kind: Kind,
+    pub(super) kind: Kind,
     pub(super) waypoints: Vec<Waypoint>,
     /// The last waypoint within the horizon.
     pub(super) aim: usize,

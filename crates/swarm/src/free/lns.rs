@@ -28,6 +28,8 @@ impl Team<'_> {
         while failures < patience && budget.spend(everyone.len() as u64 + 10).is_ok() {
             let latest = self.members.iter().map(|member| member.score.arrival).fold(1.0, f64::max);
             let need = |&index: &usize| match &self.members[index] {
+                member if member.is_pinned() => 0.0,
+                member if member.is_kept_away() && !member.berths.are_broken => 0.0,
                 member if member.score.shortfall_m > 0.0 => {
                     // Of a queue for one goal, only the head can be helped.
                     latest / (1.0 + self.ahead_of(index) as f64).powi(2)

@@ -8,18 +8,21 @@
 mod ahead;
 mod any_angle;
 mod banded;
+pub(crate) mod berths;
 pub(crate) mod braking;
 mod drafts;
 mod fallback;
 pub(crate) mod guide;
 mod lns;
 mod optimizer;
+mod overflight;
 mod planes;
 mod search;
 pub(crate) mod space;
 mod team;
 pub(crate) mod tuning;
 
+use std::sync::Arc;
 use std::time::Instant;
 
 use hplan_cells::{NoFly, Partition};
@@ -28,10 +31,13 @@ use hplan_world::{Steps, Track};
 
 use crate::wire::{Charge, Ending, Plan, View};
 pub use ahead::improve_flight;
+use berths::Berths;
 use guide::{Errand, Guide, Map, goals_passed, halo, horizon_m};
 use space::{Occupant, Space};
 use team::{Member, Team, Tools};
-use tuning::{FALLBACK_AFTER, FLEET_WORK, GROUP, LEAST_SPARE_WORK, PATIENCE, PLAN_WORK, RENEWAL_S};
+use tuning::{
+    FALLBACK_AFTER, FLEET_WORK, GROUP, LEAST_SPARE_WORK, MOVER_THRIFT, PATIENCE, PLAN_WORK, RENEWAL_S,
+};
 
 /// Plans the curves of one cell. All that it keeps between rounds can be worked out again.
 #[derive(Debug, Default)]
@@ -46,19 +52,23 @@ impl FreePlanner {
     /// Plans for the view's robots, and when the first valid ones were found. `on_grid` is the grid planner.
     pub(crate) fn plan(
         &mut self,
-        (partition, view): (&Partition, &View),
+        (partition, view): (&Arc<Partition>, &View),
         rng: Rng,
         budget: &mut Budget,
         mut on_grid: impl FnMut(&View, &mut Budget) -> Vec<Plan>,
     ) -> (Vec<Plan>, Instant) {
         let avoided = [&view.no_fly[..], &view.avoid].concat();
-        if (self.no_fly.boxes(), self.avoided.boxes(), self.no_fly.held())
-            != (&view.no_fly, &avoided, &view.held)
+        if (self.no_fly.boxes(), self.avoided.boxes(), self.no_fly.held(), self.no_fly.solid())
+            != (&view.no_fly, &avoided, &view.held, view.changes.solid)
         {
-            [self.no_fly, self.avoided] =
-                [&view.no_fly, &avoided].map(|boxes| NoFly::new(partition, boxes, &view.held));
+            let closed = |boxes| NoFly::unlisted(partition.clone(), boxes, view.held.clone());
+            (self.no_fly, self.avoided) =
+                (closed(view.no_fly.clone()).with_solid(view.changes.solid), closed(avoided));
         }
-        let space = Space::new(partition.world(), &self.no_fly, &view.keep_clear);
+        let space = Space {
+            is_forming: view.changes.is_forming,
+            ..Space::new(partition.world(), &self.no_fly, &view.keep_clear)
+        };
         let share = spare_work(partition, view.joined.len());
         let map = Map { partition, space: &space, avoided: &self.avoided, is_thorough: share > 0 };
         let members = view.robots.iter().map(|charge| member(&map, view, charge)).collect();
@@ -73,12 +83,22 @@ impl FreePlanner {
             team.replan(index, &mut Budget::work(PLAN_WORK));
         }
         let found = Instant::now();
-        let waited = view.robots.iter().map(|charge| charge.waited).max().unwrap_or(0);
+        // Among movers, a robot that has a way may well have got no closer lately.
+        let is_held_up = |it: &&Member| {
+            view.changes.movers.is_empty()
+                || (it.score.shortfall_m > 0.0 && !it.is_kept_away() && !it.berths.are_broken)
+        };
+        let jam = team.members.iter().filter(is_held_up);
+        let waited = jam.map(|member| member.waited).max().unwrap_or(0);
+        let share = if view.changes.movers.is_empty() { share } else { share / MOVER_THRIFT };
         budget.share(share.max(PLAN_WORK * u64::from(waited.saturating_sub(1).min(4))), |budget| {
             team.improve(PATIENCE * (GROUP + view.robots.len()), budget)
         });
         let is_jammed = |index: usize| {
-            view.robots[index].waited >= FALLBACK_AFTER && team.is_blocked(index) && team.ahead_of(index) == 0
+            view.robots[index].waited >= FALLBACK_AFTER
+                && team.is_blocked(index)
+                && team.ahead_of(index) == 0
+                && !team.members[index].is_kept_away()
         };
         let jammed: Vec<bool> = (0..view.robots.len()).map(is_jammed).collect();
         if jammed.contains(&true) {
@@ -108,19 +128,22 @@ pub(crate) fn is_ample(space: &Space, track: &Track, from: Steps) -> bool {
 
 fn member(map: &Map, view: &View, charge: &Charge) -> Member {
     let (partition, space, from, track) = (map.partition, map.space, charge.free_from, &charge.track);
-    let goals: Vec<_> = charge.goal.iter().chain(&charge.later_goals).copied().collect();
-    let is_inside = |cell| cell == view.cell || view.joined.contains(&cell);
-    let (position, route) = (track.at(from), &charge.route[..]);
-    let horizon_m = horizon_m((partition, space), charge, is_inside);
-    let errand = Errand {
-        kind: partition.kind_of(charge.anchor),
-        position,
-        anchor: charge.anchor,
-        route,
-        goals: &goals,
-        horizon_m,
+    let kind = partition.kind_of(charge.anchor);
+    let berths = Berths::new(space, (kind, track, from), charge.goal, &view.changes.movers);
+    let (goals, route): (Vec<_>, _) = match berths.retreat {
+        Some(retreat) => (vec![retreat], &[][..]),
+        None => (charge.goal.iter().chain(&charge.later_goals).copied().collect(), &charge.route[..]),
     };
+    let is_inside = |cell| cell == view.cell || view.joined.contains(&cell);
+    let position = track.at(from);
+    let horizon_m = horizon_m((partition, space), charge, is_inside);
+    let errand = Errand { kind, position, anchor: charge.anchor, route, goals: &goals, horizon_m };
     let mut guide = Some(&errand).filter(|_| !goals.is_empty()).and_then(|errand| Guide::new(map, errand));
+    if let Some(guide) =
+        guide.as_mut().filter(|_| !view.changes.movers.is_empty() && berths.retreat.is_none())
+    {
+        guide.overfly(space, &view.changes.movers);
+    }
     let leaves_cell = || {
         let vertex = partition.world().nearest_vertex(errand.kind, &track.end());
         vertex.is_some_and(|vertex| !is_inside(partition.cell_of(vertex)))
@@ -132,7 +155,7 @@ fn member(map: &Map, view: &View, charge: &Charge) -> Member {
     }
     let halo = halo(partition, (position, &goals), route, horizon_m);
     let mut member = Member::new(from, goals, guide, halo);
-    member.waited = charge.waited;
+    (member.waited, member.berths) = (charge.waited, Arc::new(berths));
     member
 }
 
@@ -140,14 +163,19 @@ fn answer(team: &Team, space: &Space, index: usize, charge: &Charge, is_jammed: 
     let (member, track) = (&team.members[index], &team.occupants[index].track);
     let is_done = member.guide.as_ref().map_or(member.goals.is_empty(), |guide| guide.is_whole);
     let ending = match () {
+        () if member.berths.retreat.is_some() => Ending::Queued,
         () if is_done && member.score.shortfall_m == 0.0 => Ending::Goal,
         () if member.guide.is_some() && member.score.shortfall_m == 0.0 => Ending::Horizon,
-        () if team.ahead_of(index) > 0 => Ending::Queued,
+        () if team.ahead_of(index) > 0 || member.is_kept_away() => Ending::Queued,
         // One that only shuffles about is blocked too, so that cells are joined for it.
         () if track.last_step() > member.from && !is_jammed => Ending::Queued,
         () => Ending::Blocked,
     };
-    let to_go = member.guide.as_ref().map(|guide| (guide.first_leg_m() / space.stride_m()).ceil() as Steps);
+    let to_go = member
+        .guide
+        .as_ref()
+        .filter(|_| member.berths.retreat.is_none())
+        .map(|guide| (guide.first_leg_m() / space.stride_m()).ceil() as Steps);
     let track: Option<Track> = (*track != charge.track).then(|| track.since(member.from));
     Plan { robot: charge.robot, ticket: charge.ticket, track, ending, to_go }
 }

@@ -83,7 +83,28 @@ impl Optimizer {
             }
         }
         best.trim();
+        if scene.space.is_forming && draft.is_pinned {
+            best = self.hurry(scene, Draft { track: best, is_pinned: true, vias: draft.vias }, budget);
+        }
         Some(best)
+    }
+
+    /// Takes steps out of the last few centimetres of a valid trajectory, for as long as it stays valid.
+    fn hurry(&mut self, scene: &Scene, mut draft: Draft, budget: &mut Budget) -> Track {
+        loop {
+            let (valid, end, last) = (draft.track.clone(), draft.track.end(), draft.track.last_step());
+            if last < scene.from + 3 || (valid.at(last - 1) - end).norm() > scene.space.limits_m[1] {
+                return valid;
+            }
+            draft.track = valid.until(last - 2);
+            draft.track.points.push(end);
+            if !scene.admits(&draft.track) {
+                self.solve(scene, &mut draft, &[1.0], budget);
+                if !scene.admits(&draft.track) {
+                    return valid;
+                }
+            }
+        }
     }
 
     fn solve(&mut self, scene: &Scene, draft: &mut Draft, stages: &[f64], budget: &mut Budget) {

@@ -57,12 +57,12 @@ impl Fitter<'_> {
                 self.add(step, &span, keepout.plane(&span.chord(), world.workspace()), buffer_m)
             };
             world.for_each_keepout(kind, &around, &mut avoid);
-            let is_near = |bounds: &&Bounds| around.grown(world.body_extents()).meets(bounds);
-            for bounds in
-                space.no_fly.boxes().iter().filter(is_near).filter(|bounds| !world.enters(&start, bounds))
-            {
-                avoid(world.keepout_of(bounds));
-            }
+            space.no_fly.any_box_near(&around.grown(world.body_extents()), |bounds, _| {
+                if !world.enters(&start, bounds) {
+                    avoid(world.keepout_of(bounds));
+                }
+                false
+            });
             let is_near = |held: &&Segment| around.grown(world.spacing().reach()).meets(&held.bounds());
             for held in space.no_fly.held().iter().filter(is_near) {
                 avoid(world.keepout_between(kind, 0).swept(held));
@@ -119,14 +119,16 @@ fn for_each_encounter(
 ) {
     let (world, near) = (scene.space.world, Vector::repeat(near_m));
     for (_, other) in scene.others_near(track.bounds().grown(near)) {
-        let (keepout, within) = (world.keepout_between(scene.kind(), other.kind), scene.reach(other) + near);
+        let (keepout, within) =
+            (Keepout::between(other.spacings(scene.space, scene.kind())), scene.reach(other) + near);
         let relative = |step: Steps| track.span(step).relative_to(&other.track.span(step));
         let plane = |first: Steps, chord: &Segment| {
             let (workspace, there) = (world.workspace(), other.track.at(first).coords);
             keepout.plane(chord, &Bounds { min: workspace.min - there, max: workspace.max - there })
         };
         let mut through: Option<(Steps, Steps, Segment)> = None;
-        for step in track.steps_near(&other.track, scene.from..other.until, (within, scene.space.stride_m()))
+        for step in
+            track.steps_near(&other.track, scene.from..other.until, (within, other.stride_m(scene.space)))
         {
             let span = relative(step);
             if !span.bounds().grown(within).contains(&Point::origin()) {

@@ -279,14 +279,11 @@ impl<'a> Search<'a> {
     fn meets(&self, own: Segment, other: &Occupant, step: Steps) -> bool {
         let ends = [own.from - other.track.at(step), own.to - other.track.at(step + 1)].map(Point::from);
         let (relative, origin) = (Segment::new(ends[0], ends[1]), Point::origin());
-        let reach = self.scene.reach(other);
+        let (reach, [own_shape, their_shape]) =
+            (self.scene.reach(other), other.spacings(self.scene.space, self.scene.kind()));
         (0..3).all(|axis| {
             ends[0][axis].min(ends[1][axis]) < reach[axis] && ends[0][axis].max(ends[1][axis]) > -reach[axis]
-        }) && self
-            .scene
-            .space
-            .world
-            .conflict((self.scene.kind(), &relative), (other.kind, &Segment::at(origin)))
+        }) && own_shape.conflict_with(&relative, their_shape, &Segment::at(origin))
     }
 
     /// The robots that come within `around_m` of one at `point`, each with the steps in which it may.
@@ -300,7 +297,7 @@ impl<'a> Search<'a> {
         let (scene, around) = (self.scene, Vector::repeat(around_m));
         let rest = Track::resting(scene.from, point);
         for (_, other) in scene.others_near(rest.bounds().grown(around)) {
-            let within = (scene.reach(other) + around, scene.space.stride_m() / 2.0);
+            let within = (scene.reach(other) + around, other.stride_m(scene.space) / 2.0);
             for step in rest.steps_near(&other.track, from..other.until, within) {
                 // The first step at rest stands for all that follow.
                 visit(

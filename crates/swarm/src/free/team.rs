@@ -1,17 +1,23 @@
 //! A team of robots that are planned around each other and around outsiders, one at a time.
 
+use std::sync::Arc;
+
 use hplan_cells::Partition;
 use hplan_search::{Budget, Rng};
 use hplan_world::{Bounds, Kind, Point, Steps, Track};
 use rand::Rng as _;
 
+use super::berths::Berths;
 use super::drafts::{self, Variation};
 use super::guide::{Guide, goals_passed};
 use super::optimizer::{Draft, Optimizer};
 use super::planes::overlap_m;
 use super::search::{Distances, Moves, Search};
 use super::space::{Occupant, Scene, Space};
-use super::tuning::{GOOD_ENOUGH_S, LIMIT_SHARES, SEARCH_WORK, SEARCHED_LEGS, VARIATIONS};
+use super::tuning::{GOOD_ENOUGH_S, JAMMED_S, LIMIT_SHARES, SEARCH_WORK, SEARCHED_LEGS, VARIATIONS};
+
+/// The shortfall, in roadmap spacings, of a trajectory that must be changed whatever that costs.
+const BARRED: f64 = 1e4;
 
 /// One of the robots that a team plans.
 #[derive(Debug)]
@@ -28,6 +34,7 @@ pub(super) struct Member {
     pub(super) leaves: bool,
     /// The turns since it last got closer to its goal.
     pub(super) waited: u32,
+    pub(super) berths: Arc<Berths>,
     pub(super) score: Score,
     /// When it would arrive if it were alone, in steps from `from`.
     pub(super) soonest: f64,
@@ -62,6 +69,7 @@ impl Member {
             halo,
             leaves: false,
             waited: 0,
+            berths: Arc::default(),
             score: Score::default(),
             soonest: 0.0,
             distances: Vec::new(),
@@ -81,7 +89,7 @@ impl Member {
         let (end, steps) = (track.end(), f64::from(track.last_step().saturating_sub(self.from)));
         let spacing_m = space.world.roadmap().spacing().max(space.stride_m());
         // Leaving a place that is closed or wanted comes before any goal.
-        let barred_m = if space.may_rest(kind, &end) { 0.0 } else { 1e4 * spacing_m };
+        let barred_m = if space.may_rest(kind, &end) { 0.0 } else { BARRED * spacing_m };
         let Some(guide) = &self.guide else { return Score { shortfall_m: barred_m, arrival: steps } };
         let leg = goals_passed(track, self.from..Steps::MAX, self.goals.iter());
         // One that has a whole way keeps it, though its guide may now run elsewhere and end sooner.
@@ -139,6 +147,16 @@ impl Member {
         if self.leaves && self.score.shortfall_m == 0.0 { track.rest_step() + 1 } else { Steps::MAX }
     }
 
+    /// Whether it can only wait, whatever the other robots do.
+    pub(super) fn is_pinned(&self) -> bool {
+        self.berths.is_cornered && self.berths.retreat.is_none()
+    }
+
+    /// Whether it is a mover, and no robot, that keeps it from its goal.
+    pub(super) fn is_kept_away(&self) -> bool {
+        self.berths.is_cornered || self.berths.cover_goal
+    }
+
     pub(super) fn delay(&self) -> f64 {
         (self.score.arrival - self.soonest).max(0.0)
     }
@@ -171,6 +189,9 @@ impl<'a> Team<'a> {
     ) -> Self {
         for (member, occupant) in members.iter_mut().zip(&mut occupants) {
             member.score = member.judge(space, occupant.kind, &occupant.track);
+            if member.berths.are_broken {
+                member.score.shortfall_m += BARRED * space.world.roadmap().spacing();
+            }
             occupant.until = member.gone_from(&occupant.track);
             let Some(guide) = &member.guide else { continue };
             let speed = occupant.track.span(member.from).velocity(0.0).norm() / space.stride_m();
@@ -183,7 +204,14 @@ impl<'a> Team<'a> {
     }
 
     pub(super) fn scene(&self, index: usize) -> Scene<'_> {
-        Scene { space: self.space, occupants: &self.occupants, own: index, from: self.members[index].from }
+        let Member { from, berths, .. } = &self.members[index];
+        Scene {
+            space: self.space,
+            occupants: &self.occupants,
+            movers: &berths.zones,
+            own: index,
+            from: *from,
+        }
     }
 
     pub(super) fn set(&mut self, index: usize, (track, score): (Track, Score)) {
@@ -253,11 +281,16 @@ impl<'a> Team<'a> {
         most_short_m: f64,
         budget: &mut Budget,
     ) -> Option<(Track, Score)> {
+        if self.members[index].is_pinned() {
+            return None;
+        }
         // A queue that closed up would shut in its head.
         let is_queued = most_short_m.is_finite() && self.ahead_of(index) > 1;
         let most_short_m = if is_queued { 0.0 } else { most_short_m };
         let (space, member, rng) = (self.space, &mut self.members[index], &mut self.rng);
-        let scene = Scene { space, occupants: &self.occupants, own: index, from: member.from };
+        let berths = member.berths.clone();
+        let scene =
+            Scene { space, occupants: &self.occupants, movers: &berths.zones, own: index, from: member.from };
         let mut drafts: Vec<(f64, Draft)> = Vec::new();
         if let Some(guide) = &member.guide {
             let (direct, extension) = (Variation::direct(&scene), Variation::extension(&scene));
@@ -298,7 +331,9 @@ impl<'a> Team<'a> {
                 best = Some((track, score));
             }
             let lateness = (score.arrival - member.soonest) * space.step_s;
-            if score.shortfall_m == 0.0 && (attempt > 0 || lateness < GOOD_ENOUGH_S) {
+            // A search would gain its time by flying low among the movers.
+            let good_enough_s = if berths.zones.is_empty() { GOOD_ENOUGH_S } else { JAMMED_S };
+            if score.shortfall_m == 0.0 && (attempt > 0 || lateness < good_enough_s) {
                 break;
             }
         }

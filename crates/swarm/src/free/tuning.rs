@@ -74,3 +74,26 @@ pub(super) const FALLBACK_AFTER: u32 = 2;
 /// A plan of the grid planner's may have this many moves more than twice its robot's way, and one more for
 /// each turn that the robot has waited.
 pub(super) const LONG_FALLBACK: u32 = 30;
+
+// Movers.
+
+/// A mover's velocity is measured over at least this long.
+pub(crate) const VELOCITY_WINDOW_S: f64 = 0.19;
+/// It is expected to keep that velocity for this long beyond the committed stretch, and a robot's braking.
+/// A robot that has arrived heeds only the second of these.
+pub(super) const FORESIGHT_S: f64 = 1.8;
+pub(super) const DODGE_S: f64 = 1.0;
+/// A guide passes over wherever a mover could get to in this time, if it can climb there at this slope.
+pub(super) const ROAMING_S: f64 = 4.0;
+pub(super) const CLIMB_SLOPE: f64 = 1.0;
+/// Among movers, cells are asked more often and plans last less long. So each turn improves this many times less.
+pub(super) const MOVER_THRIFT: u64 = 6;
+/// It stands once it has kept below this share of its limit for this long.
+pub(crate) const STILL_SHARE: f64 = 0.1;
+pub(crate) const STANDING_S: f64 = 1.0;
+/// After so long without a sighting, nothing is expected of it.
+pub(crate) const LOST_S: f64 = 1.0;
+/// The steps in which a berth narrows, from that for a robot at full speed to that for the slowest.
+pub(super) const BERTH_LEVELS: u32 = 3;
+/// A plan keeps a wider berth than it needs, by what the mover covers in this time.
+pub(super) const SPARE_BERTH_S: f64 = 0.15;

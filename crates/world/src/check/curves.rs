@@ -4,7 +4,7 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 
-use super::{Verdict, Violation, check_presence};
+use super::{Verdict, Violation, check_presence, contacts, formations};
 use crate::bezier::Bezier;
 use crate::convex::{BoxIndex, Hull, meet};
 use crate::flight_stats::{NEAR_GOAL_M, arrival_step};
@@ -38,6 +38,8 @@ pub(super) fn check(scenario: &Scenario, record: &Record) -> Result<Verdict, Vio
     let (step_s, margin_m) = (record.step_s, record.margin_to_check_m(scenario));
     let solids = Solids::new(scenario);
     let (mut verdict, mut flights) = (Verdict::default(), Vec::new());
+    let in_formation: BTreeSet<&String> = record.formations.iter().flat_map(|flown| &flown.robots).collect();
+    let mut goals_done_s: f64 = 0.0;
     for (spec, flown) in scenario.robots.iter().zip(&record.robots) {
         let blame = |what: String| Violation(format!("robot {} {what}", spec.name));
         let drone =
@@ -46,6 +48,8 @@ pub(super) fn check(scenario: &Scenario, record: &Record) -> Result<Verdict, Vio
         let controls = flown.controls().ok_or_else(|| blame("has no control points".into()))?;
         let flight = Flight { spec, drone, controls, step_s, margin_m };
         flight.check_alone(scenario, &solids).and_then(|()| flight.check_path(flown)).map_err(blame)?;
+        let goes_on = !spec.leave && (!scenario.formations.is_empty() || in_formation.contains(&spec.name));
+        goals_done_s = goals_done_s.max(flight.check_goals(goes_on).map_err(blame)?);
         verdict.add(flown.first_step, arrival_step(&flight.controls));
         flights.push(flight);
     }
@@ -55,12 +59,14 @@ pub(super) fn check(scenario: &Scenario, record: &Record) -> Result<Verdict, Vio
     windows
         .into_iter()
         .try_for_each(|window| check_apart(&flights, window * WINDOW..(window + 1) * WINDOW))?;
-    Ok(verdict)
+    formations::check(scenario, record, goals_done_s)?;
+    let fault = contacts(scenario, record).into_iter().find(|contact| contact.is_robots_fault);
+    fault.map_or(Ok(verdict), |contact| Err(Violation(contact.to_string())))
 }
 
 /// The first time at which `shape`, grown by `margin_m` and carried along `curve`, meets a convex set.
 /// That set lies within `bounds`, and `support` gives its furthest point in any direction.
-fn first_contact(
+pub(super) fn first_contact(
     (shape, margin_m): (&Shape, f64),
     curve: &Bezier,
     bounds: &Bounds,
@@ -162,7 +168,7 @@ impl Flight<'_> {
                 ));
             }
         }
-        self.check_goals()
+        Ok(())
     }
 
     fn check_limits(&self, step: Steps, mut curve: Bezier) -> Result<(), String> {
@@ -188,17 +194,21 @@ impl Flight<'_> {
         Ok(())
     }
 
-    fn check_goals(&self) -> Result<(), String> {
+    /// Returns when it has passed those that it need not end on: all, if it `goes_on` into a formation.
+    fn check_goals(&self, goes_on: bool) -> Result<f64, String> {
         let is_at = |point: Point, goal: &Point| (point - goal).amax() <= TOLERANCE_M;
         if !is_at(self.controls.points[0], &self.spec.start) {
             return Err("does not begin at its start".into());
         }
         let (last, earlier) = self.spec.goals.split_last().unwrap_or((&self.spec.start, &[]));
         let mut since = (self.controls.first_step, 0.0);
-        for (number, goal) in (1..).zip(earlier) {
+        for (number, goal) in (1..).zip(if goes_on { &self.spec.goals } else { earlier }) {
             since = self.passes(goal, since).ok_or(format!("never passes goal {number} in its turn"))?;
         }
-        if is_at(self.controls.end(), last) { Ok(()) } else { Err("does not end on its last goal".into()) }
+        if !goes_on && !is_at(self.controls.end(), last) {
+            return Err("does not end on its last goal".into());
+        }
+        Ok((f64::from(since.0) + since.1) * self.step_s)
     }
 
     /// The first step, and time within it, at which the robot is near `goal`, from such a moment on.

@@ -47,7 +47,8 @@ pub(crate) fn fitted(scenario: &Scenario, obstacles: &Obstacles, drone: &Drone, 
             .robots
             .iter()
             .filter(|robot| scenario.planned_drone_of(robot).is_some_and(|it| drone.contains(&it)));
-        let ends = own.flat_map(|robot| robot.goals.iter().chain([&robot.start])).copied();
+        let ends = own.flat_map(|robot| robot.goals.iter().chain([&robot.start]));
+        let ends = ends.chain(scenario.formations.iter().flat_map(|formation| &formation.points)).copied();
         let is_free = |&end: &Point| space.workspace.contains(&end) && space.sees(end, end);
         ends.filter(is_free).filter(|&end| draft.seen_from(&space, end).is_none()).collect()
     };

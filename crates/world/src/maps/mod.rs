@@ -21,6 +21,8 @@ use crate::geometry::{Bounds, Point, Vector};
 use crate::obstacles::Obstacle;
 use crate::scenario::{MAX_OBSTACLES, Scenario};
 
+pub use cloud::cover;
+
 const MAX_MAPS: usize = 1000;
 /// How much of a map is kept beyond what a robot's body can reach.
 const KEPT_BEYOND_M: f64 = 0.5;

@@ -4,6 +4,7 @@ use std::path::Path;
 
 use super::{Drone, Either, PointWord, RoadmapSpec, RobotSpec, Scenario, VERSION};
 use crate::error::InputError;
+use crate::formations::Formation;
 use crate::geometry::{Bounds, Point};
 use crate::obstacles::Obstacle;
 use crate::shape::Shape;
@@ -43,6 +44,9 @@ impl Scenario {
             keep_out: Vec::new(),
             maps: Vec::new(),
             robots: Vec::new(),
+            formations: Vec::new(),
+            movers: Vec::new(),
+            live_obstacles: Vec::new(),
             source: "the scenario".to_owned(),
             imported: Vec::new(),
             map_files: Vec::new(),
@@ -108,6 +112,13 @@ impl ScenarioBuilder {
     pub fn robot<P: Into<Point>>(mut self, name: &str, start: P, goals: impl IntoIterator<Item = P>) -> Self {
         let (name, goals) = (name.to_owned(), goals.into_iter().map(Into::into).collect());
         self.scenario.robots.push(RobotSpec { name, start: start.into(), goals, ..RobotSpec::default() });
+        self
+    }
+
+    /// Adds a formation, which the robots take after their goals and any earlier formations.
+    pub fn formation(mut self, places: impl IntoIterator<Item = impl Into<Point>>) -> Self {
+        let points = places.into_iter().map(Into::into).collect();
+        self.scenario.formations.push(Formation { points, file: None });
         self
     }
 

@@ -50,8 +50,9 @@ impl Scenario {
     }
 
     pub(super) fn with_maps(mut self, folder: &Path) -> Result<Self, InputError> {
-        if !self.maps.is_empty() {
+        if !self.maps.is_empty() || self.formations.iter().any(|formation| formation.file.is_some()) {
             self.import_maps(folder)?;
+            self.read_formations(folder)?;
             self.validate()?;
         }
         Ok(self)
@@ -60,7 +61,7 @@ impl Scenario {
     /// Whatever was skipped on reading it, or may not mean what its author thinks. Each warning is one
     /// line that names the file and the place. Show them to the user.
     pub fn warnings(&self) -> Vec<String> {
-        let doubts = self.doubts.iter().cloned().chain(self.low_wall_warning());
+        let doubts = self.doubts.iter().cloned().chain(self.low_wall_warning()).chain(self.mover_warnings());
         doubts
             .map(|doubt| format!("{}: {doubt}", self.source).replace(char::is_control, "\u{fffd}"))
             .collect()

@@ -1,6 +1,7 @@
 //! The scenario file, as written. `docs/scenario.md` describes it.
 
 mod builder;
+mod changes;
 mod dynamics;
 mod either;
 mod kinds;
@@ -16,8 +17,10 @@ use std::path::PathBuf;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use crate::changes::{LiveObstacle, Mover};
 use crate::error::InputError;
 use crate::files::Versioned;
+use crate::formations::Formation;
 use crate::geometry::{Bounds, Point};
 use crate::maps::{ImportedMap, MapFile};
 use crate::obstacles::Obstacle;
@@ -65,6 +68,15 @@ pub struct Scenario {
     pub(crate) maps: Vec<MapFile>,
     #[serde(deserialize_with = "either::or_default")]
     pub(crate) robots: Vec<RobotSpec>,
+    /// After their own goals, the robots take each of these in turn. hplan decides who goes where.
+    #[serde(default, deserialize_with = "either::or_default", skip_serializing_if = "Vec::is_empty")]
+    pub(crate) formations: Vec<Formation>,
+    /// Bodies that hplan does not control, such as people.
+    #[serde(default, deserialize_with = "either::or_default", skip_serializing_if = "Vec::is_empty")]
+    pub(crate) movers: Vec<Mover>,
+    /// Obstacles that appear or vanish in flight.
+    #[serde(default, deserialize_with = "either::or_default", skip_serializing_if = "Vec::is_empty")]
+    pub(crate) live_obstacles: Vec<LiveObstacle>,
     /// The file's name, for messages.
     #[serde(skip)]
     pub(crate) source: String,
@@ -135,6 +147,9 @@ impl Scenario {
     pub(crate) fn without_unread_maps(self) -> Result<Self, InputError> {
         if !self.maps.is_empty() {
             return Err(self.refuse("maps", "only a scenario that is read from a file can name maps"));
+        }
+        if self.formations.iter().any(|formation| formation.file.is_some()) {
+            return Err(self.refuse("formations", "only a scenario that is read from a file can name files"));
         }
         Ok(self)
     }

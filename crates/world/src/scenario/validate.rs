@@ -34,6 +34,7 @@ impl Scenario {
         self.flawless("workspace", self.workspace.flaw())?;
         self.validate_roadmap()?;
         self.validate_values()?;
+        self.validate_changes()?;
         // Only now are the shapes and settings that the lattice depends on known to be in range.
         self.roadmap.lattice = self.choose_lattice();
         self.roadmap.spacing = self.roadmap.lattice.map_or(self.roadmap.spacing, |pitch| pitch.max());
@@ -92,7 +93,7 @@ impl Scenario {
         Ok(())
     }
 
-    fn flawless(&self, place: impl Display, flaw: Option<String>) -> Result<(), InputError> {
+    pub(super) fn flawless(&self, place: impl Display, flaw: Option<String>) -> Result<(), InputError> {
         flaw.map_or(Ok(()), |cause| Err(self.refuse(place, cause)))
     }
 

@@ -15,16 +15,12 @@ use crate::bridge::timer;
 use crate::convert::{Encode, duration, system_time};
 use crate::fields::{self, LEVEL};
 use crate::host::{Host, publish};
-use crate::mocap::{Format, Source};
+use crate::mocap::{Format, Source, TRACKER_FRAME, TRACKER_SUFFIX};
 use crate::topics;
 
 /// A stamp that is older than this is taken to be of another clock, and ignored.
 const OLDEST_STAMP_S: f64 = 0.5;
 const TRUTH_RATE_HZ: f64 = 100.0;
-/// What Crazyswarm2's stock configuration has its tracker call the frame, and add to names on `/tf`.
-/// Its server passes those poses on unchanged, so that frame is the reference frame.
-const TRACKER_FRAME: &str = "mocap";
-const TRACKER_SUFFIX: &str = "_mocap";
 
 struct Watcher {
     board: Board,

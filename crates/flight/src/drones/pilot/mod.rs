@@ -253,7 +253,7 @@ impl Pilot {
         self.now_s = now_s;
         self.reports.clone_from_slice(reports);
         if self.flight.is_some() {
-            self.closed = executor.closed_boxes().to_vec();
+            self.closed = executor.closed_space().to_vec();
         }
         self.note_stillness();
         self.take_over_found_drones();

@@ -81,7 +81,7 @@ impl Spec {
         if invalid > 0 {
             warnings.push(format!("{invalid} of its {points} points are NaN or infinite, and are skipped"));
         }
-        let blocks = voxels.merged()?;
+        let blocks = voxels.merged(AMPLE_BOXES)?;
         match placement.doubt("cloud", &whole, blocks.is_empty(), &request.region) {
             Some(doubt) if blocks.is_empty() && self.scale.is_none() => return Err(doubt),
             doubt => warnings.extend(doubt),
@@ -90,6 +90,21 @@ impl Spec {
         let occupied = blocks.iter().map(|block| block.obstacle(voxels.side_m, request.overlap_m)).collect();
         Ok(Found { occupied, warnings, ..Found::default() })
     }
+}
+
+/// At most `most` boxes that hold those of `points` that are in `region`. They are made of voxels with a side
+/// of `side_m`, which is doubled until there are few enough.
+pub fn cover(
+    points: impl Iterator<Item = Point>,
+    side_m: f64,
+    region: Bounds,
+    most: usize,
+) -> Result<Vec<Bounds>, String> {
+    let mut voxels = Voxels { may_grow: true, ..Voxels::new(Some(side_m), region)? };
+    points.into_iter().try_for_each(|point| voxels.add(&point))?;
+    // However large voxels are, eight of them meet at the origin.
+    let blocks = voxels.merged(most.max(8))?;
+    Ok(blocks.iter().map(|block| block.obstacle(voxels.side_m, 0.0).bounds()).collect())
 }
 
 /// The voxels near the workspace that hold a point.
@@ -144,8 +159,8 @@ impl Voxels {
         self.occupied.len() > boxes && self.occupied.iter().filter(is_corner).nth(boxes).is_some()
     }
 
-    fn merged(&mut self) -> Result<Vec<Block>, String> {
-        while self.may_grow && self.needs_more_than(AMPLE_BOXES) {
+    fn merged(&mut self, ample: usize) -> Result<Vec<Block>, String> {
+        while self.may_grow && self.needs_more_than(ample) {
             self.grow();
         }
         if self.needs_more_than(MAX_OBSTACLES) {
@@ -159,7 +174,7 @@ impl Voxels {
                 .iter()
                 .try_for_each(|&min| blocks.add(Block { min, max: min.map(|index| index + 1) }))?;
             let blocks = blocks.merged();
-            if !self.may_grow || blocks.len() <= AMPLE_BOXES {
+            if !self.may_grow || blocks.len() <= ample {
                 return Ok(blocks);
             }
             self.grow();
