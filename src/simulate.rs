@@ -7,7 +7,7 @@ use std::time::Instant;
 
 use hplan_cells::Partition;
 use hplan_swarm::{Options, Simulation};
-use hplan_world::{InputError, Motion, Problem, Record, Routing, Scenario, Steps};
+use hplan_world::{InputError, Method, Motion, Problem, Record, Routing, Scenario, Steps};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::arguments::{ProblemArguments, RunArguments, ShardArguments, between, refuse_given};
@@ -51,6 +51,8 @@ enum Router {
 enum Planner {
     /// The hierarchy of router and cell planners.
     Cells,
+    /// The same, with the paper's local goals and crossing protocol.
+    Paper,
     /// The shard system, for point robots. Of the faults it has only --stall.
     Shard,
 }
@@ -85,7 +87,7 @@ pub struct Flown {
 impl Arguments {
     /// Refuses the flags that the chosen planner has no use for.
     pub fn refuse_misfits(&self) -> Result<(), InputError> {
-        if matches!(self.planner, Planner::Cells) {
+        if !matches!(self.planner, Planner::Shard) {
             return refuse_given(&self.shards.given(), "only `--planner shard` has shards");
         }
         let of_cells = [
@@ -112,6 +114,9 @@ impl Arguments {
             Some(Router::Greedy) => scenario.set_routing(Routing::Greedy),
             None => {}
         }
+        if matches!(self.planner, Planner::Paper) {
+            scenario.set_method(Method::Paper);
+        }
         Problem::new(scenario)
     }
 
@@ -135,15 +140,14 @@ impl Arguments {
     ) -> Result<Flown, Failure> {
         let is_free = problem.settings().motion == Motion::Free;
         let (record, stuck, cells, figures) = match self.planner {
-            Planner::Cells => {
+            Planner::Cells | Planner::Paper => {
                 // The figures of a free flight are measured on its curves.
                 let mut simulation =
                     Simulation::new(problem, &self.options(problem, keeps_paths || is_free)?);
                 let outcome =
                     simulation.run_while(|fleet| goes_on(fleet.step(), fleet.stats().goals_reached));
                 let record = simulation.executor().record();
-                let (cells, figures) =
-                    (format!(" cells {},", problem.settings().cells), record.stats.to_string());
+                let (cells, figures) = (format!(" cells {},", record.cells.len()), record.stats.to_string());
                 (record, outcome.err().map(|stuck| stuck.to_string()), cells, figures)
             }
             Planner::Shard if is_free => {

@@ -52,3 +52,17 @@ def test_planners_follow_the_bridge_and_not_a_new_partition(tmp_path):
         with Swarm(second, domain_id=planners.domain_id) as bridge:
             assert bridge.wait(60) == 0
     judge(scenario, record)
+
+
+def test_another_worker_takes_the_cells_of_one_that_is_silent(tmp_path):
+    scenario = write_scenario(tmp_path, {"a": [(0, 0), (1, 0)]})
+    with flight(scenario) as (swarm, client):
+        client.wait_at("a", (1, 0))
+        for name in ("worker_0", "worker_1"):
+            os.kill(swarm.pid(name), signal.SIGSTOP)
+            try:
+                # Each corner's cell has to plan the way to the next.
+                goal = client.send("a", (11, 0), (11, 7), (0, 7), (0, 0), (1, 0))
+                assert client.end_of(goal)[0] == GoalStatus.STATUS_SUCCEEDED
+            finally:
+                os.kill(swarm.pid(name), signal.SIGCONT)

@@ -1,5 +1,6 @@
 //! Benchmarks of the live hierarchy, in virtual time. `docs/benchmarks.md` has their figures.
 
+mod ablation;
 mod changes;
 mod free;
 mod lifelong;
@@ -23,7 +24,7 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Benchmark {
-    /// The paper's Table I: unpartitioned ECBS, greedy and MCF. This is the default.
+    /// The paper's Table I: hplan's halos, the paper's method and unpartitioned ECBS. This is the default.
     Table(paper::Table),
     /// Free flight in seconds, beside published figures and the bound.
     Free(free::Table),
@@ -35,6 +36,8 @@ enum Benchmark {
     Show(changes::Shows),
     /// The paper's Figure 7: planning time and makespan against cells, and against threads.
     Cells(paper::Figure),
+    /// Cost over the bound, and makespan, with each mechanism switched off in turn.
+    Ablation(ablation::Ablation),
     /// What failing moves add to the sum of costs.
     Stalls(paper::Stalls),
     /// Cost, time and memory of large fleets.
@@ -54,6 +57,7 @@ fn main() -> Outcome {
         Some(Benchmark::People(people)) => people.run(),
         Some(Benchmark::Show(show)) => show.run(),
         Some(Benchmark::Cells(figure)) => figure.run(),
+        Some(Benchmark::Ablation(ablation)) => ablation.run(),
         Some(Benchmark::Stalls(stalls)) => stalls.run(),
         Some(Benchmark::Scale(scale)) => scale.run(),
         Some(Benchmark::Lifelong(lifelong)) => lifelong.run(),

@@ -6,7 +6,7 @@ use std::num::NonZeroU32;
 use std::path::PathBuf;
 
 use hplan_cells::Partition;
-use hplan_world::{Problem, Routing, Scenario, Timing, Track};
+use hplan_world::{Method, Problem, Routing, Scenario, Timing, Track};
 
 use crate::Outcome;
 use crate::run::{Run, fly, heading, highest, mean};
@@ -29,7 +29,7 @@ pub struct Table {
     /// Planner seeds for each scenario [default: 3, or 1 if scenarios are given].
     #[arg(long)]
     seeds: Option<u64>,
-    /// Leave out the two baselines.
+    /// Fly only the default: halos, with flow routing.
     #[arg(long)]
     only_mcf: bool,
 }
@@ -84,20 +84,29 @@ impl Table {
             "Peak MB",
         ]);
         for (robots, scenarios) in &by_robots {
-            print_row(
-                *robots,
-                "MCF",
-                &runs(scenarios, seeds, |scenario| scenario.set_routing(Routing::Mcf))?,
-            );
+            let methods = [
+                ("halo, MCF", Method::Halo, Routing::Mcf),
+                ("halo, greedy", Method::Halo, Routing::Greedy),
+                ("MCF", Method::Paper, Routing::Mcf),
+                ("greedy", Method::Paper, Routing::Greedy),
+            ];
+            for (name, method, routing) in
+                methods.into_iter().take(if self.only_mcf { 1 } else { methods.len() })
+            {
+                let choose = |scenario: &mut Scenario| {
+                    scenario.set_method(method);
+                    scenario.set_routing(routing);
+                };
+                print_row(*robots, name, &runs(scenarios, seeds, choose)?);
+            }
             if self.only_mcf {
                 continue;
             }
-            print_row(
-                *robots,
-                "greedy",
-                &runs(scenarios, seeds, |scenario| scenario.set_routing(Routing::Greedy))?,
-            );
-            let mut central = runs(scenarios, seeds, |scenario| scenario.set_cells(NonZeroU32::MIN))?;
+            let unpartitioned = |scenario: &mut Scenario| {
+                scenario.set_method(Method::Paper);
+                scenario.set_cells(NonZeroU32::MIN);
+            };
+            let mut central = runs(scenarios, seeds, unpartitioned)?;
             for (index, run) in central.iter_mut().enumerate() {
                 run.record.stats.max_cell_load = imposed_load(&scenarios[index / seeds as usize], run)?;
             }

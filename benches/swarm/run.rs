@@ -1,7 +1,7 @@
 //! One checked and measured flight.
 
 use std::error::Error;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use hplan_swarm::{Options, Simulation};
 use hplan_world::{Problem, Record, Scenario, check};
@@ -14,16 +14,22 @@ pub struct Run {
     /// The longest that all planners and the executor together took over one step.
     pub slowest_step_s: f64,
     pub peak_mb: f64,
+    /// The time that the router, the cells and the executor took.
+    pub busy: [Duration; 3],
 }
 
 pub fn fly(scenario: &Scenario, seed: u64, stall: f64) -> Result<Run, Box<dyn Error + Send + Sync>> {
+    let mut options = Options::default();
+    (options.seed, options.faults.stall) = (seed, stall);
+    fly_with(scenario, &options)
+}
+
+pub fn fly_with(scenario: &Scenario, options: &Options) -> Result<Run, Box<dyn Error + Send + Sync>> {
     // This makes Linux start its count of the peak again.
     let _ = std::fs::write("/proc/self/clear_refs", "5");
     let began = Instant::now();
     let problem = Problem::new(scenario.clone())?;
-    let mut options = Options::default();
-    (options.seed, options.faults.stall) = (seed, stall);
-    let mut simulation = Simulation::new(&problem, &options);
+    let mut simulation = Simulation::new(&problem, options);
     let (mut last, mut slowest_step_s) = (Instant::now(), 0.0_f64);
     simulation.run(|_| {
         slowest_step_s = slowest_step_s.max(last.elapsed().as_secs_f64());
@@ -31,8 +37,10 @@ pub fn fly(scenario: &Scenario, seed: u64, stall: f64) -> Result<Run, Box<dyn Er
     })?;
     let record = simulation.executor().record();
     let (seconds, peak_mb) = (began.elapsed().as_secs_f64(), memory_mb("VmHWM"));
+    let busy = simulation.busy();
+    drop(simulation);
     check(scenario, &record)?;
-    Ok(Run { problem, record, seconds, slowest_step_s, peak_mb })
+    Ok(Run { problem, record, seconds, slowest_step_s, peak_mb, busy })
 }
 
 /// One of Linux's memory figures for this process; not a number elsewhere.

@@ -16,6 +16,7 @@ mod process;
 mod stage;
 mod topics;
 mod visualizer;
+mod workers;
 
 use std::process::ExitCode;
 

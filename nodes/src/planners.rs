@@ -18,6 +18,7 @@ use crate::parameters::{Parameters, helper_node};
 use crate::process::{Failure, Refusals, Stop, offload, wait_for};
 use crate::stage::{Stage, Stages};
 use crate::topics;
+use crate::workers::{Heartbeat, Roster};
 
 const MAX_WORKERS: u32 = 256;
 /// With more cells than this, their nodes are hidden.
@@ -167,14 +168,35 @@ pub async fn run_worker(mut stop: Stop) -> Result<(), Failure> {
     let share = parameters.number("planning_share", 0.5, 0.01..=1.0)?;
     parameters.finish(&mut host)?;
     let stages = Stages::subscribe(&mut host, topics::FLOWN_PARTITION)?;
+    let (heartbeat, roster) = Heartbeat::open(&mut host, worker, workers)?;
     let _spinner = host.spin()?;
     let plan = async |stage: Arc<Stage>| {
-        let cells = (worker..stage.partition.cell_count()).step_by(workers as usize);
-        try_join_all(cells.map(|cell| run_cell(&stage, cell, share))).await?;
-        // There may be more workers than cells.
-        std::future::pending().await
+        let cells = 0..stage.partition.cell_count();
+        try_join_all(cells.map(|cell| run_cell_when_due(&stage, cell, share, roster.clone()))).await.map(drop)
     };
-    stop.or(follow_bridge(stages, plan)).await.map(drop)
+    let work = async {
+        tokio::select! {
+            ended = follow_bridge(stages, plan) => ended,
+            never = heartbeat.run() => match never {},
+        }
+    };
+    stop.or(work).await.map(drop)
+}
+
+/// Runs a cell's node for as long as the roster gives it to this worker, and again whenever it does.
+async fn run_cell_when_due(
+    stage: &Arc<Stage>,
+    cell: Cell,
+    share: f64,
+    mut roster: watch::Receiver<Roster>,
+) -> Result<(), Failure> {
+    loop {
+        roster.wait_for(|roster| roster.runs(cell)).await.map(drop).map_err(|_| Failure::Panic)?;
+        tokio::select! {
+            ended = run_cell(stage, cell, share) => return ended,
+            _ = async { roster.wait_for(|roster| !roster.runs(cell)).await.is_ok() } => {}
+        }
+    }
 }
 
 fn place(parameters: &mut Parameters) -> Result<(u32, u32), Failure> {

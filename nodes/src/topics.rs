@@ -11,6 +11,7 @@ pub const FLOWN_PARTITION: &str = "planning/partition";
 pub const FLEET_STATE: &str = "planning/fleet_state";
 pub const ROUTES: &str = "planning/routes";
 pub const PROPOSALS: &str = "planning/proposals";
+pub const WORKERS: &str = "planning/workers";
 pub const POSES: &str = "fleet_poses";
 pub const PATHS: &str = "paths";
 pub const MOVERS: &str = "movers";

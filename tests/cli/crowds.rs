@@ -1,4 +1,4 @@
-//! `solve` on the crowds and single lanes of `tests/cases`.
+//! `solve` and `simulate` on the crowds and single lanes of `tests/cases`.
 
 use std::fs;
 use std::path::Path;
@@ -16,7 +16,12 @@ fn folder_of(case: &str) -> Folder {
 /// The makespan of a plan that the checker accepts.
 #[track_caller]
 fn makespan(folder: &Folder, problem: &str, flags: &str) -> u64 {
-    folder.succeed(&format!("solve {problem} {flags} --threads 1 --out r.json"));
+    checked(folder, "solve", problem, flags)
+}
+
+#[track_caller]
+fn checked(folder: &Folder, command: &str, problem: &str, flags: &str) -> u64 {
+    folder.succeed(&format!("{command} {problem} {flags} --threads 1 --out r.json"));
     folder.succeed(&format!("check {problem} r.json"));
     folder.json("r.json")["stats"]["makespan"].as_u64().unwrap()
 }
@@ -34,6 +39,24 @@ fn first_plans_get_through_lanes_mazes_aisles_and_fine_grids() {
         let folder = folder_of(case);
         for seed in 0..seeds {
             let steps = makespan(&folder, problem, &format!("--first --seed {seed}"));
+            assert!(steps <= most_steps, "{case}, seed {seed}: {steps}");
+        }
+    }
+}
+
+#[test]
+fn live_flights_get_through_lanes_mazes_fine_grids_and_shows() {
+    let (scenario, map) = ("s.yaml", "a.map --scen a.scen");
+    for (case, problem, seeds, most_steps) in [
+        ("lane-one-bay-stuck", map, 5, 300),
+        ("lane-one-bay-drones-stuck", scenario, 5, 400),
+        ("maze-simulate-slow", map, 1, 3000),
+        ("fine-grid-slow", scenario, 1, 260),
+        ("show-takeoff-slow", scenario, 1, 95),
+    ] {
+        let folder = folder_of(case);
+        for seed in 0..seeds {
+            let steps = checked(&folder, "simulate", problem, &format!("--seed {seed}"));
             assert!(steps <= most_steps, "{case}, seed {seed}: {steps}");
         }
     }

@@ -24,7 +24,7 @@ mod navigator;
 mod no_fly;
 mod partition;
 mod routing;
-mod way;
+mod shortest;
 
 pub use partition::{Cell, Gate, Partition};
 
@@ -35,6 +35,6 @@ pub use {
     navigator::Navigator,
     no_fly::NoFly,
     partition::{CellMap, Layout, LocalGoal, Outline, Piece, split_weighted},
-    routing::{Method, Routed, Traffic, Trip},
-    way::{NoWay, shortest_way, shortest_way_within},
+    routing::{Influx, Method, Traffic, Trip},
+    shortest::{NoWay, shortest_way, shortest_way_within},
 };

@@ -24,17 +24,6 @@ enum Distances {
     Own { to_go: Vec<Steps>, finish: Vec<Steps> },
     /// To one goal, shared with those near it, and apart from that for vertices off the page.
     Shared { goal: Vertex, page: Arc<Page>, lane: u8, private: Vec<Link> },
-    /// Worked out when asked for, on a graph too large for a table.
-    Estimated(Estimate),
-}
-
-#[derive(Clone)]
-struct Estimate(Arc<dyn Fn(Vertex) -> Steps + Send + Sync>);
-
-impl std::fmt::Debug for Estimate {
-    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
-        formatter.write_str("Estimate")
-    }
 }
 
 #[cold]
@@ -47,20 +36,20 @@ impl Target {
     /// vertices for which `usable` holds.
     pub fn new(graph: &Graph, ends: Vec<Link>, usable: impl Fn(Vertex) -> bool) -> Self {
         let mut to_go = vec![UNREACHABLE; graph.points().len()];
-        let mut finish = to_go.clone();
+        let before = |vertex| graph.incoming(vertex).iter().map(|arc| arc.vertex).filter(|&v| usable(v));
+        spread(&mut to_go, ends.iter().copied(), before, |_, _| true);
+        Self::with_distances(to_go, ends)
+    }
+
+    /// The same, with distances that are known. None is more than the cost from its vertex, and paths do
+    /// not use vertices at `UNREACHABLE`.
+    #[doc(hidden)]
+    pub fn with_distances(to_go: Vec<Steps>, ends: Vec<Link>) -> Self {
+        let mut finish = vec![UNREACHABLE; to_go.len()];
         for end in &ends {
             finish[end.vertex as usize] = finish[end.vertex as usize].min(end.steps);
         }
-        let before = |vertex| graph.incoming(vertex).iter().map(|arc| arc.vertex).filter(|&v| usable(v));
-        spread(&mut to_go, ends.iter().copied(), before, |_, _| true);
         Self { distances: Distances::Own { to_go, finish }, ends, exits: Vec::new() }
-    }
-
-    /// The same without a table, for a few `ends`. `least` gives no more than the cost from a vertex,
-    /// and `UNREACHABLE` for one that paths may not use.
-    #[doc(hidden)]
-    pub fn estimated(ends: Vec<Link>, least: impl Fn(Vertex) -> Steps + Send + Sync + 'static) -> Self {
-        Self { distances: Distances::Estimated(Estimate(Arc::new(least))), ends, exits: Vec::new() }
     }
 
     pub(crate) fn on_page(goal: Link, page: Arc<Page>, lane: u8, private: Vec<Link>) -> Self {
@@ -88,7 +77,6 @@ impl Target {
                 Some(steps) => steps,
                 None => off_page(private, vertex),
             },
-            Distances::Estimated(least) => least.0(vertex),
         }
     }
 
@@ -100,7 +88,6 @@ impl Target {
                 Some(finish[vertex as usize]).filter(|&steps| steps != UNREACHABLE)
             }
             Distances::Shared { goal, .. } => (vertex == *goal).then_some(0),
-            Distances::Estimated(_) => self.ends.iter().find(|end| end.vertex == vertex).map(|end| end.steps),
         }
     }
 

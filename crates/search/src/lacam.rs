@@ -84,7 +84,8 @@ pub fn lacam(
     )
 }
 
-/// The first `rounds` of PIBT, as [`lacam`] would begin. Agents need not reach their targets.
+/// The first `rounds` of PIBT, as [`lacam`] would begin. Agents need not reach their targets. They keep
+/// off every place that `fixed` takes at any time, so they can start at once.
 pub fn pibt(
     graph: &Graph,
     fixed: &Timetable,
@@ -93,7 +94,9 @@ pub fn pibt(
     mut guide: Option<&mut dyn Guide>,
     rng: &mut Rng,
 ) -> Vec<Path> {
-    let mut pibt = Pibt::new(graph, agents, closed_places(graph, fixed), rng);
+    let mut closed = vec![false; graph.place_limit()];
+    graph.places().for_each(|place| closed[place.index()] = fixed.free_from(place) != Some(0));
+    let mut pibt = Pibt::new(graph, agents, closed, rng);
     let (mut tree, mut order) = (Tree::new(agents), (0..agents.len() as u32).collect::<Vec<u32>>());
     for _ in 0..rounds {
         order.sort_by_key(|&agent| agents[agent as usize].target.is_met(tree.positions[agent as usize]));

@@ -17,12 +17,12 @@
 //! ```
 
 mod agent;
-mod bookings;
 mod budget;
 mod conflict;
 mod distances;
 mod ecbs;
 mod focal;
+mod guidance;
 mod lacam;
 mod lns;
 mod lookahead;
@@ -31,6 +31,7 @@ mod occupancy;
 mod page;
 mod passing;
 mod pibt;
+mod reserve;
 mod schedule;
 mod sipp;
 mod timetable;
@@ -48,14 +49,16 @@ pub use timetable::Timetable;
 // For hplan's own planners. These may change.
 #[doc(hidden)]
 pub use {
-    bookings::Bookings,
     distances::{Goals, direction},
     ecbs::{Leg, ecbs_legs},
+    guidance::{Guidance, Tolls},
     lacam::{Guide, lacam_guided, pibt},
-    lns::{Change, Lns},
-    lookahead::Lookahead,
+    lns::{Change, Lns, improve_among},
+    lookahead::{Intention, Lookahead},
+    occupancy::Occupancy,
     page::Scratch,
     pibt::pibt_step,
+    reserve::{Reserve, Whereabouts},
 };
 
 /// The generator behind every seeded choice. Its output is the same on every platform.

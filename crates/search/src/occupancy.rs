@@ -3,6 +3,7 @@
 
 use hplan_world::{Graph, Place, Spacing, Steps, Vertex};
 
+use crate::reserve::Reserve;
 use crate::timetable::{FOREVER, Timetable, occupied};
 
 /// When places are taken.
@@ -40,8 +41,9 @@ impl Taken for Timetable {
     }
 }
 
-#[derive(Clone, Default)]
-pub(crate) struct Occupancy {
+/// A reservation table for SIPP and LNS.
+#[derive(Clone)]
+pub struct Occupancy {
     places: usize,
     first_word: u32,
     /// It stands for all later ones, so only reservations for ever reach it.
@@ -52,7 +54,44 @@ pub(crate) struct Occupancy {
     surplus: Vec<Vec<u64>>,
 }
 
+impl Reserve for Occupancy {
+    #[inline]
+    fn fix(&mut self, place: Place, from: Steps, to: Steps) {
+        self.reach(if to == FOREVER { from } else { to });
+        for word in from / 64..(to / 64).min(self.last_word) + 1 {
+            let index = self.index(place, word);
+            self.taken[index] |= bits(word, from, to);
+        }
+    }
+}
+
 impl Occupancy {
+    /// A table in which everything is free. What is fixed must be reserved before any path is inserted.
+    pub fn empty(graph: &Graph) -> Self {
+        let places = graph.place_limit();
+        Self { places, first_word: 0, last_word: 1, taken: vec![0; 2 * places], surplus: Vec::new() }
+    }
+
+    /// Whether `place` is taken for ever.
+    pub fn is_closed(&self, place: Place) -> bool {
+        self.word(place, self.last_word) != 0
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.taken.iter().all(|&word| word == 0)
+    }
+
+    /// Makes room for reservations that end at `step`.
+    #[inline]
+    fn reach(&mut self, step: Steps) {
+        while self.last_word <= step / 64 {
+            for plane in self.surplus.iter_mut().chain([&mut self.taken]) {
+                plane.extend_from_within(plane.len() - self.places..);
+            }
+            self.last_word += 1;
+        }
+    }
+
     /// What `fixed` holds from `first_step` on.
     pub(crate) fn new(graph: &Graph, fixed: &Timetable, first_step: Steps) -> Self {
         let (places, first_word) = (graph.place_limit(), first_step / 64);
@@ -64,28 +103,14 @@ impl Occupancy {
         Self { places, first_word, last_word, taken, surplus: Vec::new() }
     }
 
-    /// Frees everything from step 0 on, for use on `graph`.
-    pub(crate) fn reset(&mut self, graph: &Graph) {
-        (self.places, self.first_word, self.last_word) = (graph.place_limit(), 0, 1);
-        for plane in self.surplus.iter_mut().chain([&mut self.taken]) {
-            plane.clear();
-            plane.resize(2 * self.places, 0);
-        }
-    }
-
     /// Reserves `path` from `first_step` and, if it `rests`, its end for ever.
-    pub(crate) fn insert(&mut self, graph: &Graph, first_step: Steps, path: &[Vertex], rests: bool) {
-        while self.last_word <= (first_step + path.len() as Steps) / 64 {
-            for plane in self.surplus.iter_mut().chain([&mut self.taken]) {
-                plane.extend_from_within(plane.len() - self.places..);
-            }
-            self.last_word += 1;
-        }
+    pub fn insert(&mut self, graph: &Graph, first_step: Steps, path: &[Vertex], rests: bool) {
+        self.reach(first_step + path.len() as Steps);
         self.change(graph, first_step, path, rests, Self::add);
     }
 
     /// Takes back what [`Occupancy::insert`] reserved.
-    pub(crate) fn remove(&mut self, graph: &Graph, first_step: Steps, path: &[Vertex], rests: bool) {
+    pub fn remove(&mut self, graph: &Graph, first_step: Steps, path: &[Vertex], rests: bool) {
         self.change(graph, first_step, path, rests, Self::subtract);
     }
 

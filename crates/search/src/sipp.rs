@@ -8,7 +8,7 @@ use hplan_world::{Buckets, Graph, Link, Place, Spacing, Steps, Vertex};
 
 use crate::agent::{Agent, Path, Target};
 use crate::budget::{Budget, Failure};
-use crate::occupancy::Taken;
+use crate::occupancy::{Occupancy, Taken};
 use crate::timetable::{FOREVER, Timetable};
 
 /// Nodes are allocated for this many consecutive vertices at a time.
@@ -62,6 +62,18 @@ impl Sipp {
         budget: &mut Budget,
     ) -> Result<Path, Failure> {
         self.plan_from(graph, table, &agent.target, (agent.start, agent.start_step), limit, budget)
+    }
+
+    /// The same, at any cost, with another kind of table.
+    #[doc(hidden)]
+    pub fn plan_among(
+        &mut self,
+        graph: &Graph,
+        table: &Occupancy,
+        agent: &Agent,
+        budget: &mut Budget,
+    ) -> Result<Path, Failure> {
+        self.plan_from(graph, table, &agent.target, (agent.start, agent.start_step), FOREVER, budget)
     }
 
     pub(crate) fn plan_from<T: Taken>(

@@ -3,9 +3,10 @@
 //! A vertex is taken at whole steps, and an edge during the step that begins at that number.
 //! A swept motion takes a vertex at both ends of its step, so one table serves both kinds of robot.
 
-use hplan_world::{Graph, Kind, Place, Point, Segment, Spacing, Steps, Vertex};
+use hplan_world::{Graph, Place, Point, Spacing, Steps, Vertex};
 
 use crate::agent::Agent;
+use crate::reserve::{Reserve, Whereabouts};
 
 pub(crate) const FOREVER: Steps = Steps::MAX / 2;
 const NOBODY: u32 = u32::MAX;
@@ -32,6 +33,12 @@ pub struct Timetable {
     horizon: Steps,
 }
 
+impl Reserve for Timetable {
+    fn fix(&mut self, place: Place, from: Steps, to: Steps) {
+        self.take(place, from, to, NOBODY);
+    }
+}
+
 impl Timetable {
     /// A table in which everything is free.
     pub fn new(graph: &Graph) -> Self {
@@ -41,48 +48,7 @@ impl Timetable {
     /// Reserves the motion of a robot that need not be on the graph: through `points` from
     /// `first_step` on and, if it `rests`, at the last one for ever.
     pub fn reserve(&mut self, graph: &Graph, first_step: Steps, points: &[Point], rests: bool) {
-        self.reserve_for(graph, 0, first_step, points, rests);
-    }
-
-    /// The same, for a robot of `kind`.
-    #[doc(hidden)]
-    pub fn reserve_for(
-        &mut self,
-        graph: &Graph,
-        kind: Kind,
-        first_step: Steps,
-        points: &[Point],
-        rests: bool,
-    ) {
-        let spacing = graph.spacings()[usize::from(kind)];
-        for (step, pair) in (first_step..).zip(points.windows(2)) {
-            self.reserve_motion(graph, spacing, &Segment::new(pair[0], pair[1]), step, step);
-        }
-        if let (true, Some(&end)) = (rests, points.last()) {
-            let last_step = first_step + points.len() as Steps - 1;
-            self.reserve_motion(graph, spacing, &Segment::at(end), last_step, FOREVER);
-        }
-    }
-
-    fn reserve_motion(&mut self, graph: &Graph, spacing: Spacing, motion: &Segment, from: Steps, to: Steps) {
-        graph.for_each_near(motion, |place, along| match (spacing, place.as_vertex()) {
-            (Spacing::Point, Some(_)) => {
-                if along.from == motion.from {
-                    self.take(place, from, to, NOBODY);
-                }
-                if along.from == motion.to {
-                    self.take(place, from + 1, FOREVER.min(to + 1), NOBODY);
-                }
-            }
-            (Spacing::Point, None) if along == motion || *along == Segment::new(motion.to, motion.from) => {
-                self.take(place, from, to, NOBODY);
-            }
-            (Spacing::Point, None) => {}
-            _ if spacing.conflict_with(motion, graph.spacing_at(place), along) => {
-                self.sweep(place, from, to, NOBODY)
-            }
-            _ => {}
-        });
+        self.reserve_track((graph, 0), (first_step, points), rests, |_| Whereabouts::Near);
     }
 
     /// Reserves `path` from `first_step`, and its end for ever, in the name of agent number `owner`.

@@ -23,16 +23,14 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-mod aim;
 mod cell;
 mod executor;
 mod fleet;
 mod free;
-mod joiner;
 mod palette;
-mod region;
 mod router;
 mod simulation;
+mod tuning;
 
 /// What the machines say to each other. It is public for the nodes alone, and may change.
 #[doc(hidden)]
@@ -51,3 +49,5 @@ pub use palette::load_colour;
 #[doc(hidden)]
 pub use router::Router;
 pub use simulation::{Faults, Options, Simulation};
+#[doc(hidden)]
+pub use tuning::Mechanism;

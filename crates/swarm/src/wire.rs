@@ -1,5 +1,5 @@
-//! Messages between the executor and the planners. Any may be lost, late or repeated. A view stands
-//! alone; a fleet state holds what has changed since the router last answered.
+//! Messages between the executor and the planners. Any may be lost, late or repeated. Each stands
+//! alone, so a planner that restarts needs only the next.
 
 use hplan_cells::{Cell, Partition, Trip};
 use hplan_world::{Bounds, Kind, Motion, Point, Segment, Settings, Span, Steps, Track, Vertex};
@@ -10,8 +10,6 @@ use crate::RobotId;
 
 /// The longest plan, in steps, and the furthest ahead that one may begin.
 pub const MAX_STEPS: usize = 20_000;
-/// The longest schedule, in steps.
-pub(crate) const MAX_SCHEDULE: usize = 256;
 /// The most boxes that may be closed at once.
 pub(crate) const MAX_BOXES: usize = 1000;
 /// The most motions and boxes that may be reserved at once.
@@ -20,8 +18,6 @@ pub(crate) const MAX_RESERVED: usize = 10_000;
 pub(crate) const MAX_MOVER_SPEED: f64 = 1e3;
 /// The most goals that a cell is told of after a robot's next.
 pub(crate) const MAX_LATER_GOALS: usize = 8;
-/// A new schedule keeps this many of a robot's next moves, as hand-overs for them may be under way.
-pub(crate) const KEPT_MOVES: usize = 3;
 
 /// Free flight has a round about this often, in seconds.
 const FREE_ROUND_S: f64 = 0.2;
@@ -62,10 +58,14 @@ pub struct View {
     pub robots: Vec<Charge>,
     /// The tracks of other robots near it, from `from_step` on.
     pub reserved: Vec<Track>,
-    /// In free flight, the kind of robot on each of those.
+    /// The kind of robot on each of those.
     pub kinds: Vec<Kind>,
-    /// More such tracks, of robots that end at a gate and are expected to go on.
-    pub passing: Vec<Track>,
+    /// The cells whose influx limit is 0.
+    pub closed: Vec<Cell>,
+    /// The steps that may pass until the cell's next answer counts.
+    pub stride: Steps,
+    /// Whether the fleet is small enough for the cell to improve paths that will do.
+    pub has_spare_time: bool,
     /// Points where a robot is waiting to appear.
     pub keep_clear: Vec<Point>,
     /// Closed boxes, and those that drones in trouble want cleared.
@@ -129,8 +129,12 @@ pub struct Charge {
     pub stays: bool,
     /// Its route from about `anchor`; empty if it has none.
     pub route: Vec<Vertex>,
-    /// Its schedule from `free_from` to the first vertex of another cell, if it is on time.
-    pub schedule: Option<Track>,
+    /// The route's.
+    pub shunned: Vec<Cell>,
+    /// Whether no plan for that goal and route has been admitted, or the last was refused.
+    pub is_new: bool,
+    /// The step at which it set out for that goal. The earlier, the higher its priority.
+    pub since: Steps,
     /// The rounds since it last got closer to its goal.
     pub waited: u32,
 }
@@ -170,15 +174,15 @@ pub struct Plan {
 pub enum Ending {
     /// It is at its goal, or needs none.
     Goal,
-    /// It is at a gate, for the cell of this vertex to take it on.
+    /// With the paper's method: it is at a gate, for the cell of this vertex to take it on.
     Gate(Vertex),
-    /// In free flight: it reaches as far as the cell looks ahead, or could get.
+    /// It reaches as far as the cell looks ahead, or could get.
     Horizon,
-    /// Another robot has its gate or goal first.
+    /// It stops short for now, as others are in its way or have its goal first.
     Queued,
     /// The cell found no way.
     Blocked,
-    /// The cell cannot bring it in, and hands it back.
+    /// The cell cannot bring it in through its gate, and hands it back. The executor notes a plan that it refuses so too.
     Refused,
 }
 
@@ -189,52 +193,29 @@ pub struct FleetState {
     pub flight: u64,
     /// The round's number.
     pub round: u64,
-    /// The round whose fleet state this one builds on; 0 if it is whole.
-    pub since_round: u64,
-    /// Seconds since the flight began.
-    pub time_s: f64,
-    /// The step from which an answer can be flown: most cells' first in the next round.
-    pub from_step: Steps,
-    /// In order, the robots that have not simply stayed parked or on schedule since then.
-    pub journeys: Vec<Journey>,
-    /// In order, those that have left or halted since then.
-    pub gone: Vec<RobotId>,
+    /// The present time, in moves on the roadmap.
+    pub from_move: Steps,
+    /// The robots that have no route, and those whose routes are due for review.
+    pub trips: Vec<Trip>,
     /// θ for each cell.
     pub limits: Vec<u32>,
     /// Boxes to route around.
     pub no_fly: Vec<Bounds>,
 }
 
-/// Where one robot is going, and when.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Journey {
-    /// The robot.
-    pub robot: RobotId,
-    /// Its goal and route.
-    pub trip: Trip,
-    /// From the fleet state's `from_step` on: its schedule, or else the next moves of its track.
-    pub ahead: Track,
-    /// Whether that is its schedule; in free flight, whether it is well on its way and so keeps its route.
-    pub is_on_time: bool,
-}
-
-/// Router to executor: the routes and schedules that changed.
+/// Router to executor: the routes that changed.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Routes {
     /// The fleet state's.
     pub flight: u64,
     /// The fleet state's.
     pub round: u64,
-    /// Whether the router has not had the round that the fleet state builds on.
-    pub wants_whole_fleet: bool,
     /// The routes.
     pub routes: Vec<Route>,
-    /// The schedules, each along its robot's newest route.
-    pub schedules: Vec<Schedule>,
     /// The robots over a limit, added up over cells and time windows.
     pub excess: u32,
-    /// Wall time to this answer.
-    pub route_ms: f64,
+    /// Wall time to this answer, if any robot was asked about.
+    pub route_ms: Option<f64>,
 }
 
 /// One robot's route.
@@ -246,17 +227,8 @@ pub struct Route {
     pub goal: Point,
     /// Its vertices, in order, up to an approach to the goal.
     pub vertices: Vec<Vertex>,
-}
-
-/// A robot's route for some steps ahead, with times at which it meets no other schedule.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Schedule {
-    /// The robot.
-    pub robot: RobotId,
-    /// The goal that it leads to.
-    pub goal: Point,
-    /// It ends at the goal, or at a vertex of the route.
-    pub track: Track,
+    /// In order, the cells that it was sent round, as they are full. Its cell may take any other short cut.
+    pub shunned: Vec<Cell>,
 }
 
 /// Why a message was not acted on.
@@ -284,9 +256,10 @@ impl Ranges<'_> {
         self.points(&track.points)
     }
 
-    pub(crate) fn schedule(&self, track: &Track) -> Result<(), Malformed> {
-        require(track.points.len() <= MAX_SCHEDULE, "a schedule is too long")?;
-        self.track(track, track.first_step)
+    pub(crate) fn cells(&self, cells: &[Cell]) -> Result<(), Malformed> {
+        let is_sound =
+            cells.is_sorted_by(|a, b| a < b) && cells.last().is_none_or(|&last| last < self.0.cell_count());
+        require(is_sound, "a cell does not exist, or cells are out of order")
     }
 
     fn step(&self, step: Steps, from_step: Steps) -> Result<(), Malformed> {
@@ -312,13 +285,12 @@ impl Ranges<'_> {
     }
 
     pub(crate) fn view(&self, view: &View) -> Result<(), Malformed> {
-        let in_order = view.joined.is_sorted_by(|a, b| a < b)
-            && (view.joined.is_empty() || view.joined.contains(&view.cell));
-        let highest = view.joined.last().unwrap_or(&view.cell);
+        [&[view.cell][..], &view.joined].into_iter().try_for_each(|cells| self.cells(cells))?;
         require(
-            in_order && *highest < self.0.cell_count(),
-            "a cell does not exist, or cells are out of order",
+            view.joined.is_empty() || view.joined.contains(&view.cell),
+            "a cell is not in its own group",
         )?;
+        self.step(view.stride, 0)?;
         let world = self.0.world();
         let is_free = world.dynamics().is_some_and(|dynamics| dynamics.motion == Motion::Free);
         // A curve is shaped by points that are already behind it.
@@ -330,11 +302,10 @@ impl Ranges<'_> {
             require(charge.later_goals.len() <= MAX_LATER_GOALS, "a robot has too many goals")?;
             self.step(charge.free_from, charge.track.first_step)?;
             self.vertex(charge.anchor)?;
-            self.route(&charge.route)?;
-            charge.schedule.iter().try_for_each(|schedule| self.schedule(schedule))?;
+            self.route(&charge.route).and(self.cells(&charge.shunned))?;
             self.points(charge.goal.iter().chain(&charge.later_goals))?;
         }
-        view.reserved.iter().chain(&view.passing).try_for_each(|track| self.track(track, from_step))?;
+        view.reserved.iter().try_for_each(|track| self.track(track, from_step))?;
         self.points(&view.keep_clear)?;
         require(view.held.len() <= MAX_RESERVED, "there are too many held motions")?;
         let mut ends = view.held.iter().flat_map(|motion| [motion.from, motion.to]);
@@ -357,14 +328,8 @@ impl Ranges<'_> {
     }
 
     pub(crate) fn fleet(&self, fleet: &FleetState) -> Result<(), Malformed> {
-        require(fleet.time_s.is_finite(), "the time is not finite")?;
         require(fleet.limits.len() == self.0.cell_count() as usize, "there is not one limit for each cell")?;
-        let robots = fleet.journeys.iter().map(|journey| journey.robot);
-        require(robots.is_sorted_by(|a, b| a < b) && fleet.gone.is_sorted(), "robots are out of order")?;
-        self.step(fleet.from_step, fleet.from_step)?;
-        for Journey { trip, ahead, .. } in &fleet.journeys {
-            self.schedule(ahead)?;
-            self.step(ahead.first_step, fleet.from_step)?;
+        for trip in &fleet.trips {
             self.vertex(trip.start)?;
             self.step(trip.start_step, trip.start_step)?;
             self.points([&trip.goal])?;

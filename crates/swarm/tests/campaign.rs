@@ -1,16 +1,18 @@
 //! The fault campaign, in grid motion, in free flight, and in free flight through worlds that change.
-//! `HPLAN_SEEDS=0..1000` runs the whole of it, and `HPLAN_SEEDS=17..18` one run.
+//! `HPLAN_SEEDS=0..10000` runs the whole of it, and `HPLAN_SEEDS=17..18` one run.
 
 use std::ops::Range;
 
 use hplan_search::Rng;
 use hplan_swarm::{Options, Simulation};
-use hplan_world::{Motion, Record, check};
+use hplan_world::{Motion, Record, Scenario, check};
+use rand::seq::IndexedRandom;
 use rand::{Rng as _, SeedableRng};
 use rayon::prelude::*;
+use serde_json::{Value, json};
 
 use crate::support::problem;
-use crate::worlds::{generate, with_changes};
+use crate::worlds::{LATER_SEEDS, generate, with_changes};
 
 /// No run needs a tenth of this; one that takes it is going round in circles.
 const MAX_STEPS: u32 = 20_000;
@@ -36,8 +38,22 @@ fn options(seed: u64) -> Options {
 fn fly(text: &str, options: &Options) -> Result<Record, String> {
     let problem = problem(text);
     let mut simulation = Simulation::new(&problem, options);
+    let mut scenario: Value = serde_json::from_str(text).unwrap();
+    let is_lifelong = options.seed >= LATER_SEEDS && options.seed.is_multiple_of(3);
+    let (mut errands, rng) =
+        (if is_lifelong { 2 * problem.tasks().len() } else { 0 }, &mut Rng::seed_from_u64(options.seed));
     while !simulation.executor().is_done() {
         simulation.step();
+        // A robot that has arrived is sent to where some robot started, unless another is to stay there.
+        let fleet = simulation.executor_mut();
+        let idle: Vec<u32> = fleet.robots(0.0).filter(|robot| robot.is_idle).map(|robot| robot.id).collect();
+        for id in idle.into_iter().take(errands) {
+            let goal = problem.tasks().choose(rng).unwrap().start;
+            if fleet.set_goals(&problem.tasks()[id as usize].name, &[goal]).is_ok() {
+                scenario["robots"][id as usize]["goals"].as_array_mut().unwrap().push(json!(goal));
+                errands -= 1;
+            }
+        }
         simulation.executor().stuck().map_or(Ok(()), |stuck| Err(stuck.to_string()))?;
         let health = simulation.executor().health();
         if health.stuck > 0 {
@@ -48,7 +64,8 @@ fn fly(text: &str, options: &Options) -> Result<Record, String> {
         }
     }
     let record = simulation.executor().record();
-    let verdict = check(problem.scenario(), &record).map_err(|violation| violation.to_string())?;
+    let verdict = check(&Scenario::parse(&scenario.to_string(), "flown").unwrap(), &record)
+        .map_err(|violation| violation.to_string())?;
     assert_eq!((verdict.makespan, verdict.sum_of_costs), (record.stats.makespan, record.stats.sum_of_costs));
     Ok(record)
 }
@@ -80,7 +97,7 @@ fn seeds(usual: &str) -> Range<u64> {
 
 #[test]
 fn every_goal_is_reached_without_a_collision() {
-    campaign(seeds("0..60"), |seed| run(seed, Motion::Grid));
+    campaign(seeds("970..1050"), |seed| run(seed, Motion::Grid));
 }
 
 #[test]

@@ -56,9 +56,7 @@ fn a_sound_plan_is_flown() {
 #[test]
 fn each_kind_of_bad_plan_is_refused() {
     let nan = Point::new(f64::NAN, 0.0, 1.0);
-    let bad: [(&str, &[Point]); 8] = [
-        ("into a resting robot", &[at(0, 0), at(1, 0), at(2, 0)]),
-        ("through a resting robot", &[at(0, 0), at(1, 0), at(2, 0), at(3, 0)]),
+    let bad: [(&str, &[Point]); 6] = [
         ("into an obstacle", &[at(0, 0), at(0, 1), at(1, 1)]),
         ("out of the workspace", &[at(0, 0), at(-1, 0)]),
         ("too fast", &[at(0, 0), at(1.5, 0)]),
@@ -68,6 +66,14 @@ fn each_kind_of_bad_plan_is_refused() {
     ];
     for (what, points) in bad {
         assert_eq!(outcome(&[points], 0.5, |_| {}), [at(0, 0), at(2, 0)], "{what}");
+    }
+}
+
+#[test]
+fn a_path_into_or_through_a_resting_robot_is_flown_only_as_far_as_is_safe() {
+    let path = [at(0, 0), at(1, 0), at(2, 0), at(3, 0)];
+    for points in [&path[..3], &path] {
+        assert_eq!(outcome(&[points], 0.5, |_| {}), [at(1, 0), at(2, 0)]);
     }
 }
 
@@ -91,9 +97,9 @@ fn a_sound_plan_is_refused_if_late_stale_or_not_the_owners() {
 }
 
 #[test]
-fn a_plan_that_relies_on_a_refused_one_is_refused_too() {
+fn a_plan_that_relies_on_a_refused_one_is_cut_short() {
     let tracks: [&[Point]; 2] = [&[at(0, 0), at(1, 0), at(2, 0)], &[at(2, 0), at(2, 1), at(1, 1)]];
-    assert_eq!(outcome(&tracks, 0.5, |_| {}), [at(0, 0), at(2, 0)]);
+    assert_eq!(outcome(&tracks, 0.5, |_| {}), [at(1, 0), at(2, 0)]);
 }
 
 #[test]
@@ -115,7 +121,7 @@ fn each_robot_of_a_mixed_fleet_is_held_to_its_own_shapes() {
         answer.plans.retain(|plan| plan.robot as usize == robot);
         let _ = executor.handle_proposal(0.5, &answer);
         assert_eq!(
-            executor.track(robot as u32).unwrap().end() != from,
+            executor.track(robot as u32).unwrap().end() == way[moves],
             is_sound,
             "robot {robot}, {moves} moves"
         );
@@ -184,7 +190,7 @@ fn planners_refuse_malformed_messages() {
         "a repeat needs no answer"
     );
     let (mut router, mut fleet) = (Router::new(partition, &problem), round.fleet.clone());
-    fleet.journeys[0].trip.start = u32::MAX;
+    fleet.trips[0].start = u32::MAX;
     assert!(router.handle(&fleet, None).is_err());
     assert_eq!(router.handle(&round.fleet, None).unwrap().unwrap().routes.len(), 2);
 }

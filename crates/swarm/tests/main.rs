@@ -10,7 +10,7 @@ mod free;
 mod mixed;
 mod progress;
 mod reservations;
-mod schedules;
+mod routes;
 mod stops;
 mod support;
 mod worlds;

@@ -88,7 +88,7 @@ fn a_robot_that_stops_is_planned_around_and_holds_nobody_else() {
         "{stuck}"
     );
     let record = simulation.executor().record();
-    assert_eq!(track_of(&record, "c").last_step(), 15);
+    assert_eq!(track_of(&record, "c").last_step(), 14);
     assert!(track_of(&record, "b").last_step() < 30 && track_of(&record, "b").end() == at(13, 1));
     simulation.set_broken(&[]);
     (0..100).for_each(|_| simulation.step());

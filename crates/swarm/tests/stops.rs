@@ -127,12 +127,20 @@ fn a_slow_cell_does_not_slow_the_robots_of_another() {
 
 #[test]
 fn a_cell_that_is_joined_to_one_that_never_answers_flies_on() {
-    // Robot a is handed to the silent cell in the door, and b queues behind it until cells are joined.
-    let problem = drawn(DRONE, 2, &["c......#.......", "....ba.......BA", ".......#......."]);
-    let mirrored = drawn(DRONE, 2, &[".......#......c", "AB.......ab....", ".......#......."]);
-    for (problem, silent, goal) in [(problem, at(14, 1), at(3, 0)), (mirrored, at(0, 1), at(11, 0))] {
+    // Robot a rests just inside the silent cell, in a passage, and b waits behind it until cells are joined.
+    // Robot d is there so that the silent cell is asked, and is known to be silent.
+    for (rows, silent, goal) in [
+        (["c.....#####......", "b............B...", "......#####.....d"], at(16, 1), at(3, 0)),
+        (["......#####.....c", "...B............b", "d.....#####......"], at(0, 1), at(13, 0)),
+    ] {
+        let partition = Partition::compute(&drawn(DRONE, 2, &rows), 0);
+        let is_silent = |x: i32| partition.cell_at(&at(x, 1)) == partition.cell_at(&silent);
+        let first = (6..11).find(|&x| is_silent(x) && is_silent(x - 1) != is_silent(x + 1)).unwrap() as usize;
+        let passage = format!("{}a{}", &rows[1][..first], &rows[1][first + 1..]);
+        let problem = drawn(DRONE, 2, &[rows[0], &passage, rows[2]]);
         let mut simulation = after(0, &problem);
         simulation.delay_cell(Partition::compute(&problem, 0).cell_at(&silent), 1e6);
+        simulation.executor_mut().set_goals("d", &[silent]).unwrap();
         while simulation.executor().stats().cells_joined == 0 {
             simulation.step();
             assert!(simulation.executor().step() < 100, "the cells are never joined");

@@ -10,6 +10,8 @@ use rand::{Rng as _, SeedableRng};
 use serde_json::{Value, json};
 
 pub const KINDS: [&str; 6] = ["clutter", "rooms", "corridor", "comb", "open", "maze"];
+/// Seeds from this one on also give lanes with one bay, and goals in flight. Tests name some of the earlier ones.
+pub const LATER_SEEDS: u64 = 1000;
 
 /// A floor plan in grid units. `widen` is how many grid points a lane needs for one robot.
 struct Plan {
@@ -40,6 +42,14 @@ fn plan(kind: &str, rng: &mut Rng) -> Plan {
             walls.extend([[5, -1, 4 + length, lane - 1], [5, lane + 1, 4 + length, 5]]);
             areas.extend([[0, 0, 4, 4], [5 + length, 0, 9 + length, 4]]);
             ([10 + length, 5], rng.random_range(2..9))
+        }
+        // Robots can pass only through the bay. Each half of the lane has room for them all.
+        "lane" => {
+            let robots = rng.random_range(2..7);
+            let [west, east] = [(); 2].map(|()| robots + rng.random_range(1..6));
+            walls.extend([[-1, 1, west - 1, 2], [west + 1, 1, west + east + 1, 2]]);
+            areas.push([0, 0, west + east, 0]);
+            ([west + east + 1, 2], robots as usize)
         }
         // Long walls that cut every cell in pieces, with dead ends between them.
         "comb" => {
@@ -77,14 +87,15 @@ fn plan(kind: &str, rng: &mut Rng) -> Plan {
 /// The text of a scenario, and a few words on what kind it is.
 pub fn generate(seed: u64, motion: Motion) -> (String, String) {
     let rng = &mut Rng::seed_from_u64(seed);
-    let kind = KINDS[seed as usize % KINDS.len()];
+    let is_lane = seed >= LATER_SEEDS && seed.is_multiple_of(7);
+    let kind = if is_lane { "lane" } else { KINDS[seed as usize % KINDS.len()] };
     let plan = plan(kind, rng);
     let (unit, origin) =
         (*[0.5, 1.0, 1.6].choose(rng).unwrap(), *[0.0, 0.0, -7.3, 4.2e6].choose(rng).unwrap());
     let robot = *[if motion == Motion::Free { "sphere" } else { "point" }, "box", "ellipsoid", "large"]
         .choose(rng)
         .unwrap();
-    let layers = if robot == "large" { 1 } else { *[1, 1, 2, 3].choose(rng).unwrap() };
+    let layers = if robot == "large" || is_lane { 1 } else { *[1, 1, 2, 3].choose(rng).unwrap() };
     let at = |x: f64, y: f64, z: f64| Point::new(origin + x * unit, origin + y * unit, 1.0 + z * unit);
     let wall = |&[x0, y0, x1, y1]: &[i32; 4]| {
         let [x0, y0, x1, y1] = [x0, y0, x1, y1].map(f64::from);

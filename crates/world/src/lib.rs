@@ -70,7 +70,7 @@ pub use graph::{Arc, Graph, Place};
 pub use problem::{Problem, Task};
 pub use record::Record;
 pub use roadmap::{Link, Roadmap, Steps, UNREACHABLE, Vertex};
-pub use scenario::{Dynamics, InfluxLimit, Motion, Routing, Scenario, ScenarioBuilder, Settings};
+pub use scenario::{Dynamics, InfluxLimit, Method, Motion, Routing, Scenario, ScenarioBuilder, Settings};
 pub use shape::Shape;
 pub use spacing::Spacing;
 pub use stats::{Stats, Timing};

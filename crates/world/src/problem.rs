@@ -88,7 +88,7 @@ impl Problem {
         let world = World::new(&scenario, kinds);
         check_drawn_roadmap(&scenario, &world)?;
         let vertices = world.roadmap().widest_layer().len();
-        let settings = scenario.settings(vertices, world.roadmap().spacing());
+        let settings = scenario.settings(vertices, world.roadmap());
         let task = |robot| read_task(&scenario, &world, robot);
         let tasks = scenario.robots.iter().map(task).collect::<Result<Vec<Task>, InputError>>()?;
         if vertices == 0 {

@@ -40,15 +40,6 @@ impl Spacing {
         self.conflict(&Segment::at(*a), &Segment::at(*b))
     }
 
-    /// Whether so many robots are too dense for whole paths, and for hand-overs between small cells.
-    #[doc(hidden)]
-    pub fn is_crowded(&self, robots: usize, vertices: usize) -> bool {
-        // Points may follow each other closely, so moving them step by step pays off sooner, unless
-        // they are few enough for their schedules to be improved.
-        let is_many_points = *self == Self::Point && robots > 300;
-        robots * if is_many_points { 9 } else { 5 } > vertices
-    }
-
     /// Along each axis, the distance between centres beyond which robots never conflict.
     #[doc(hidden)]
     #[inline]

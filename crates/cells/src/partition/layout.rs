@@ -52,7 +52,10 @@ impl Layout {
         if self.world != digest(problem) {
             return Some("world: it was made for another workspace, grid, robot or set of obstacles".into());
         }
-        if self.scores.len() != wanted as usize {
+        // The default differs between releases, and a stored partition must still open.
+        let is_any = problem.scenario().leaves_cells_open()
+            && (1..=world.roadmap().points().len()).contains(&self.scores.len());
+        if self.scores.len() != wanted as usize && !is_any {
             return Some(format!(
                 "scores: it has {} cells, and the scenario asks for {wanted}",
                 self.scores.len()

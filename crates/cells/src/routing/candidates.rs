@@ -6,8 +6,7 @@ use hplan_world::Vertex;
 use pathfinding::directed::yen::yen;
 use rayon::prelude::*;
 
-use super::Traffic;
-use super::lanes::Traveller;
+use super::{Traffic, Traveller};
 use crate::navigator::Navigator;
 use crate::partition::{Partition, Piece};
 
@@ -31,15 +30,12 @@ fn k_shortest(partition: &Partition, [from, to]: [Piece; 2]) -> Vec<Vec<Piece>> 
     yen(&from, onward, |&piece| piece == to, ROUTES_TO_TRY).into_iter().map(|(route, _)| route).collect()
 }
 
-/// The `chosen` travellers by the pieces at their two ends: the paper's commodities.
-pub(super) fn by_ends(
-    partition: &Partition,
-    travellers: &[Traveller],
-    chosen: &[usize],
-) -> BTreeMap<[Piece; 2], Vec<usize>> {
+/// The travellers that may change their routes, by the pieces at their two ends: the paper's commodities.
+pub(super) fn by_ends(partition: &Partition, travellers: &[Traveller]) -> BTreeMap<[Piece; 2], Vec<usize>> {
     let mut groups: BTreeMap<[Piece; 2], Vec<usize>> = BTreeMap::new();
-    for &index in chosen {
-        let way = &travellers[index].way;
+    for (index, Traveller { way, .. }) in
+        travellers.iter().enumerate().filter(|(_, it)| it.shortest.is_some())
+    {
         groups
             .entry([way[0], way[way.len() - 1]].map(|end| partition.piece_of(end)))
             .or_default()

@@ -62,8 +62,33 @@ pub fn improve(
     rng: &mut Rng,
     budget: &mut Budget,
 ) {
+    improve_among(
+        graph,
+        Occupancy::new(graph, fixed, first_step(agents)),
+        agents,
+        paths,
+        objective,
+        rng,
+        budget,
+    )
+}
+
+fn first_step(agents: &[Agent]) -> Steps {
+    agents.iter().map(|agent| agent.start_step).min().unwrap_or(0)
+}
+
+/// [`improve`], with another kind of table.
+pub fn improve_among(
+    graph: &Graph,
+    fixed: Occupancy,
+    agents: &[Agent],
+    paths: &mut [Path],
+    objective: Objective,
+    rng: &mut Rng,
+    budget: &mut Budget,
+) {
     // Running out of budget is how an anytime search ends.
-    let Ok(mut search) = Lns::new(graph, fixed, agents, paths.to_vec(), objective, budget) else { return };
+    let Ok(mut search) = Lns::among(graph, fixed, agents, paths.to_vec(), objective, budget) else { return };
     let mut fruitless = 0;
     while fruitless < PATIENCE * search.delayed {
         let Ok(undo) = search.attempt(None, rng, budget) else { break };
@@ -82,7 +107,18 @@ impl<'a> Lns<'a> {
         objective: Objective,
         budget: &mut Budget,
     ) -> Result<Self, Failure> {
-        let first_step = agents.iter().map(|agent| agent.start_step).min().unwrap_or(0);
+        Self::among(graph, Occupancy::new(graph, fixed, first_step(agents)), agents, paths, objective, budget)
+    }
+
+    fn among(
+        graph: &'a Graph,
+        table: Occupancy,
+        agents: &'a [Agent],
+        paths: Vec<Path>,
+        objective: Objective,
+        budget: &mut Budget,
+    ) -> Result<Self, Failure> {
+        let (first_step, is_free) = (first_step(agents), table.is_empty());
         let mut search = Self {
             graph,
             agents,
@@ -90,13 +126,12 @@ impl<'a> Lns<'a> {
             costs: agents.iter().zip(&paths).map(|(agent, path)| agent.cost(path)).collect(),
             least: Vec::new(),
             delayed: 0,
-            table: Occupancy::new(graph, fixed, first_step),
+            table,
             whereabouts: Whereabouts::new(graph, first_step, agents, &paths),
             tactics: Tactics::default(),
             sipp: Sipp::default(),
             paths,
         };
-        let is_free = graph.places().all(|place| fixed.free_from(place) == Some(0));
         for (agent, &cost) in agents.iter().zip(&search.costs) {
             let (target, start) = (&agent.target, (agent.start, agent.start_step));
             let least = match is_free {

@@ -19,7 +19,11 @@ const DISTURBING: (u32, u32) = (7 * STEP, 4);
 /// Fewer robots than this are not worth a thread.
 const ROBOTS_PER_THREAD: usize = 128;
 
-#[derive(Clone)]
+/// One robot's plan for its next few steps, to be taken up again by [`Lookahead::resume`].
+#[derive(Clone, Debug)]
+pub struct Intention(Plan);
+
+#[derive(Clone, Debug)]
 struct Plan {
     ring: [Vertex; SLOTS],
     goal: Vertex,
@@ -47,7 +51,7 @@ struct Shared<'a> {
     streets: Streets<'a>,
     length: usize,
     now: usize,
-    meeting: u32,
+    goes_on: bool,
 }
 
 impl<'a> Lookahead<'a> {
@@ -80,35 +84,32 @@ impl<'a> Lookahead<'a> {
             plans: goals.iter().map(plan).collect(),
             wishes: Vec::new(),
             workers: (0..threads).map(|_| (Window::new(graph), Rng::from_rng(rng))).collect(),
-            shared: Shared { streets, length, now: 0, meeting: MEETING.0 },
+            shared: Shared { streets, length, now: 0, goes_on: false },
             effort: 1.0,
         }
     }
 
-    /// This guide, with another price for meeting a robot on its way, in steps.
-    pub fn with_meeting_price(mut self, steps: u32) -> Self {
-        self.shared.meeting = steps * STEP;
-        self
-    }
-
-    /// Before the first round, lets each robot in turn answer the others' plans, `passes` times over.
-    pub fn settle(&mut self, passes: usize) {
-        let (shared, window) = (&self.shared, &mut self.workers[0].0);
-        // The first round moves these plans on, so they begin one step later and end one sooner.
-        let (first, length) = (shared.now + 1, shared.length - 1);
-        for _ in 0..passes {
-            for (plan, agent) in self.plans.iter_mut().zip(self.agents) {
-                if std::mem::replace(&mut plan.is_marked, true) {
-                    shared.mark(plan, first + 1..=first + length, false);
-                }
-                let walker =
-                    Walker { target: &agent.target, meeting: shared.meeting, disturbing: DISTURBING.0 };
-                plan.ring[first % SLOTS] = agent.start;
-                plan.has_loss =
-                    window.plan(&shared.streets, walker, &mut plan.ring, first, length as u32) > 0;
-                shared.mark(plan, first + 1..=first + length, true);
+    /// Goes on from `intentions` that were made for step `now`, so that the next round is step `now + 1`.
+    /// A robot that has none, or one for another goal, starts afresh. If robots usually `go_on` from their goals,
+    /// nobody plans for them to rest there.
+    pub fn resume(&mut self, now: usize, go_on: bool, intentions: impl Iterator<Item = Option<Intention>>) {
+        (self.shared.now, self.shared.goes_on) = (now, go_on);
+        for (plan, known) in self.plans.iter_mut().zip(intentions) {
+            if let Some(Intention(known)) = known.filter(|known| known.0.goal == plan.goal) {
+                self.shared.mark(&known, now + 1..=now + self.shared.length, true);
+                *plan = known;
             }
         }
+    }
+
+    /// The last round's wishes.
+    pub fn last_wishes(&self) -> &[Vertex] {
+        &self.wishes
+    }
+
+    /// What each robot means to do after the last round.
+    pub fn intentions(&self) -> impl Iterator<Item = Intention> {
+        self.plans.iter().cloned().map(Intention)
     }
 }
 
@@ -146,11 +147,15 @@ impl Plan {
 impl Shared<'_> {
     /// A robot at its goal counts for more: pushing it off costs all the steps that it has rested.
     fn count(&self, plan: &Plan, step: usize) -> u16 {
-        if plan.move_to(step) == [plan.goal; 2] { RESTING } else { MOVING }
+        match plan.move_to(step) == [plan.goal; 2] {
+            true if self.goes_on => 0,
+            true => RESTING,
+            false => MOVING,
+        }
     }
 
     fn mark(&self, plan: &Plan, steps: std::ops::RangeInclusive<usize>, is_added: bool) {
-        steps.for_each(|step| {
+        steps.filter(|&step| self.count(plan, step) > 0).for_each(|step| {
             self.streets.board.change(plan.move_to(step), step, self.count(plan, step), is_added)
         });
     }
@@ -176,8 +181,12 @@ impl Shared<'_> {
         // minds meetings less and less.
         let fading =
             |(price, patience): (u32, u32)| price * patience / patience.max((now - plan.closest_at) as u32);
-        let walker =
-            Walker { target, meeting: fading((self.meeting, MEETING.1)), disturbing: fading(DISTURBING) };
+        let walker = Walker {
+            target,
+            meeting: fading(MEETING),
+            disturbing: fading(DISTURBING),
+            goes_on: self.goes_on,
+        };
         let meets = |step| board.meetings(plan.move_to(step), step) > self.count(plan, step).into();
         let could_do_better = || plan.has_loss || (now + 2..last).any(meets);
         let is_due = || meets(now + 1) || (reconsiders() && could_do_better());

@@ -80,6 +80,8 @@ pub(super) struct Walker<'a> {
     /// What it pays for each robot on its way that it meets, and for one at rest.
     pub(super) meeting: u32,
     pub(super) disturbing: u32,
+    /// Whether it will be sent on from its goal, and so need not find that clear afterwards.
+    pub(super) goes_on: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -110,6 +112,9 @@ impl Streets<'_> {
         };
         let mut best = if to_go == 0 { 0 } else { u32::MAX };
         moves.clear();
+        if to_go == 0 && walker.goes_on {
+            return moves.push((from, 0, 0));
+        }
         moves.push((from, price(from) + if to_go == 0 { 0 } else { STEP }, 0));
         for arc in self.graph.outgoing(from) {
             let beyond = target.to_go(arc.vertex);

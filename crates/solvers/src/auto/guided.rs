@@ -2,11 +2,10 @@
 
 use std::time::{Duration, Instant};
 
-use hplan_search::{Agent, Failure, Lookahead, Path, Rng, lacam_guided};
+use hplan_search::{Agent, Failure, Guidance, Lookahead, Path, Rng, Tolls, lacam_guided};
 
 use super::furthest_first;
 use super::pace::Paced;
-use super::traffic::{Tolls, Traffic};
 use crate::run::Run;
 
 /// Which tolls suit a map shows only by trying, so each run takes the next.
@@ -40,13 +39,13 @@ pub(super) fn replan(
     let steps = best.iter().map(Vec::len).max().unwrap_or(0);
     let work = (STUCK_FACTOR * (steps + LONGEST_WINDOW) * (agents.len() + 4)) as u64;
     let (began, goals) = (Instant::now(), run.instance.grouped_goals());
-    let mut traffic = Traffic::new(graph, &goals, agents, TOLLS[0], rng);
-    traffic.spread(rng, budget)?;
+    let mut traffic = Guidance::new(graph, &goals, (agents, None), TOLLS[0], rng);
+    traffic.spread(rayon::current_num_threads(), rng, budget)?;
     for (number, &tolls) in TOLLS.iter().cycle().take(MOST_RUNS).enumerate() {
         let this_began = Instant::now();
         if number > 0 || 2 * began.elapsed() < time.mul_f64(SPREADING_SHARE) {
             traffic.set_tolls(tolls);
-            traffic.spread(rng, budget)?;
+            traffic.spread(rayon::current_num_threads(), rng, budget)?;
         }
         tracing::debug!("routes after {:.3?}", run.options.began.elapsed());
         let allotted = run.improvement_time().mul_f64(RUN_SHARE);

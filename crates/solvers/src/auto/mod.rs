@@ -5,7 +5,6 @@ mod dense;
 mod guided;
 mod pace;
 mod polish;
-mod traffic;
 
 use std::cmp::Reverse;
 use std::time::Instant;

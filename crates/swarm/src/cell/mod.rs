@@ -1,32 +1,35 @@
-//! The low-level planner: one cell's paths for one round.
+//! The cell planner: all planning of motion, for one cell's robots.
+//!
+//! In grid motion a view becomes a [`scene`], in which each robot has [`distances`] and [`targets`]. Those
+//! that need a path get one by [`prioritized`] planning, jams are left to the [`fallback`], and LNS spends
+//! the time that is left. A [`crowd`] is moved step by step instead. The [`paper`]'s own method differs
+//! only in its targets and its first plan.
 
-mod aims;
 mod crowd;
-mod exits;
-mod first_plan;
-mod following;
-mod improvement;
-mod outsiders;
-mod robot;
+mod distances;
+mod fallback;
+mod joiner;
+mod paper;
+mod prioritized;
+pub(crate) mod region;
 mod scene;
-mod selection;
-mod shuffle;
+mod targets;
 
 use std::sync::Arc;
 use std::time::Instant;
 
-use hplan_cells::{Cell, Partition};
-use hplan_search::{Budget, Path, Rng};
-use hplan_world::{Motion, Settings, Track};
+use hplan_cells::{Cell, NoFly, Partition};
+use hplan_search::{Agent, Budget, Objective, Occupancy, Path, Rng, improve_among};
+use hplan_world::{Bounds, Method, Motion, Place, Settings, Steps, Track};
 use rand::SeedableRng;
 
 use crate::free::FreePlanner;
-use crate::region::Region;
+use crate::tuning::{Mechanism, TUNING};
 use crate::wire::{Ending, Malformed, Plan, Proposal, Ranges, View, require};
-use exits::ExitSurveys;
-use improvement::Safe;
-use scene::Scene;
-use selection::Role;
+use crowd::Crowd;
+use region::Region;
+use scene::{Robot, Scene, end_of};
+use targets::Targets;
 
 /// Plans the robots of one cell. All that it keeps between rounds can be worked out again.
 #[derive(Debug)]
@@ -34,6 +37,7 @@ pub struct CellPlanner {
     partition: Arc<Partition>,
     cell: Cell,
     seed: u64,
+    closures: Closures,
     grid: GridPlanner,
     /// In free flight. It leaves to the grid planner only what it cannot do itself.
     free: Option<FreePlanner>,
@@ -41,47 +45,82 @@ pub struct CellPlanner {
     newest: Option<(u64, u64)>,
 }
 
+/// The space that is closed in flight.
+#[derive(Debug, Default)]
+pub(crate) struct Closures {
+    pub(crate) no_fly: NoFly,
+    /// That together with the boxes around halted robots.
+    pub(crate) avoided: NoFly,
+}
+
+impl Closures {
+    /// Takes in what `view` closes, and returns whether that has changed. Searches on the roadmap are faster
+    /// if the closed moves are `listed` first.
+    fn update(&mut self, partition: &Arc<Partition>, view: &View, listed: bool) -> bool {
+        let (avoided, known) = ([&view.no_fly[..], &view.avoid].concat(), &self.no_fly);
+        let has_changed = (known.boxes(), self.avoided.boxes(), known.held(), known.solid())
+            != (&view.no_fly, &avoided, &view.held, view.changes.solid);
+        let close = |boxes: Vec<Bounds>| match listed {
+            true => NoFly::new(partition, &boxes, &view.held),
+            false => NoFly::unlisted(partition.clone(), boxes, view.held.clone()),
+        };
+        if has_changed {
+            *self = Self {
+                no_fly: close(view.no_fly.clone()).with_solid(view.changes.solid),
+                avoided: close(avoided),
+            };
+        }
+        has_changed
+    }
+}
+
 /// Plans paths on the roadmap.
 #[derive(Debug)]
 struct GridPlanner {
-    w_ecbs: f64,
-    /// Annotated only once it is needed.
-    own: Option<Region>,
-    joint: Option<Region>,
-    surveys: ExitSurveys,
+    settings: Settings,
+    off: Vec<Mechanism>,
+    /// The cell's own region, and that of the cells that it last led. Each is annotated once it is needed.
+    regions: [Option<Region>; 2],
+    crowd: Crowd,
 }
 
 impl CellPlanner {
     /// In grid motion, this annotates the cell's roadmap.
     pub fn new(partition: Arc<Partition>, settings: &Settings, cell: Cell, seed: u64) -> Self {
+        let (off, regions, crowd, closures) = Default::default();
+        let mut grid = GridPlanner { settings: settings.clone(), off, regions, crowd };
         let free = (settings.motion == Motion::Free).then(FreePlanner::default);
-        let own = free.is_none().then(|| Region::of_cell(&partition, cell));
-        let grid = GridPlanner { w_ecbs: settings.w_ecbs, own, joint: None, surveys: ExitSurveys::default() };
-        Self { partition, cell, seed, grid, free, newest: None }
+        if free.is_none() {
+            grid.prepare(&partition, &[cell]);
+        }
+        Self { partition, cell, seed, closures, grid, free, newest: None }
+    }
+
+    /// This planner without some of its mechanisms.
+    pub fn without(mut self, mechanisms: &[Mechanism]) -> Self {
+        self.grid.off = mechanisms.to_vec();
+        self
     }
 
     /// The answer to `view`, unless a newer one has been answered.
     pub fn handle(&mut self, view: &View, budget: &mut Budget) -> Result<Option<Proposal>, Malformed> {
-        let began = Instant::now();
+        let (began, partition) = (Instant::now(), &*self.partition);
         require(view.cell == self.cell, "the view is for another cell")?;
-        Ranges(&self.partition).view(view)?;
+        Ranges(partition).view(view)?;
         if self.newest.is_some_and(|(flight, round)| flight == view.flight && round >= view.round) {
             return Ok(None);
         }
         self.newest = Some((view.flight, view.round));
-        let (partition, grid) = (&*self.partition, &mut self.grid);
+        if self.closures.update(&self.partition, view, self.free.is_none()) {
+            self.grid.crowd = Crowd::default();
+        }
+        let (map, grid) = ((partition, &self.closures), &mut self.grid);
         let rng = || Rng::seed_from_u64(self.seed ^ view.round.rotate_left(24) ^ u64::from(self.cell));
         let (plans, found) = match &mut self.free {
-            Some(free) => free.plan((&self.partition, view), rng(), budget, |view, budget| {
-                grid.search(partition, view, rng(), budget).0
-            }),
-            None => {
-                let (followed, rest) = following::follow(partition, view);
-                let now = Instant::now();
-                let (searched, found) =
-                    rest.map_or((Vec::new(), now), |rest| grid.search(partition, &rest, rng(), budget));
-                ([followed, searched].concat(), found)
+            Some(free) => {
+                free.plan(map, view, rng(), budget, |view, budget| grid.plan(map, view, rng(), budget).0)
             }
+            None => grid.plan(map, view, rng(), budget),
         };
         let first_plan_ms = (found - began).as_secs_f64() * 1e3;
         Ok(Some(Proposal { flight: view.flight, round: view.round, cell: self.cell, plans, first_plan_ms }))
@@ -89,51 +128,100 @@ impl CellPlanner {
 }
 
 impl GridPlanner {
+    /// Whether the robots of `cells` are planned by the paper's method. Joined cells have no use for gates.
+    fn has_gates(&self, cells: &[Cell]) -> bool {
+        self.settings.method == Method::Paper && self.settings.motion == Motion::Grid && cells.len() == 1
+    }
+
+    /// Annotates the region of `cells`, unless that has been done. Returns its index.
+    fn prepare(&mut self, partition: &Partition, cells: &[Cell]) -> usize {
+        let index = usize::from(cells.len() > 1);
+        if self.regions[index].as_ref().is_none_or(|region| region.cells != cells) {
+            // In free flight a cell is shown only the robots that are near its own.
+            let halo = match self.settings.motion {
+                _ if self.has_gates(cells) => 1,
+                Motion::Free => TUNING.detour,
+                _ => region::halo(partition.world()),
+            };
+            self.regions[index] = Some(Region::new(partition, cells, halo));
+        }
+        index
+    }
+
     /// Plans for the view's robots, and when the first valid ones were found.
-    fn search(
+    fn plan(
         &mut self,
-        partition: &Partition,
+        map: (&Partition, &Closures),
         view: &View,
         mut rng: Rng,
         budget: &mut Budget,
     ) -> (Vec<Plan>, Instant) {
-        if self.joint.as_ref().map_or(&[][..], Region::cells) != view.joined {
-            self.joint = (!view.joined.is_empty()).then(|| Region::joining(partition, &view.joined));
+        let cells = if view.joined.is_empty() { std::slice::from_ref(&view.cell) } else { &view.joined };
+        let (index, has_gates) = (self.prepare(map.0, cells), self.has_gates(cells));
+        let region = self.regions[index].as_ref().expect("it has been prepared");
+        let (mut scene, fixed) = Scene::new(map, region, view, has_gates);
+        let is_on = |mechanism| !self.off.contains(&mechanism);
+        if has_gates {
+            paper::assign(&mut scene);
+        } else if is_on(Mechanism::Crowds) && crowd::is_moving(&scene) {
+            let moves = self.crowd.advance((&scene, &self.off), &mut rng, budget);
+            let plan = |(robot, (path, to_go)): (&Robot, (Path, _))| {
+                let is_done = robot.goal == Some(end_of(&path)) || robot.charge.goal.is_none();
+                answer(&scene, robot, &path, if is_done { Ending::Goal } else { Ending::Horizon }, to_go)
+            };
+            return (scene.robots.iter().zip(moves).map(plan).collect(), Instant::now());
         }
-        let region = match &self.joint {
-            Some(joint) => joint,
-            None => self.own.get_or_insert_with(|| Region::of_cell(partition, view.cell)),
+        let targets = &Targets::new(&scene);
+        let mut paths: Vec<Path> = scene.robots.iter().map(|robot| robot.admitted.clone()).collect();
+        if has_gates {
+            paper::plan(targets, &mut paths, self.settings.w_ecbs, budget);
+        }
+        prioritized::plan(targets, &fixed, &mut paths, budget);
+        if is_on(Mechanism::Fallback) && fallback::untangle(targets, &mut paths, &mut rng, budget).is_some() {
+            prioritized::plan(targets, &fixed, &mut paths, budget);
+        }
+        let found = Instant::now();
+        if is_on(Mechanism::Lns) {
+            polish(targets, fixed, &mut paths, &mut rng, budget);
+        }
+        let plan = |(index, (robot, path)): (usize, (&Robot, &Path))| {
+            // A path that goes all the way saves making a distance table just for this.
+            let to_go = match robot.goal == Some(end_of(path)) && robot.gate.is_none() {
+                true => Some(path.chunk_by(|a, b| a == b).count() as Steps - 1),
+                false => scene.distances(robot).filter(|it| !it.is_guess).map(|it| it.at(robot.start())),
+            };
+            answer(&scene, robot, path, targets.ending(index, path), to_go)
         };
-        self.surveys.update(partition, region, view);
-        let scene = Scene::new(partition, region, view, &self.surveys);
-        let roles = selection::cast(&scene);
-        let (safe, found) = match crowd::advance(&scene, &roles, &mut rng) {
-            Some(safe) => (safe, Instant::now()),
-            None => {
-                let first = first_plan::find(&scene, &roles, self.w_ecbs, &mut rng, budget);
-                let (cells, found) = (partition.cell_count(), Instant::now());
-                (improvement::improve(&scene, &roles, first, cells, &mut rng, budget), found)
-            }
-        };
-        ((0..).zip(safe).map(|(robot, path)| plan(&scene, &roles, robot, &path)).collect(), found)
+        (scene.robots.iter().zip(&paths).enumerate().map(plan).collect(), found)
     }
 }
 
-fn drop_final_waits(path: &mut Path) {
-    path.truncate(path.iter().rposition(|vertex| Some(vertex) != path.last()).map_or(1, |moved| moved + 2));
+/// Improves `paths` by LNS, the latest arrivals first. A large fleet has time for that only where a robot waits.
+fn polish(targets: &Targets, fixed: Occupancy, paths: &mut [Path], rng: &mut Rng, budget: &mut Budget) {
+    let scene = targets.scene;
+    let needs_it = |(index, path): (usize, &Path)| {
+        let [from, to] = [path[0], end_of(path)].map(|vertex| scene.graph.points()[vertex as usize]);
+        let is_straight =
+            path.len() as Steps <= 1 + scene.partition.world().roadmap().fewest_steps(&(to - from));
+        match targets.is_served(index, path) {
+            true => scene.view.has_spare_time && !is_straight,
+            false => scene.view.has_spare_time || targets.ending(index, path) == Ending::Blocked,
+        }
+    };
+    if paths.iter().enumerate().any(needs_it) {
+        let agents: Vec<Agent> =
+            (0..paths.len()).map(|index| targets.improvable(index, &paths[index])).collect();
+        // Each move of a wide robot takes many places, and so more time than its work says.
+        let places = scene.graph.conflicts(Place::vertex(paths[0][0])).len() as u64;
+        budget.share(TUNING.lns_work * agents.len() as u64 / places.div_ceil(8), |budget| {
+            improve_among(&scene.graph, fixed, &agents, paths, Objective::Makespan, rng, budget)
+        });
+    }
 }
 
-fn plan(scene: &Scene, roles: &[Role], index: usize, Safe { path, is_cut }: &Safe) -> Plan {
-    let (robot, last) = (&scene.robots[index], path[path.len() - 1]);
-    let ending = match (robot.end_at(last), roles[index]) {
-        _ if *is_cut => Ending::Queued,
-        _ if robot.is_arriving && last == robot.start => Ending::Refused,
-        (Some(end), _) => end.head.map_or(Ending::Goal, Ending::Gate),
-        (None, Role::Free) if scene.may_rest(robot, last) => Ending::Goal,
-        (None, Role::Queued) if scene.may_rest(robot, last) => Ending::Queued,
-        _ => Ending::Blocked,
-    };
-    let points = path.iter().map(|&vertex| scene.graph.points()[vertex as usize]).collect();
-    let track = (*path != robot.incumbent).then_some(Track { first_step: robot.charge.free_from, points });
-    Plan { robot: robot.charge.robot, ticket: robot.charge.ticket, track, ending, to_go: robot.to_go }
+fn answer(scene: &Scene, robot: &Robot, path: &Path, ending: Ending, to_go: Option<Steps>) -> Plan {
+    let points = || path.iter().map(|&vertex| scene.graph.points()[vertex as usize]).collect();
+    let track =
+        (*path != robot.admitted).then(|| Track { first_step: robot.charge.free_from, points: points() });
+    Plan { robot: robot.charge.robot, ticket: robot.charge.ticket, track, ending, to_go }
 }

@@ -2,11 +2,12 @@
 
 use hplan_cells::Cell;
 use hplan_world::{Blocked, Kind, Segment, Steps, Track};
-use rustc_hash::FxHashSet;
+use rayon::prelude::*;
+use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::itinerary::keeps_to;
+use super::airspace::PARALLEL;
 use super::{Executor, RobotId};
-use crate::wire::{Ending, MAX_STEPS, Malformed, Plan, Proposal, require};
+use crate::wire::{Ending, MAX_STEPS, Malformed, Plan, Proposal};
 
 /// How many of the robots that a cell overlooked it goes on being shown.
 const MAX_OVERLOOKED: usize = 32;
@@ -35,18 +36,36 @@ impl Executor {
     /// planner; the others are admitted all the same.
     #[doc(hidden)]
     pub fn handle_proposal(&mut self, now_s: f64, proposal: &Proposal) -> Result<(), Malformed> {
-        let is_current = proposal.flight == self.flight;
-        let answer = is_current.then(|| self.pacing.answer(now_s, proposal.round, proposal.cell)).flatten();
-        let is_open = |&from_step: &Steps| !self.is_held() && from_step >= self.fixed_until;
-        let Some(from_step) = answer.filter(is_open) else { return Ok(()) };
-        require(proposal.first_plan_ms.is_finite(), "the planning time is not finite")?;
-        self.log.time_cell_plan(self.step(), proposal.first_plan_ms);
-        let (mut sound, mut tracks, mut seen, mut verdict) =
-            (Vec::new(), Vec::new(), FxHashSet::default(), Ok(()));
-        for plan in
-            proposal.plans.iter().filter(|plan| self.is_owner(proposal.cell, plan) && seen.insert(plan.robot))
-        {
-            match self.verify(plan, from_step) {
+        self.handle_proposals(now_s, std::slice::from_ref(proposal))
+    }
+
+    /// The same for several cells' answers at once, which is faster.
+    #[doc(hidden)]
+    pub fn handle_proposals(&mut self, now_s: f64, proposals: &[Proposal]) -> Result<(), Malformed> {
+        let (mut plans, mut owners, mut verdict) = (Vec::new(), FxHashMap::default(), Ok(()));
+        for proposal in proposals {
+            let is_current = proposal.flight == self.flight;
+            let answer =
+                is_current.then(|| self.pacing.answer(now_s, proposal.round, proposal.cell)).flatten();
+            let is_open = |&from_step: &Steps| !self.is_held() && from_step >= self.fixed_until;
+            let Some(from_step) = answer.filter(is_open) else { continue };
+            if !proposal.first_plan_ms.is_finite() {
+                verdict = Err(Malformed("the planning time is not finite".into()));
+                continue;
+            }
+            self.log.time_cell_plan(self.step(), proposal.first_plan_ms);
+            let owned = proposal.plans.iter().filter(|plan| self.is_owner(proposal.cell, plan));
+            plans.extend(
+                owned
+                    .filter(|plan| owners.insert(plan.robot, proposal.cell).is_none())
+                    .map(|plan| (plan, from_step)),
+            );
+        }
+        let verified: Vec<_> =
+            plans.par_iter().with_min_len(PARALLEL).map(|&(plan, from)| self.verify(plan, from)).collect();
+        let (mut sound, mut tracks) = (Vec::new(), Vec::new());
+        for (&(plan, _), outcome) in plans.iter().zip(verified) {
+            match outcome {
                 Ok(track) => {
                     sound.push(plan);
                     tracks.extend(track.map(|track| (plan.robot, track)));
@@ -57,23 +76,29 @@ impl Executor {
                 }
             }
         }
-        let refused = self.airspace.admit(tracks);
-        self.log.stats.plans_refused += (seen.len() - sound.len() + refused.len()) as u64;
-        self.remember_overlooked(
-            proposal.cell,
-            refused.iter().map(|&(_, other)| other).filter(|other| !seen.contains(other)),
-        );
-        let refused: FxHashSet<RobotId> = refused.into_iter().map(|(robot, _)| robot).collect();
-        let any_gains = sound.iter().any(|plan| self.is_gain(plan));
+        let mut refused = FxHashSet::default();
+        for (robot, other) in self.airspace.admit(tracks) {
+            refused.insert(robot);
+            if owners.get(&other) != Some(&owners[&robot]) {
+                self.remember_overlooked(owners[&robot], other);
+            }
+        }
+        self.log.stats.plans_refused += (plans.len() - sound.len() + refused.len()) as u64;
+        let gaining: FxHashSet<Cell> =
+            sound.iter().filter(|plan| self.is_gain(plan)).map(|plan| owners[&plan.robot]).collect();
         for plan in sound {
             let is_admitted = !refused.contains(&plan.robot);
             if is_admitted {
                 self.accept(plan);
-            } else if self.flies_freely() {
-                // Its cell tries again in the next round, without waiting for its turn.
-                self.robot_mut(plan.robot).into_iter().for_each(|robot| robot.ending = None);
+            } else {
+                // Its cell tries again in the next round, unless a path leaves time to wait for its turn.
+                let has_time = !self.flies_freely()
+                    && self.airspace.track(plan.robot).is_some_and(|it| it.points.len() > 1);
+                self.robot_mut(plan.robot)
+                    .into_iter()
+                    .for_each(|robot| robot.ending = has_time.then_some(Ending::Refused));
             }
-            self.note_headway(plan, is_admitted, any_gains);
+            self.note_progress(plan, is_admitted, gaining.contains(&owners[&plan.robot]));
         }
         verdict
     }
@@ -154,27 +179,18 @@ impl Executor {
         let ticket = self.next_serial();
         self.unbraked.retain(|&(robot, _)| robot != plan.robot || plan.track.is_none());
         let Some(robot) = self.robot_mut(plan.robot) else { return };
-        robot.ending = Some(plan.ending);
-        if let Some(track) = &plan.track {
-            robot.itinerary.schedule.take_if(|schedule| !keeps_to(track, schedule, track.first_step));
-        }
-        if plan.ending == Ending::Refused {
-            (robot.crossing, robot.itinerary.schedule) = (None, None);
-        }
+        (robot.ending, robot.is_confirmed) = (Some(plan.ending), plan.track.is_none());
+        robot.crossing.take_if(|_| plan.ending == Ending::Refused);
         // Plans made from an older view must not undo this one.
         if plan.track.is_some() || plan.ending == Ending::Refused {
             robot.ticket = ticket;
         }
-        let is_whole = matches!(plan.ending, Ending::Goal | Ending::Gate(_));
-        robot.confirmed = (is_whole && plan.track.is_none()).then_some(robot.ticket);
     }
 
-    fn remember_overlooked(&mut self, cell: Cell, robots: impl Iterator<Item = RobotId>) {
-        for robot in robots {
-            let known = self.overlooked.entry(cell).or_default();
-            known.retain(|&other| other != robot);
-            known.insert(0, robot);
-            known.truncate(MAX_OVERLOOKED);
-        }
+    fn remember_overlooked(&mut self, cell: Cell, robot: RobotId) {
+        let known = self.overlooked.entry(cell).or_default();
+        known.retain(|&other| other != robot);
+        known.insert(0, robot);
+        known.truncate(MAX_OVERLOOKED);
     }
 }

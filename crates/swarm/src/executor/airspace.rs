@@ -3,13 +3,17 @@
 use std::sync::Arc;
 
 use hplan_world::{Bounds, Kind, Motion, Point, Segment, Span, Steps, Track, World};
-use rustc_hash::FxHashSet;
+use rayon::prelude::*;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::RobotId;
 use super::buckets::{Bucket, Buckets};
 
-/// Tracks are taken out of the buckets that they have passed at least this often.
+/// Tracks are taken out of the buckets that they have passed this often, or less if they are long.
 const TIDY_STEPS: Steps = 8;
+
+/// Fewer tracks than this are not worth another thread.
+pub(super) const PARALLEL: usize = 16;
 
 #[derive(Debug)]
 pub(super) struct Airspace {
@@ -90,16 +94,23 @@ impl Airspace {
         buckets
     }
 
+    fn entry(&self, track: Track) -> Entry {
+        Entry { buckets: self.buckets_along(&track), bounds: track.bounds(), track }
+    }
+
     /// Replaces a track unchecked, and returns the old one.
     pub(super) fn put(&mut self, robot: RobotId, track: Option<Track>) -> Option<Track> {
+        self.put_entry(robot, track.map(|track| self.entry(track)))
+    }
+
+    fn put_entry(&mut self, robot: RobotId, entry: Option<Entry>) -> Option<Track> {
         self.tracks.resize(self.tracks.len().max(robot as usize + 1), None);
-        let old = self.tracks[robot as usize].take();
-        self.buckets.remove(robot, old.iter().flat_map(|entry| &entry.buckets).copied());
-        if let Some(track) = track {
-            let buckets = self.buckets_along(&track);
-            self.buckets.insert(robot, buckets.iter().copied());
-            self.tracks[robot as usize] = Some(Entry { bounds: track.bounds(), track, buckets });
-        }
+        let old = std::mem::replace(&mut self.tracks[robot as usize], entry);
+        // Both lists are in order, and a new track runs mostly where the old one did.
+        let [before, after] =
+            [&old, &self.tracks[robot as usize]].map(|it| it.as_ref().map_or(&[][..], |it| &it.buckets));
+        self.buckets.remove(robot, before.iter().copied().filter(|it| after.binary_search(it).is_err()));
+        self.buckets.insert(robot, after.iter().copied().filter(|it| before.binary_search(it).is_err()));
         old.map(|entry| entry.track)
     }
 
@@ -117,7 +128,10 @@ impl Airspace {
             track.points.drain(..flown);
             track.first_step = track.first_step.max(step);
             // A track that goes on will soon be replaced, and put in its buckets then.
-            if flown > 0 && (track.points.len() == 1 || step.is_multiple_of(TIDY_STEPS)) {
+            if flown > 0
+                && (track.points.len() == 1
+                    || (step + robot).is_multiple_of(TIDY_STEPS.max(track.points.len() as Steps)))
+            {
                 let rest = track.clone();
                 self.put(robot, Some(rest));
             }
@@ -126,14 +140,18 @@ impl Airspace {
 
     /// The last step in which two tracks conflict, from `from` on; for ever if they end together.
     fn last_conflict(&self, robots: [RobotId; 2], a: &Track, b: &Track, from: Steps) -> Option<Steps> {
-        if self.clash(robots, &Segment::at(a.end()), &Segment::at(b.end())) {
+        // Comparing positions is much cheaper than the exact test.
+        let reach_m = self.world.spacing().reach().amax() + 2.0 * self.world.link_reach_m() + 1e-3;
+        let is_near = |step: Steps| (a.at(step) - b.at(step)).iter().all(|gap| gap.abs() <= reach_m);
+        if is_near(Steps::MAX) && self.clash(robots, &Segment::at(a.end()), &Segment::at(b.end())) {
             return Some(Steps::MAX);
         }
         if self.is_free {
             return self.curve_conflicts(robots, a, b).last();
         }
         let conflicts = |&step: &Steps| {
-            a.motion(step).zip(b.motion(step)).is_some_and(|(a, b)| self.clash(robots, &a, &b))
+            is_near(step)
+                && a.motion(step).zip(b.motion(step)).is_some_and(|(a, b)| self.clash(robots, &a, &b))
         };
         (from..a.last_step().max(b.last_step())).rev().find(conflicts)
     }
@@ -185,29 +203,58 @@ impl Airspace {
         Ok(())
     }
 
-    /// Admits as many of `tracks` as conflict with nothing; the other robots keep the tracks they
-    /// had. It returns those robots, each with one that was in its way.
+    /// Admits as many of `tracks` as conflict with nothing. Each other robot gets as much of its new track as
+    /// is safe if that outlasts the one it had, and otherwise keeps that. It returns those robots, each with
+    /// one that was in its way.
     pub(super) fn admit(&mut self, tracks: Vec<(RobotId, Track)>) -> Vec<(RobotId, RobotId)> {
-        let mut on_trial: Vec<_> =
-            tracks.into_iter().map(|(robot, track)| (robot, self.put(robot, Some(track)))).collect();
+        let entries: Vec<_> = tracks
+            .into_par_iter()
+            .with_min_len(PARALLEL)
+            .map(|(robot, track)| (robot, self.entry(track)))
+            .collect();
+        let robots: Vec<RobotId> = entries.iter().map(|entry| entry.0).collect();
+        let mut on_trial: FxHashMap<RobotId, Option<Track>> =
+            entries.into_iter().map(|(robot, entry)| (robot, self.put_entry(robot, Some(entry)))).collect();
+        // Nearly all are clear, which is found in parallel. Of two that cross, the later gives way.
+        let is_suspect = |&robot: &RobotId| self.in_the_way_of(robot).next().is_some();
+        let mut suspects: Vec<RobotId> =
+            robots.into_par_iter().with_min_len(PARALLEL).filter(is_suspect).collect();
         let mut refused = Vec::new();
-        // A track that is put back may be in the way of another that relied on its change.
-        loop {
-            let before = refused.len();
-            on_trial.retain_mut(|(robot, old)| {
-                let conflict = self.tracks[*robot as usize]
-                    .as_ref()
-                    .and_then(|entry| self.conflicts(*robot, &entry.track, &entry.buckets).next());
-                if let Some((other, _)) = conflict {
-                    self.put(*robot, old.take());
-                    refused.push((*robot, other));
-                }
-                conflict.is_none()
-            });
-            if refused.len() == before {
-                return refused;
-            }
+        while let Some(robot) = suspects.pop() {
+            let (Some(old), Some(other)) = (on_trial.get(&robot), self.in_the_way_of(robot).next()) else {
+                continue;
+            };
+            refused.push((robot, other));
+            let outlasts = |cut: &Track| old.as_ref().is_some_and(|old| cut.last_step() > old.last_step());
+            let track = self.cut_before(robot, other).filter(outlasts).or_else(|| on_trial.remove(&robot)?);
+            self.put(robot, track);
+            // A track that is cut or put back may be in the way of another that relied on its change.
+            suspects.extend(self.in_the_way_of(robot).chain([robot]));
         }
+        refused
+    }
+
+    fn in_the_way_of(&self, robot: RobotId) -> impl Iterator<Item = RobotId> {
+        let entry = self.tracks[robot as usize].iter();
+        entry
+            .flat_map(move |entry| self.conflicts(robot, &entry.track, &entry.buckets))
+            .map(|(other, _)| other)
+    }
+
+    /// The longest beginning of a path that does not conflict with `other`, if there is one. A curve cannot
+    /// simply be cut, as it must brake.
+    fn cut_before(&self, robot: RobotId, other: RobotId) -> Option<Track> {
+        let (track, theirs) = self.track(robot).zip(self.track(other)).filter(|_| !self.is_free)?;
+        let clash =
+            |own: &Segment, step| theirs.motion(step).is_some_and(|it| self.clash([robot, other], own, &it));
+        let steps = track.first_step..track.last_step();
+        let first = steps.clone().find(|&step| track.motion(step).is_some_and(|own| clash(&own, step)));
+        let can_rest = |&last: &Steps| {
+            (last..=theirs.last_step().max(last)).all(|step| !clash(&Segment::at(track.at(last)), step))
+        };
+        let mut cut = track.until((steps.start..first.map_or(steps.end, |first| first + 1)).rfind(can_rest)?);
+        cut.trim();
+        Some(cut)
     }
 
     /// Holds `robots` back in step `from`, and with them exactly those that would otherwise run into

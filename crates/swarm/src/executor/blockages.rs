@@ -51,7 +51,7 @@ impl Executor {
         let found = shortest_way_within(&self.partition, no_fly, standing.anchor, &approaches, SEARCH_BUDGET);
         let vertices = match &found {
             Ok(way) => way,
-            Err(NoWay::OutOfBudget) if !robot.itinerary.route.is_empty() => &robot.itinerary.route,
+            Err(NoWay::OutOfBudget) if !robot.route.is_empty() => &robot.route,
             Err(why) => return Err(*why),
         };
         let between = vertices.iter().map(|&vertex| self.partition.point(vertex));
@@ -84,7 +84,7 @@ impl Executor {
         let owner = |robot: &Robot| robot.standing.map(|standing| standing.owner);
         let is_rival = |&other: &RobotId| {
             let rival = self.robot(other).filter(|_| other != id);
-            rival.is_some_and(|rival| rival.headway.waited > 0 && owner(rival) == owner(robot))
+            rival.is_some_and(|rival| rival.progress.waited > 0 && owner(rival) == owner(robot))
         };
         owner(robot)
             .map_or(Vec::new(), |cell| self.robots_around(cell).into_iter().filter(is_rival).collect())
@@ -129,7 +129,7 @@ impl Executor {
             }
         }
         let mut robots = self.blockers(id, points);
-        if blockers.is_empty() && robots.is_empty() && robot.headway.rescues > 0 {
+        if blockers.is_empty() && robots.is_empty() && robot.progress.rescues > 0 {
             robots = self.rivals(id, robot);
         }
         blockers.extend(robots.into_iter().filter_map(|other| Some(self.robot(other)?.name.clone())));

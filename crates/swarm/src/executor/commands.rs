@@ -4,7 +4,7 @@ use hplan_cells::Cell;
 use hplan_world::{Blocked, Kind, Point, Segment, Task, show};
 
 use super::airspace::Setback;
-use super::robot::{Headway, Robot};
+use super::robot::{Progress, Robot};
 use super::{Blockage, Event, Executor, Order, RobotId};
 
 const MAX_GOALS: usize = 10_000;
@@ -117,8 +117,8 @@ impl Executor {
         self.unindex(id);
         let Some(robot) = self.robot_mut(id) else { return };
         (robot.home, robot.goals, robot.leaves) = (goals.last().copied(), goals.into(), false);
-        (robot.is_redirected, robot.follows_scenario, robot.gave_up) = (true, false, None);
-        (robot.ending, robot.since, robot.headway) = (None, step, Headway::default());
+        (robot.crossing, robot.follows_scenario, robot.gave_up) = (None, false, None);
+        (robot.ending, robot.since, robot.progress) = (None, step, Progress::default());
         if let Some(old) = std::mem::replace(&mut robot.order, order).or(self.leave_formation(id)) {
             self.announce(end(old));
         }

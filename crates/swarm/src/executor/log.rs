@@ -25,11 +25,6 @@ impl Diary {
     pub(super) fn has_moved_since(&self, step: Steps) -> bool {
         self.arrived.is_some_and(|arrived| arrived > step)
     }
-
-    /// The cell that the robot is in, once it has appeared.
-    pub(super) fn cell(&self) -> Option<Cell> {
-        self.seen.map(|(.., cell)| cell)
-    }
 }
 
 #[derive(Clone, Debug)]

@@ -6,13 +6,11 @@ mod admission;
 mod airspace;
 mod blockages;
 mod braking;
-mod briefing;
 mod buckets;
 mod commands;
 mod drones;
 mod formations;
 mod history;
-mod itinerary;
 mod log;
 mod movers;
 mod obstacles;
@@ -21,6 +19,7 @@ mod progress;
 mod regions;
 mod robot;
 mod rounds;
+mod routes;
 mod script;
 mod steps;
 mod stops;
@@ -37,7 +36,6 @@ use rustc_hash::FxHashMap;
 
 use airspace::Airspace;
 pub use blockages::Blockage;
-use briefing::Briefing;
 use buckets::Buckets;
 pub use commands::Refusal;
 use formations::Formations;
@@ -48,6 +46,7 @@ use pacing::Pacing;
 use regions::Regions;
 use robot::Robot;
 use rounds::Surroundings;
+use routes::Review;
 use script::Script;
 use stuck::Watch;
 pub use stuck::{Health, Stuck};
@@ -127,7 +126,7 @@ pub struct Executor {
     overlooked: FxHashMap<Cell, Vec<RobotId>>,
     /// Points where a robot waits to appear, each with the robot that rests there.
     contested: Vec<(Point, RobotId)>,
-    briefing: Briefing,
+    review: Review,
     pacing: Pacing,
     regions: Regions,
     zones: Zones,
@@ -148,7 +147,6 @@ pub struct Executor {
     serial: u64,
     /// The last step at which anything got closer to being done.
     last_progress: Steps,
-    influx_excess: u32,
     events: VecDeque<Event>,
     log: Log,
 }
@@ -183,7 +181,7 @@ impl Executor {
             airspace,
             overlooked: FxHashMap::default(),
             contested: Vec::new(),
-            briefing: Briefing::default(),
+            review: Review::default(),
             unchecked: 0,
             unbraked: Vec::new(),
             fixed_until: 0,
@@ -191,7 +189,6 @@ impl Executor {
             held_from: None,
             serial: 0,
             last_progress: 0,
-            influx_excess: 0,
             events: VecDeque::new(),
         };
         for (id, task) in (0..).zip(problem.tasks()) {
@@ -346,7 +343,7 @@ impl Executor {
                 order: robot.order,
                 goals_left: robot.goals.len(),
                 next_goal: robot.goals.front().copied(),
-                steps_to_go: robot.headway.best,
+                steps_to_go: robot.progress.best,
                 is_idle: self.is_idle(id, robot),
             }
         })

@@ -6,24 +6,13 @@ use hplan_cells::Cell;
 use hplan_world::{Motion, Settings, Steps};
 use rustc_hash::FxHashMap;
 
+use crate::tuning::TUNING;
 use crate::wire::round_period_s;
 
 /// Times that differ by less than this fraction of a period are the same.
 const ROUNDING: f64 = 1e-6;
 /// Rounds that are remembered after their deadline, to measure how late answers are.
 const LATE_ROUNDS: usize = 30;
-/// A cell's lag is the longest of this many of its last answer times, without the outliers.
-const REMEMBERED_ANSWERS: usize = 16;
-/// An answer time is an outlier if it is this many times that of the newest round answered. So a
-/// cell that has been held up is prompt again as soon as it has answered one round promptly.
-const OUTLIER: f64 = 4.0;
-/// Cells whose lags are at most this many times the median share the longest of them. Schedules
-/// hold only among cells that plan from the same step.
-const USUAL_SPREAD: f64 = 1.5;
-/// The committed stretch covers a cell's lag this many times.
-const LAG_MARGIN: f64 = 1.15;
-/// A cell that misses this many deadlines in a row is taken to be away, and not just unlucky.
-const MISSES_WHEN_AWAY: u32 = 6;
 
 #[derive(Debug)]
 struct OpenRound {
@@ -49,7 +38,7 @@ impl AnswerTimes {
     fn note(&mut self, round: u64, taken_s: f64) {
         self.misses = 0;
         self.recent_s.push_front(taken_s);
-        self.recent_s.truncate(REMEMBERED_ANSWERS);
+        self.recent_s.truncate(TUNING.remembered_answers);
         if self.newest.is_none_or(|(newest, _)| newest < round) {
             self.newest = Some((round, taken_s));
         }
@@ -58,7 +47,7 @@ impl AnswerTimes {
     /// How long the next answer may take. A slow network slows every cell, so `usual_s`, the lag of
     /// most cells, counts as one of its answers; a cell that is quick drops it as an outlier.
     fn lag_s(&self, usual_s: f64) -> f64 {
-        let limit_s = self.newest.map_or(f64::INFINITY, |(_, taken_s)| OUTLIER * taken_s);
+        let limit_s = self.newest.map_or(f64::INFINITY, |(_, taken_s)| TUNING.outlier * taken_s);
         self.recent_s.iter().copied().chain([usual_s]).filter(|&time_s| time_s <= limit_s).fold(0.0, f64::max)
     }
 }
@@ -138,8 +127,12 @@ impl Pacing {
 
     /// Whether a cell is far slower than most, or does not answer at all.
     pub(super) fn is_slow(&self, cell: Cell) -> bool {
-        self.answer_times[cell as usize].misses >= MISSES_WHEN_AWAY
+        self.answer_times[cell as usize].misses >= TUNING.misses_when_away
             || self.lag_s(Some(cell)) > 2.0 * self.usual_lag_s.max(self.delta_l_s)
+    }
+
+    pub(super) fn has_answered(&self, cell: Cell) -> bool {
+        self.answer_times[cell as usize].newest.is_some()
     }
 
     /// The rounds from one of a cell's turns to its next. In grid motion each has its turn in every round.
@@ -185,7 +178,7 @@ impl Pacing {
         let answered = self.answer_times.iter().filter(|times| times.newest.is_some());
         let mut own_s: Vec<f64> = answered.map(|times| times.lag_s(0.0)).collect();
         if let Some(last) = own_s.len().checked_sub(1) {
-            let limit_s = USUAL_SPREAD * *own_s.select_nth_unstable_by(last / 2, f64::total_cmp).1;
+            let limit_s = TUNING.usual_spread * *own_s.select_nth_unstable_by(last / 2, f64::total_cmp).1;
             self.usual_lag_s = own_s.into_iter().filter(|&lag_s| lag_s <= limit_s).fold(0.0, f64::max);
         }
         self.lags_s = self.answer_times.iter().map(|times| times.lag_s(self.usual_lag_s)).collect();
@@ -209,13 +202,8 @@ impl Pacing {
 
     /// The first step that an answer can change, if it comes `lag_s` into a round that is due at `due_s`.
     fn first_step_after(&self, due_s: f64, lag_s: f64) -> Steps {
-        let lead_s = self.lead_s.max(LAG_MARGIN * lag_s);
+        let lead_s = self.lead_s.max(TUNING.lag_margin * lag_s);
         self.steps_begun.max(((due_s + lead_s) / self.step_s - ROUNDING).ceil() as Steps)
-    }
-
-    /// The step from which most cells will plan in the next round.
-    pub(super) fn next_from_step(&self) -> Steps {
-        self.first_step_after(self.next_round_s, self.usual_lag_s)
     }
 
     /// Notes that `cell` has been asked, in this round, to plan from `from_step`.
@@ -255,7 +243,7 @@ impl Pacing {
         times.note(number, now_s - round.began_s);
         // A cell that has become quick again plans the same in the next round, for a sooner start.
         let lag_s = times.lag_s(self.usual_lag_s);
-        let is_too_early = from_step > self.first_step_after(self.next_round_s, OUTLIER * lag_s);
+        let is_too_early = from_step > self.first_step_after(self.next_round_s, TUNING.outlier * lag_s);
         let is_in_time = from_step >= self.steps_begun && now_s < f64::from(from_step) * self.step_s;
         (is_in_time && !is_too_early).then_some(from_step)
     }

@@ -1,38 +1,23 @@
 //! Noticing robots that get no closer, and joining cells to free them.
 
 use hplan_cells::Cell;
-use hplan_world::Steps;
+use hplan_world::{Method, Motion, Steps};
 
-use super::robot::{Headway, Robot};
+use super::robot::{Progress, Robot};
 use super::{Executor, RobotId};
+use crate::cell::region;
+use crate::tuning::TUNING;
 use crate::wire::{Ending, Plan};
-
-/// Blocked or refused rounds after which cells are joined, and again after each as many more.
-const SETBACKS_TO_JOIN: u32 = 3;
-/// Rounds with a plan but no gain, beyond the plan's own length, that count as much.
-const VAIN_ROUNDS_TO_JOIN: u32 = 12;
-/// Rounds in a queue that count as much.
-const QUEUED_ROUNDS_TO_JOIN: u32 = 30;
-/// Cells part when the robot that they were joined for has left them, or got this many moves closer.
-const GAIN_TO_PART: Steps = 6;
-/// Cells are joined only as far as they then hold no more robots than this. One round's search for
-/// more would take too long.
-const MAX_JOINT_ROBOTS: u32 = 300;
-/// After this many fruitless rescues, two cells are joined whatever they hold.
-const RESCUES_TO_OVERFILL: u32 = 4;
-/// A robot's troubles are forgotten only after it has been idle for this many rounds: two that take
-/// turns at pushing each other off their goals are stuck too.
-const SETTLED_AFTER: u32 = 20;
 
 impl Executor {
     /// Whether `plan` finds its robot closer to its goal than ever.
     pub(super) fn is_gain(&self, plan: &Plan) -> bool {
-        let best = self.robot(plan.robot).and_then(|robot| robot.headway.best);
+        let best = self.robot(plan.robot).and_then(|robot| robot.progress.best);
         plan.to_go.is_some_and(|to_go| best.is_none_or(|best| to_go < best))
     }
 
     /// `others_gain` says whether any robot of the same cell does.
-    pub(super) fn note_headway(&mut self, plan: &Plan, is_admitted: bool, others_gain: bool) {
+    pub(super) fn note_progress(&mut self, plan: &Plan, is_admitted: bool, others_gain: bool) {
         let is_gain = self.is_gain(plan);
         let (step, is_free) = (self.step(), self.flies_freely());
         let (Some(Some(robot)), Some(track)) =
@@ -41,32 +26,32 @@ impl Executor {
             return;
         };
         if robot.is_idle(track) && plan.ending == Ending::Goal {
-            robot.headway.best = Some(0);
+            robot.progress.best = Some(0);
             return;
         }
         // One that has left its goal to let traffic by is not stuck for as long as that traffic flows.
-        if robot.headway.best == Some(0) && robot.goals.is_empty() && others_gain {
+        if robot.progress.best == Some(0) && robot.goals.is_empty() && others_gain {
             return;
         }
         if is_gain {
             // The first plan for a goal says only how far that is.
-            robot.gained_at = robot.headway.best.map(|_| step).or(robot.gained_at);
-            robot.headway = Headway { best: plan.to_go, ..Headway::default() };
+            robot.gained_at = robot.progress.best.map(|_| step).or(robot.gained_at);
+            robot.progress = Progress { best: plan.to_go, ..Progress::default() };
             self.last_progress = step;
         }
-        let headway = &mut robot.headway;
-        headway.waited += 1;
+        let progress = &mut robot.progress;
+        progress.waited += 1;
         match plan.ending {
             Ending::Goal | Ending::Gate(_) | Ending::Horizon if is_admitted => {
-                headway.vain += 1;
-                headway.longest_plan = headway.longest_plan.max(track.points.len() as Steps);
+                progress.vain += 1;
+                progress.longest_plan = progress.longest_plan.max(track.points.len() as Steps);
             }
             // In free flight, a queue for a goal waits at a distance, and so is not behind its head.
-            Ending::Queued if is_admitted && is_free && others_gain => headway.stall.queued_at = Some(step),
+            Ending::Queued if is_admitted && is_free && others_gain => progress.stall.queued_at = Some(step),
             Ending::Queued if is_admitted => {}
-            // Curves reach into other cells, so now and then two that were planned at once cross.
-            _ if is_free && !is_admitted => {}
-            _ => headway.setbacks += 1,
+            // Plans reach into other cells, so now and then two that were made at once cross.
+            _ if !is_admitted => {}
+            _ => progress.setbacks += 1,
         }
     }
 
@@ -79,40 +64,61 @@ impl Executor {
     pub(super) fn review_regions(&mut self) {
         for (id, robot) in (0..).zip(&mut self.robots).filter_map(|(id, robot)| Some((id, robot.as_mut()?))) {
             let is_idle = self.airspace.track(id).is_some_and(|track| robot.is_idle(track));
-            robot.headway.rested = if is_idle { robot.headway.rested + 1 } else { 0 };
-            if robot.headway.rested > SETTLED_AFTER {
-                robot.headway = Headway { best: Some(0), ..Headway::default() };
+            robot.progress.rested = if is_idle { robot.progress.rested + 1 } else { 0 };
+            if robot.progress.rested > TUNING.settled_after {
+                robot.progress = Progress { best: Some(0), ..Progress::default() };
             }
         }
         let (robots, airspace) = (&self.robots, &self.airspace);
-        let gain = (f64::from(GAIN_TO_PART) * self.steps_per_move()) as Steps;
+        let gain = (f64::from(TUNING.gain_to_part) * self.steps_per_move()) as Steps;
         self.regions.part(|id, lead| {
             let Some((robot, track)) = robots[id as usize].as_ref().zip(airspace.track(id)) else {
                 return false;
             };
-            let has_gained = robot.headway.best.is_some_and(|best| best + gain <= robot.rescued_from);
+            let has_gained = robot.progress.best.is_some_and(|best| best + gain <= robot.rescued_from);
             let is_through = has_gained
                 || robot.is_idle(track)
                 || robot.standing.is_none_or(|standing| standing.owner != lead);
-            robot.headway.rescues > 0 || (!is_through && robot.since <= robot.rescued_at)
+            robot.progress.rescues > 0 || (!is_through && robot.since <= robot.rescued_at)
         });
         let settings = self.problem.settings();
         let rounds_per_step = (settings.step_s / settings.delta_l_s).ceil() as u32;
         let steps_per_turn = if self.flies_freely() { self.space().steps_in(settings.delta_l_s) } else { 1 };
         for id in 0..self.robots.len() as RobotId {
             let Some(robot) = self.robot(id) else { continue };
-            let Headway { waited, setbacks, vain, longest_plan, rescues, .. } = robot.headway;
+            let Progress { waited, setbacks, vain, longest_plan, rescues, .. } = robot.progress;
             // Rounds overlap when answers are slow, and each repeats the last one's failure.
             let rounds_per_try =
                 rounds_per_step * self.steps_between_plans(robot).div_ceil(steps_per_turn).min(4);
             let vain = vain.saturating_sub(2 * longest_plan * rounds_per_step / steps_per_turn);
             let deserved =
-                setbacks / SETBACKS_TO_JOIN + vain / VAIN_ROUNDS_TO_JOIN + waited / QUEUED_ROUNDS_TO_JOIN;
+                setbacks / TUNING.setbacks_to_join + vain / TUNING.long_wait + waited / TUNING.queued_to_join;
             if deserved / rounds_per_try > rescues {
                 self.rescue(id);
             }
         }
+        if self.is_mass_start() {
+            self.regions.join(&Vec::from_iter(0..self.partition.cell_count()), None);
+        }
         self.regions.replace_slow_leads(|cell| self.pacing.is_slow(cell));
+    }
+
+    /// Whether many robots need paths at once, where every cell's halo covers the others. Planned apart,
+    /// most of those paths would cross, and the longest trips might get the last choice.
+    fn is_mass_start(&self) -> bool {
+        let settings = self.problem.settings();
+        let is_new = |&(id, robot): &(RobotId, &Robot)| {
+            matches!(robot.ending, None | Some(Ending::Refused))
+                && !robot.goals.is_empty()
+                && self.airspace.track(id).is_some()
+        };
+        (settings.motion, settings.method) == (Motion::Grid, Method::Halo)
+            && self.partition.cell_count() > 1
+            // The whole fleet will wait for this cell, so it must be known how long that takes to answer.
+            && (self.pacing.rounds_begun() == 1 || self.pacing.has_answered(0))
+            && region::is_small(self.problem.world())
+            && self.robot_count() <= TUNING.joint_robots as usize
+            && self.fleet().filter(is_new).count() >= TUNING.mass_start
     }
 
     /// Joins the robot's cells with the next on its way and with those of the robots that block it;
@@ -129,20 +135,21 @@ impl Executor {
         let on_way = near.iter().map(|point| self.partition.cell_at(point));
         let mut cells: Vec<Cell> =
             anchors.map(|anchor| self.partition.cell_of(anchor)).chain(on_way).filter(is_new).collect();
-        let was_tried = self.robot(id).is_some_and(|robot| robot.headway.rescues > 0);
+        let was_tried = self.robot(id).is_some_and(|robot| robot.progress.rescues > 0);
         if cells.is_empty() || was_tried {
             let around = self.regions.cells_of(lead).map(|cell| &self.surroundings[cell as usize]);
             cells.extend(around.flat_map(|around| &around.neighbours).copied().filter(is_new));
         }
-        let is_desperate = self.robot(id).is_some_and(|robot| robot.headway.rescues >= RESCUES_TO_OVERFILL);
+        let is_desperate =
+            self.robot(id).is_some_and(|robot| robot.progress.rescues >= TUNING.rescues_to_overfill);
         let mut cells = self.those_that_fit(lead, &cells, is_desperate);
         self.log.stats.cells_joined += u64::from(!cells.is_empty());
         cells.push(lead);
-        self.regions.join(&cells, id);
+        self.regions.join(&cells, Some(id));
         let step = self.step();
         if let Some(robot) = self.robot_mut(id) {
-            robot.headway.rescues += 1;
-            (robot.rescued_at, robot.rescued_from) = (step, robot.headway.best.unwrap_or(0));
+            robot.progress.rescues += 1;
+            (robot.rescued_at, robot.rescued_from) = (step, robot.progress.best.unwrap_or(0));
         }
     }
 
@@ -153,7 +160,7 @@ impl Executor {
         let (mut leads, mut robots) = (Vec::new(), load(lead));
         for other in cells.iter().map(|&cell| self.regions.lead_of(cell)) {
             let is_only_hope = is_desperate && leads.is_empty() && self.regions.joined(lead).len() <= 1;
-            if !leads.contains(&other) && (is_only_hope || robots + load(other) <= MAX_JOINT_ROBOTS) {
+            if !leads.contains(&other) && (is_only_hope || robots + load(other) <= TUNING.joint_robots) {
                 robots += load(other);
                 leads.push(other);
             }

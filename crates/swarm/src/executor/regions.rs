@@ -40,9 +40,9 @@ impl Regions {
         joined.iter().copied().chain(joined.is_empty().then_some(lead))
     }
 
-    /// Joins `cells`, with all that they are joined to already.
-    pub(super) fn join(&mut self, cells: &[Cell], witness: RobotId) {
-        let mut all = Joint { cells: cells.to_vec(), witnesses: vec![witness] };
+    /// Joins `cells`, with all that they are joined to already. With no witness, that is for one round.
+    pub(super) fn join(&mut self, cells: &[Cell], witness: Option<RobotId>) {
+        let mut all = Joint { cells: cells.to_vec(), witnesses: Vec::from_iter(witness) };
         for joint in cells.iter().filter_map(|&cell| self.joints.remove(&self.lead_of[cell as usize])) {
             all.cells.extend(joint.cells);
             all.witnesses.extend(joint.witnesses);

@@ -1,25 +1,19 @@
-//! A planning round: who owns which robot, and what each planner is told.
-
-use std::collections::BTreeMap;
+//! A planning round: what each planner is told.
 
 use hplan_cells::{Cell, Partition};
-use hplan_world::{Bounds, Segment, Steps, Vector, Vertex};
-use rayon::prelude::*;
+use hplan_world::{Bounds, Method, Point, Routing, Segment, Steps, Track, Vector, Vertex};
 use rustc_hash::FxHashSet;
 
 use super::airspace::Airspace;
 use super::buckets::Bucket;
-use super::robot::{Headway, Standing};
+use super::robot::Standing;
 use super::stops::keep_out;
 use super::{Executor, RobotId};
-use crate::router::are_scheduled;
-use crate::wire::{Charge, Ending, MAX_BOXES, Round, View};
-
-/// A robot is handed over this many steps sooner than it must be to cross without stopping, which
-/// lets the next cell make room, and survives one lost message. This is the paper's buffer d_e.
-const EARLY_HANDOVER: Steps = 1;
-/// A cell whose robots are all on their way is asked only in one of this many rounds.
-const CHECK_ROUNDS: u64 = 4;
+use crate::cell::region;
+use crate::free::guide::{goals_passed, halo, horizon_m};
+use crate::free::{is_ample, spare_work};
+use crate::tuning::TUNING;
+use crate::wire::{Changes, Charge, Ending, MAX_BOXES, MAX_LATER_GOALS, Round, Sighting, View};
 
 /// Where the robots of a cell can meet others, on its links and gates too.
 #[derive(Debug)]
@@ -55,118 +49,14 @@ impl Executor {
             self.review_regions();
         }
         let avoid = [self.around_halted_robots(), self.around_standing_movers(now_s)].concat();
-        let views = if self.flies_freely() {
-            self.take_turns((round, now_s), &avoid)
-        } else {
-            self.ask_cells(round, &avoid)
-        };
+        let views = self.take_turns((round, now_s), &avoid);
         views.iter().for_each(|view| self.pacing.expect_answer(view.cell, view.from_step));
         // Routes are only advice, so boxes around the held motions are exact enough for the router.
         let (world, no_fly) = (self.problem.world(), &self.zones.no_fly);
         let held = no_fly.held().iter().map(|motion| keep_out(world, &motion.bounds()));
         let boxes = no_fly.boxes().iter().copied().chain(avoid).chain(held).collect();
-        let fleet = self.brief(round, now_s, boxes);
+        let fleet = self.ask_router(round, now_s, boxes);
         Round { views, fleet }
-    }
-
-    /// Works out who owns each robot, and returns the views of this round.
-    fn ask_cells(&mut self, round: u64, avoid: &[Bounds]) -> Vec<View> {
-        let mut anchors = FxHashSet::default();
-        let mut owned: BTreeMap<Cell, Vec<RobotId>> = BTreeMap::new();
-        for id in 0..self.robots.len() as RobotId {
-            if let Some(standing) = self.update_standing(id, round, &mut anchors) {
-                owned.entry(standing.owner).or_default().push(id);
-            }
-        }
-        // Moves made before the first schedules have come would cost more steps than the one they save.
-        if round == 1 && are_scheduled(&self.partition, self.problem.settings(), self.robots.len()) {
-            owned.clear();
-        }
-        owned.into_par_iter().filter_map(|(cell, ids)| self.view(round, cell, ids, avoid)).collect()
-    }
-
-    /// Whether the robot's gate leads to one that is already being handed over the other way. Then
-    /// its own cell keeps it, and plans for both.
-    fn faces_another(&self, id: RobotId) -> bool {
-        let (Some(Ending::Gate(head)), Some(track)) =
-            (self.robot(id).and_then(|robot| robot.ending), self.airspace.track(id))
-        else {
-            return false;
-        };
-        let is_oncoming = |other: RobotId| {
-            let crossing = self.robot(other).and_then(|other| other.crossing).filter(|_| other != id);
-            crossing.zip(self.airspace.track(other)).is_some_and(|(crossing, theirs)| {
-                let entry = Segment::new(crossing.tail, self.partition.point(crossing.head));
-                theirs.end() == crossing.tail
-                    && self.airspace.clash([other, id], &entry, &Segment::at(track.end()))
-            })
-        };
-        self.airspace.resting_on(id, &Segment::new(track.end(), self.partition.point(head))).any(is_oncoming)
-    }
-
-    fn update_standing(
-        &mut self,
-        id: RobotId,
-        round: u64,
-        anchors: &mut FxHashSet<Vertex>,
-    ) -> Option<Standing> {
-        // A robot keeps the pace of a slow cell until it has left it. At a quicker one, it would seem
-        // not to have reached the gate, and be handed back.
-        let owner = self.robot(id)?.standing.map(|standing| standing.owner);
-        let around = self.robot(id)?.diary.cell().map(|cell| self.regions.lead_of(cell));
-        let slower =
-            [around, owner].into_iter().flatten().max_by_key(|&cell| self.pacing.committed(Some(cell)));
-        let from_step = self.pacing.committed(slower);
-        let horizon = from_step + self.pacing.steps_between_answers(slower) - 1 + EARLY_HANDOVER;
-        let faces_another = self.robot(id)?.itinerary.schedule.is_none() && self.faces_another(id);
-        let robot = self.robots[id as usize].as_mut()?;
-        robot.ending.take_if(|_| faces_another);
-        let Some(track) = self.airspace.track(id).filter(|_| !robot.is_halted(self.pacing.step())) else {
-            // Its goal may change meanwhile, and nothing would show that its route is to the old one.
-            robot.standing = None;
-            robot.itinerary.clear();
-            return None;
-        };
-        // Joined cells have no gates between them, and plan for themselves.
-        let is_alone = robot.standing.is_some_and(|standing| self.regions.joined(standing.owner).is_empty());
-        robot.review_schedule(&self.partition, track, from_step, is_alone);
-        robot.update_crossing(&self.partition, track, from_step, horizon);
-        // The router can schedule a robot only if it knows where that one will be in the next round.
-        let fixed = from_step + Steps::from(robot.itinerary.missed_offer);
-        let mut free_from =
-            robot.crossing.map_or(fixed, |crossing| crossing.step).max(from_step).max(track.first_step);
-        let standing = loop {
-            let (position, (goal, stays)) = (track.at(free_from), robot.goal_after(track, free_from));
-            let Some(anchor) = robot.anchor(&self.partition, (&position, free_from), goal, anchors) else {
-                robot.standing = None;
-                robot.itinerary.clear();
-                return None;
-            };
-            let owner = self.regions.lead_of(self.partition.cell_of(anchor));
-            if self.pacing.committed(Some(owner)) <= free_from {
-                break Standing { round, owner, anchor, free_from, position, goal, stays };
-            }
-            // The new owner is slower, and by its first step the robot may be somewhere else.
-            free_from = self.pacing.committed(Some(owner));
-            robot.crossing.take_if(|crossing| track.at(free_from) != crossing.tail);
-        };
-        let Standing { owner, anchor, goal, .. } = standing;
-        let before = robot.standing.replace(standing);
-        if before.is_some_and(|before| before.goal != goal) {
-            (robot.headway, robot.ending) = (Headway::default(), None);
-            robot.itinerary.clear();
-        }
-        if before.is_none_or(|before| (before.owner, before.goal) != (owner, goal)) {
-            self.serial += 1;
-            robot.ticket = self.serial;
-        }
-        let has_crossed = |before: &Standing| before.owner != owner && before.anchor != anchor;
-        if let Some(before) = before.filter(has_crossed).filter(|_| robot.itinerary.schedule.is_none()) {
-            let was_inside = |vertex| self.regions.lead_of(self.partition.cell_of(vertex)) == before.owner;
-            robot.itinerary.rejoin_route((&self.partition, &self.zones.no_fly), anchor, was_inside);
-        }
-        robot.itinerary.follow_route(&self.partition, anchor);
-        Some(standing)
     }
 
     /// For each halted robot, the box that others' bodies would enter if they conflicted with it.
@@ -190,64 +80,168 @@ impl Executor {
         near
     }
 
-    /// What `cell` is told, unless it has nothing to do.
-    fn view(&self, round: u64, cell: Cell, mut owned: Vec<RobotId>, avoid: &[Bounds]) -> Option<View> {
-        let is_owned = |id: &RobotId| owned.binary_search(id).is_ok();
-        let keep_clear: Vec<_> =
-            self.contested.iter().filter(|(_, occupant)| is_owned(occupant)).map(|c| c.0).collect();
-        let is_idle = |&id: &RobotId| self.robot(id).is_none_or(|robot| self.is_idle(id, robot));
-        let may_skip = !(round + u64::from(cell)).is_multiple_of(CHECK_ROUNDS);
-        let is_cruising = |&id: &RobotId| {
-            self.robot(id).zip(self.airspace.track(id)).is_some_and(|(robot, track)| robot.is_cruising(track))
+    /// Whether cells have time to improve plans that will do, if `joined` cells share theirs.
+    pub(super) fn has_spare_time(&self, joined: usize) -> bool {
+        match self.flies_freely() {
+            true => spare_work(&self.partition, joined) > 0,
+            false => self.robot_count() <= TUNING.small_fleet || self.partition.cell_count() == 1,
+        }
+    }
+
+    /// Whether a robot is on its way, on a track that need not be extended yet.
+    fn is_cruising(&self, id: RobotId, from_step: Steps) -> bool {
+        match self.robot(id).and_then(|robot| robot.ending).zip(self.airspace.track(id)) {
+            Some((Ending::Goal | Ending::Gate(_), track)) => track.points.len() > 1,
+            Some((Ending::Horizon, track)) if self.flies_freely() => {
+                is_ample(&self.space(), track, from_step)
+            }
+            Some((Ending::Horizon, track)) => track.last_step() >= from_step + TUNING.renewal,
+            _ => false,
+        }
+    }
+
+    /// What `cell` is told of the robots that it has `owned`, unless it has nothing to do.
+    pub(super) fn view(
+        &self,
+        round: u64,
+        cell: Cell,
+        mut owned: Vec<RobotId>,
+        (avoid, movers): (&[Bounds], &[Sighting]),
+    ) -> Option<View> {
+        let contested = self.contested.iter().filter(|(_, occupant)| owned.binary_search(occupant).is_ok());
+        let keep_clear: Vec<Point> = contested.map(|&(point, _)| point).collect();
+        let (from_step, joined) = (self.pacing.committed(Some(cell)), self.regions.joined(cell));
+        let is_idle = |id: RobotId| {
+            self.robot(id).is_none_or(|robot| self.is_idle(id, robot) && !self.is_threatened(id))
         };
-        if keep_clear.is_empty() && owned.iter().all(|id| is_idle(id) || (may_skip && is_cruising(id))) {
+        let is_waiting = |id: &RobotId| {
+            let patience = if self.flies_freely() { 1 } else { TUNING.long_wait };
+            self.robot(*id).is_some_and(|robot| robot.progress.waited > patience) && !is_idle(*id)
+        };
+        // Paths that could not be improved are tried less often, and so are long ones, which take long to set up.
+        let longest = owned.iter().filter_map(|&id| Some(self.airspace.track(id)?.points.len())).max();
+        let is_confirmed = owned.iter().all(|&id| self.robot(id).is_some_and(|robot| robot.is_confirmed));
+        let period = longest.unwrap_or(0) as u64 / u64::from(TUNING.window)
+            + if is_confirmed { TUNING.turns } else { 1 };
+        let sits_out = !self.flies_freely()
+            && !(round + u64::from(cell)).is_multiple_of(period)
+            && owned.iter().all(|&id| is_idle(id) || self.is_cruising(id, from_step));
+        // A cell with no time to improve them is shown those that are well on their way as outsiders.
+        let has_spare_time = self.has_spare_time(joined.len());
+        if !has_spare_time && keep_clear.is_empty() && !owned.iter().any(is_waiting) {
+            owned.retain(|&id| !self.is_cruising(id, from_step));
+        }
+        if keep_clear.is_empty() && (sits_out || owned.iter().all(|&id| is_idle(id))) {
             return None;
         }
-        let (from_step, joined) = (self.pacing.committed(Some(cell)), self.regions.joined(cell));
-        let mut near = self.robots_around(cell);
+        let mut robots: Vec<Charge> = owned.iter().filter_map(|&id| self.charge(id, from_step)).collect();
+        robots.sort_by_key(|charge| (is_idle(charge.robot), charge.since));
+        let halos = self.halos(cell, robots.iter().filter(|charge| !is_idle(charge.robot)));
+        let all = Bounds::around(halos.iter().flat_map(|halo| [&halo.min, &halo.max]));
+        let mut near = all.map(|all| self.airspace.buckets().robots_near(&all)).unwrap_or_default();
+        near.retain(|&id| halos.iter().any(|halo| self.airspace.may_enter(id, halo)));
+        if self.flies_freely() {
+            near.extend(self.robots_around(cell));
+        }
         near.extend(self.overlooked.get(&cell).into_iter().flatten());
         near.sort_unstable();
         near.dedup();
-        let (mut reserved, mut passing) = (Vec::new(), Vec::new());
-        for id in near.into_iter().filter(|id| !is_owned(id)) {
-            let Some((robot, track)) = self.robot(id).zip(self.airspace.track(id)) else { continue };
-            if robot.is_passing(track) { &mut passing } else { &mut reserved }.push(track.since(from_step));
-        }
-        owned.sort_by_key(|id| (is_idle(id), self.robot(*id).map(|robot| robot.since)));
+        let outsider = |id: RobotId| Some((self.kind_of(id), self.track_since(id, from_step)?));
+        let outsiders = near.into_iter().filter(|id| owned.binary_search(id).is_err());
+        let (kinds, reserved) = outsiders.filter_map(outsider).unzip();
+        let (changes, no_fly) = (self.changes(cell, &robots, movers), &self.zones.no_fly);
+        let is_routed = self.problem.settings().routing != Routing::Greedy;
         Some(View {
             flight: self.flight,
             round,
             cell,
             joined: joined.to_vec(),
             from_step,
-            robots: owned.into_iter().filter_map(|id| self.charge(id, from_step)).collect(),
+            robots,
             reserved,
-            kinds: Vec::new(),
-            passing,
+            kinds,
+            stride: self.pacing.steps_between_answers(Some(cell)),
+            has_spare_time,
+            closed: (0..)
+                .zip(&self.limits)
+                .filter(|&(_, &limit)| limit == 0 && is_routed)
+                .map(|(cell, _)| cell)
+                .collect(),
             keep_clear,
-            no_fly: self.zones.no_fly.boxes().to_vec(),
-            held: self.zones.no_fly.held().to_vec(),
+            no_fly: no_fly.boxes()[no_fly.solid() - changes.solid..].to_vec(),
+            held: no_fly.held().to_vec(),
             avoid: avoid.to_vec(),
-            changes: Default::default(),
+            changes,
         })
     }
 
-    pub(super) fn charge(&self, id: RobotId, from_step: Steps) -> Option<Charge> {
-        let robot = self.robot(id)?;
+    /// The boxes in which `cell` plans for its `moving` robots, and so must be shown the others.
+    fn halos<'a>(&self, cell: Cell, moving: impl Iterator<Item = &'a Charge>) -> Vec<Bounds> {
+        let (world, joined) = (self.problem.world(), self.regions.joined(cell));
+        if !self.flies_freely() {
+            let has_gates = self.problem.settings().method == Method::Paper && joined.len() <= 1;
+            let moves = if has_gates { 1 } else { region::halo(world) };
+            let depth = Vector::repeat(f64::from(moves) * world.roadmap().spacing());
+            let bounds =
+                self.regions.cells_of(cell).filter_map(|cell| self.surroundings[cell as usize].bounds);
+            return bounds.map(|bounds| bounds.grown(depth)).collect();
+        }
+        moving.map(|charge| self.range_of(cell, charge, &charge.route)).collect()
+    }
+
+    /// The box within which `cell` plans a curve along `route`; with none, in any direction.
+    fn range_of(&self, cell: Cell, charge: &Charge, route: &[Vertex]) -> Bounds {
+        let is_inside = |it| it == cell || self.regions.joined(cell).contains(&it);
+        let horizon_m = horizon_m((&self.partition, &self.space()), charge, is_inside);
+        let goals: Vec<Point> = charge.goal.iter().chain(&charge.later_goals).copied().collect();
+        halo(&self.partition, (charge.track.at(charge.free_from), &goals), route, horizon_m)
+    }
+
+    /// A cell hears nothing of changes that none of its robots could fly to in this plan.
+    fn changes(&self, cell: Cell, robots: &[Charge], movers: &[Sighting]) -> Changes {
+        let (no_fly, space) = (&self.zones.no_fly, self.space());
+        let near = robots.iter().filter(|_| no_fly.solid() > 0 || !movers.is_empty());
+        let ranges: Vec<Bounds> = near.map(|charge| self.range_of(cell, charge, &[])).collect();
+        let is_touched = ranges.iter().any(|range| no_fly.any_box_near(range, |_, _| true))
+            || robots.iter().any(|charge| charge.waited > 1);
+        let is_in_range =
+            |it: &&Sighting| ranges.iter().any(|range| range.grown(it.range(&space)).contains(&it.position));
+        Changes {
+            solid: if is_touched { no_fly.solid() } else { 0 },
+            is_forming: robots
+                .iter()
+                .any(|it| self.robot(it.robot).is_some_and(|robot| robot.formation.is_some())),
+            movers: movers.iter().filter(is_in_range).copied().collect(),
+        }
+    }
+
+    /// What a planner needs of a robot's track from `step` on. A curve is shaped by earlier points too.
+    fn track_since(&self, id: RobotId, step: Steps) -> Option<Track> {
+        let track = self.airspace.track(id)?;
+        Some(if self.flies_freely() { track.curve_since(step) } else { track.since(step) })
+    }
+
+    fn charge(&self, id: RobotId, from_step: Steps) -> Option<Charge> {
+        let (robot, track) = self.robot(id).zip(self.airspace.track(id))?;
         let Standing { anchor, free_from, goal, stays, .. } = robot.standing?;
-        let (track, route) = (self.airspace.track(id)?.since(from_step), robot.itinerary.route.clone());
+        let later_goals = self.flies_freely().then(|| {
+            let next = goals_passed(track, self.step() + 1..free_from, robot.goals.iter());
+            robot.goals.iter().skip(next + 1).take(MAX_LATER_GOALS).copied().collect()
+        });
         Some(Charge {
             robot: id,
             ticket: robot.ticket,
-            track,
+            track: self.track_since(id, from_step)?,
             free_from,
             anchor,
             goal,
-            later_goals: Vec::new(),
+            later_goals: later_goals.unwrap_or_default(),
             stays,
-            route,
-            schedule: robot.itinerary.stretch(&self.partition, anchor, free_from),
-            waited: if self.is_idle(id, robot) { 0 } else { robot.headway.waited },
+            route: robot.route.clone(),
+            shunned: if robot.route.is_empty() { Vec::new() } else { robot.shunned.clone() },
+            is_new: matches!(robot.ending, None | Some(Ending::Refused)),
+            since: robot.since,
+            waited: if self.is_idle(id, robot) { 0 } else { robot.progress.waited },
         })
     }
 }

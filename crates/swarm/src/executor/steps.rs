@@ -5,12 +5,8 @@ use hplan_world::{Point, Segment, Steps};
 use super::airspace::Setback;
 use super::{Event, Executor, RobotId};
 use crate::free::tuning::VIA_M;
+use crate::tuning::TUNING;
 use crate::wire::Ending;
-
-/// A robot whose moves fail this often in a row is taken to have stopped, and is planned around.
-const FAILURES_TO_HALT: u32 = 3;
-/// It is given another try after twice as long each time, up to this many steps.
-const LONGEST_HALT: Steps = 64;
 
 impl Executor {
     /// When the step under way began.
@@ -132,8 +128,8 @@ impl Executor {
                 continue;
             }
             robot.failures = if fails(id) { robot.failures + 1 } else { 0 };
-            if let Some(repeats) = robot.failures.checked_sub(FAILURES_TO_HALT) {
-                robot.halted_until = step + steps_per_move * LONGEST_HALT.min(4 << repeats.min(8));
+            if let Some(repeats) = robot.failures.checked_sub(TUNING.failures_to_halt) {
+                robot.halted_until = step + steps_per_move * TUNING.longest_halt.min(4 << repeats.min(8));
                 halted.push(id);
             } else if robot.failures > 0 {
                 delayed.push(id);

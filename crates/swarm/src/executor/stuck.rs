@@ -6,21 +6,14 @@ use hplan_world::{Bounds, Steps};
 
 use super::robot::Robot;
 use super::{Blockage, Event, Executor, Refusal, RobotId};
+use crate::tuning::TUNING;
 
-/// Rounds without getting closer after which a robot is stuck. The fleet is if no robot does.
-const PATIENCE: Steps = 150;
-/// A robot in a queue that moves is given this many times as long. After that it is being starved.
-const QUEUE_PATIENCE: Steps = 10;
-/// A queue moves if a robot ahead in it has got closer to its goal within this many rounds.
-const MOVING_WITHIN: Steps = 16;
 /// How many robots ahead a queue is followed.
 const LONGEST_QUEUE: usize = 64;
 /// A robot that gets no closer is looked at after each this many steps, but no more robots than
 /// this in one step, as each takes a search.
 const REVIEW_STEPS: Steps = 8;
 const REVIEWS_PER_STEP: usize = 16;
-/// A robot that has gained nothing for this many rounds is reported as waiting.
-const WAITING_AFTER: u32 = 5;
 /// The robots named in one report.
 const MAX_REPORTED: usize = 20;
 
@@ -115,7 +108,7 @@ pub(super) struct Watch {
 impl Executor {
     /// The steps that a robot may go without a gain. It may have to fly a long plan there and back.
     fn patience(&self, robot: &Robot) -> Steps {
-        PATIENCE * self.steps_between_plans(robot) + 2 * robot.headway.longest_plan
+        TUNING.patience * self.steps_between_plans(robot) + 2 * robot.progress.longest_plan
     }
 
     /// Runs once in each step.
@@ -130,14 +123,15 @@ impl Executor {
             }
             watch.unfinished.push(id);
             watch.patience = watch.patience.max(self.patience(robot));
-            let is_late = robot.entry.is_some_and(|(_, due)| due + WAITING_AFTER < step);
-            if robot.gave_up.is_some() || robot.headway.stall.is_stuck {
+            let is_late = robot.entry.is_some_and(|(_, due)| due + TUNING.waiting_after < step);
+            if robot.gave_up.is_some() || robot.progress.stall.is_stuck {
                 watch.stuck.push(id);
-            } else if robot.headway.waited > WAITING_AFTER || robot.is_halted(step) || is_late {
+            } else if robot.progress.waited > TUNING.waiting_after || robot.is_halted(step) || is_late {
                 watch.waiting.push(id);
             }
             let counts = !is_held && robot.gave_up.is_none() && (robot.entry.is_none() || is_late);
-            if let Some(stall) = self.robot_mut(id).filter(|_| counts).map(|robot| &mut robot.headway.stall) {
+            if let Some(stall) = self.robot_mut(id).filter(|_| counts).map(|robot| &mut robot.progress.stall)
+            {
                 stall.steps += 1;
                 let unseen = stall.steps - stall.reviewed;
                 due.extend((unseen >= REVIEW_STEPS).then_some((Steps::MAX - unseen, id)));
@@ -160,12 +154,12 @@ impl Executor {
         let Some(patience) = self.robot(id).map(|robot| self.patience(robot)) else { return false };
         let behind = self.next_in_way(id);
         let is_queueing = self.queue_moves(id, behind);
-        let Some(stall) = self.robot_mut(id).map(|robot| &mut robot.headway.stall) else { return false };
+        let Some(stall) = self.robot_mut(id).map(|robot| &mut robot.progress.stall) else { return false };
         let unseen = stall.steps - stall.reviewed;
         stall.blocked =
             if is_queueing { stall.blocked.saturating_sub(unseen) } else { stall.blocked + unseen };
         (stall.reviewed, stall.behind) = (stall.steps, behind);
-        let is_stuck = stall.blocked > patience || stall.steps > QUEUE_PATIENCE * patience;
+        let is_stuck = stall.blocked > patience || stall.steps > TUNING.queue_patience * patience;
         is_stuck && !std::mem::replace(&mut stall.is_stuck, true)
     }
 
@@ -173,11 +167,13 @@ impl Executor {
     /// In a deadlock that chain runs in a circle, or ends at a robot that cannot move.
     fn queue_moves(&self, id: RobotId, first: Option<RobotId>) -> bool {
         let ahead = |other: Option<RobotId>| self.robot(other.filter(|&other| other != id)?);
-        let queue = std::iter::successors(ahead(first), |robot| ahead(robot.headway.stall.behind));
+        let queue = std::iter::successors(ahead(first), |robot| ahead(robot.progress.stall.behind));
         let is_recent = |robot: &Robot, step: Option<Steps>| {
-            step.is_some_and(|step| step + MOVING_WITHIN * self.steps_between_plans(robot) >= self.step())
+            step.is_some_and(|step| {
+                step + TUNING.moving_within * self.steps_between_plans(robot) >= self.step()
+            })
         };
-        self.robot(id).is_some_and(|robot| is_recent(robot, robot.headway.stall.queued_at))
+        self.robot(id).is_some_and(|robot| is_recent(robot, robot.progress.stall.queued_at))
             || queue.take(LONGEST_QUEUE).any(|robot| is_recent(robot, robot.gained_at))
     }
 
@@ -225,7 +221,7 @@ impl Executor {
         Health {
             cell_loads: self.log.loads.clone(),
             influx_limits: self.limits.clone(),
-            influx_excess: self.influx_excess,
+            influx_excess: self.review.excess,
             waiting: stuck.len() + waiting.len(),
             blockages: self.first_blockages(stuck.iter().chain(waiting)),
             stuck: stuck.len(),

@@ -24,8 +24,10 @@ pub(super) fn untangle(team: &mut Team, view: &View, mut on_grid: impl FnMut(&Vi
         free_from: 0,
         ..view.robots[index].clone()
     };
-    let (robots, reserved) = (resting.iter().map(charge).collect(), others.into_iter().map(at_end).collect());
-    let mut at_rest = View { from_step: 0, robots, reserved, ..view.clone() };
+    let (kinds, reserved) =
+        others.into_iter().map(|index| (team.occupants[index].kind, at_end(index))).unzip();
+    let robots = resting.iter().map(charge).collect();
+    let mut at_rest = View { from_step: 0, robots, reserved, kinds, has_spare_time: true, ..view.clone() };
     // The grid planner would pack a queue round its goal.
     at_rest.robots.iter_mut().filter(|charge| team.ahead_of(charge.robot as usize) > 0).for_each(excuse);
     let mut plan = |view: &View| -> Vec<(usize, Track)> {

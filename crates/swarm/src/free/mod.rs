@@ -25,10 +25,11 @@ pub(crate) mod tuning;
 use std::sync::Arc;
 use std::time::Instant;
 
-use hplan_cells::{NoFly, Partition};
+use hplan_cells::Partition;
 use hplan_search::{Budget, Rng};
 use hplan_world::{Steps, Track};
 
+use crate::cell::Closures;
 use crate::wire::{Charge, Ending, Plan, View};
 pub use ahead::improve_flight;
 use berths::Berths;
@@ -43,34 +44,24 @@ use tuning::{
 #[derive(Debug, Default)]
 pub(crate) struct FreePlanner {
     tools: Tools,
-    no_fly: NoFly,
-    /// That together with the boxes around halted robots.
-    avoided: NoFly,
 }
 
 impl FreePlanner {
     /// Plans for the view's robots, and when the first valid ones were found. `on_grid` is the grid planner.
     pub(crate) fn plan(
         &mut self,
-        (partition, view): (&Arc<Partition>, &View),
+        (partition, closures): (&Partition, &Closures),
+        view: &View,
         rng: Rng,
         budget: &mut Budget,
         mut on_grid: impl FnMut(&View, &mut Budget) -> Vec<Plan>,
     ) -> (Vec<Plan>, Instant) {
-        let avoided = [&view.no_fly[..], &view.avoid].concat();
-        if (self.no_fly.boxes(), self.avoided.boxes(), self.no_fly.held(), self.no_fly.solid())
-            != (&view.no_fly, &avoided, &view.held, view.changes.solid)
-        {
-            let closed = |boxes| NoFly::unlisted(partition.clone(), boxes, view.held.clone());
-            (self.no_fly, self.avoided) =
-                (closed(view.no_fly.clone()).with_solid(view.changes.solid), closed(avoided));
-        }
         let space = Space {
             is_forming: view.changes.is_forming,
-            ..Space::new(partition.world(), &self.no_fly, &view.keep_clear)
+            ..Space::new(partition.world(), &closures.no_fly, &view.keep_clear)
         };
         let share = spare_work(partition, view.joined.len());
-        let map = Map { partition, space: &space, avoided: &self.avoided, is_thorough: share > 0 };
+        let map = Map { partition, space: &space, avoided: &closures.avoided, is_thorough: share > 0 };
         let members = view.robots.iter().map(|charge| member(&map, view, charge)).collect();
         let own = view.robots.iter().map(|charge| (partition.kind_of(charge.anchor), &charge.track));
         let kinds = view.kinds.iter().copied().chain(std::iter::repeat(0));

@@ -4,6 +4,7 @@
 mod network;
 
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use hplan_cells::{Cell, Partition};
 use hplan_search::{Budget, Rng};
@@ -12,7 +13,7 @@ use rand::{Rng as _, SeedableRng};
 use rayon::prelude::*;
 
 use crate::wire::{FleetState, Malformed, View, round_period_s};
-use crate::{CellPlanner, Executor, RobotId, Router, Stuck};
+use crate::{CellPlanner, Executor, Mechanism, RobotId, Router, Stuck};
 use network::{Message, Network};
 
 /// A cell's work in one round: about what a node does in half a second, more for a larger region.
@@ -51,11 +52,14 @@ pub struct Options {
     pub partition: Option<Arc<Partition>>,
     /// Whether to keep the paths for a record. They grow with the flight.
     pub keeps_paths: bool,
+    /// The mechanisms that the cells do without.
+    #[doc(hidden)]
+    pub without: Vec<Mechanism>,
 }
 
 impl Default for Options {
     fn default() -> Self {
-        Self { seed: 0, faults: Faults::default(), partition: None, keeps_paths: true }
+        Self { seed: 0, faults: Faults::default(), partition: None, keeps_paths: true, without: Vec::new() }
     }
 }
 
@@ -89,6 +93,13 @@ impl<Machine, Mail> Node<Machine, Mail> {
     }
 }
 
+fn timed<T>(total: &mut Duration, work: impl FnOnce() -> T) -> T {
+    let began = Instant::now();
+    let result = work();
+    *total += began.elapsed();
+    result
+}
+
 fn log_refusal<T>(result: Result<T, Malformed>) -> Option<T> {
     result.inspect_err(|error| tracing::warn!("a message was refused: {error}")).ok()
 }
@@ -111,6 +122,8 @@ pub struct Simulation {
     delays_s: Vec<f64>,
     rng: Rng,
     now_s: f64,
+    /// The time that the router, the cells and the executor have taken.
+    busy: [Duration; 3],
 }
 
 impl Simulation {
@@ -139,7 +152,10 @@ impl Simulation {
         let mut is_occupied = vec![false; partition.cell_count() as usize];
         problem.tasks().iter().for_each(|task| is_occupied[partition.cell_at(&task.start) as usize] = true);
         let cell = |cell: Cell| {
-            let start = || CellPlanner::new(partition.clone(), problem.settings(), cell, options.seed);
+            let start = || {
+                CellPlanner::new(partition.clone(), problem.settings(), cell, options.seed)
+                    .without(&options.without)
+            };
             Node::new(is_occupied[cell as usize].then(start))
         };
         let (router, cells) = rayon::join(
@@ -159,6 +175,7 @@ impl Simulation {
             broken: Vec::new(),
             rng,
             now_s: 0.0,
+            busy: Default::default(),
         }
     }
 
@@ -175,6 +192,12 @@ impl Simulation {
     /// Seconds since the flight began.
     pub fn now_s(&self) -> f64 {
         self.now_s
+    }
+
+    /// The wall time that the router, the cells and the executor have taken. The first two run side by side.
+    #[doc(hidden)]
+    pub fn busy(&self) -> [Duration; 3] {
+        self.busy
     }
 
     /// Makes every move of these robots fail, and those of no others.
@@ -214,9 +237,9 @@ impl Simulation {
         while self.executor.steps_begun() == before {
             self.now_s = self.executor.next_tick_s().min(self.network.next_arrival_s());
             let (stall, rng, broken) = (self.options.faults.stall, &mut self.rng, &self.broken);
-            if let Some(round) =
-                self.executor.tick(self.now_s, |robot| rng.random_bool(stall) || broken.contains(&robot))
-            {
+            let tick =
+                || self.executor.tick(self.now_s, |robot| rng.random_bool(stall) || broken.contains(&robot));
+            if let Some(round) = timed(&mut self.busy[2], tick) {
                 self.kill_nodes(&round.views);
                 self.network.send(self.now_s, Message::Fleet(round.fleet));
                 round.views.into_iter().for_each(|view| self.network.send(self.now_s, Message::View(view)));
@@ -237,19 +260,19 @@ impl Simulation {
     }
 
     fn deliver(&mut self) {
-        let now_s = self.now_s;
+        let (now_s, mut proposals) = (self.now_s, Vec::new());
         for message in self.network.receive(now_s) {
             match message {
                 Message::View(view) => self.cells[view.cell as usize].inbox.push(view),
                 Message::Fleet(fleet) => self.router.inbox.push(fleet),
-                Message::Proposal(proposal) => {
-                    log_refusal(self.executor.handle_proposal(now_s, &proposal)).unwrap_or_default()
-                }
+                Message::Proposal(proposal) => proposals.push(proposal),
                 Message::Routes(routes) => {
                     log_refusal(self.executor.handle_routes(&routes)).unwrap_or_default()
                 }
             }
         }
+        let [routing, planning, executing] = &mut self.busy;
+        log_refusal(timed(executing, || self.executor.handle_proposals(now_s, &proposals)));
         let (partition, settings, seed) = (&self.partition, self.problem.settings(), self.options.seed);
         let start_router = || Router::new(partition.clone(), &self.problem);
         let route = || self.router.work(now_s, start_router, |router, fleet| router.handle(fleet, None));
@@ -257,7 +280,7 @@ impl Simulation {
         let plan = |(cell, node): (Cell, &mut Node<CellPlanner, View>)| {
             node.work(
                 now_s,
-                || CellPlanner::new(partition.clone(), settings, cell, seed),
+                || CellPlanner::new(partition.clone(), settings, cell, seed).without(&self.options.without),
                 |planner, view| {
                     planner.handle(
                         view,
@@ -266,8 +289,10 @@ impl Simulation {
                 },
             )
         };
-        let (routes, proposals): (_, Vec<_>) =
-            rayon::join(route, || busy.into_par_iter().flat_map_iter(plan).collect());
+        let (routes, proposals): (_, Vec<_>) = rayon::join(
+            || timed(routing, route),
+            || timed(planning, || busy.into_par_iter().with_max_len(1).flat_map_iter(plan).collect()),
+        );
         let ready_s = now_s + THINKING * round_period_s(settings);
         routes.into_iter().for_each(|routes| self.network.send(ready_s, Message::Routes(routes)));
         for proposal in proposals {

@@ -34,7 +34,7 @@ pub use kinds::Kind;
 pub use motion::Motion;
 pub(crate) use roadmap::RoadmapSpec;
 pub(crate) use settings::PlannerSpec;
-pub use settings::{InfluxLimit, Routing, Settings};
+pub use settings::{InfluxLimit, Method, Routing, Settings};
 pub(crate) use validate::{MAX_GRID_POINTS, MAX_OBSTACLES, MAX_ROBOTS};
 
 const VERSION: u64 = 2;
@@ -211,6 +211,17 @@ impl Scenario {
     /// Overrides `planner.router`.
     pub fn set_routing(&mut self, routing: Routing) {
         self.planner.router = Some(routing);
+    }
+
+    /// Overrides `planner.method`.
+    pub fn set_method(&mut self, method: Method) {
+        self.planner.method = Some(method);
+    }
+
+    /// Whether the number of cells is left to hplan, with nothing that depends on it.
+    #[doc(hidden)]
+    pub fn leaves_cells_open(&self) -> bool {
+        self.planner.cells.is_none() && self.planner.influx_limit.is_none()
     }
 
     /// Changes the planner's settings, unless the result is refused.

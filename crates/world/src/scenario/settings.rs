@@ -6,12 +6,17 @@ use serde::{Deserialize, Serialize};
 use super::either::Either;
 use super::{Motion, Scenario};
 use crate::geometry::{Bounds, Point};
+use crate::roadmap::Roadmap;
+use crate::spacing::Spacing;
 
 const DEFAULT_INFLUX_LIMIT: u32 = 20;
 /// The vertices in each cell of a crowded world.
 const CROWDED_CELL: usize = 20_000;
 /// In free motion, a scene with no more robots and vertices than these is planned as one cell.
 const SMALL_SCENE: (usize, usize) = (32, 5000);
+/// The vertices in each cell of a large roadmap, for robots smaller than its grid. A much smaller cell would be
+/// mostly halo.
+const LARGE_CELL: usize = 2500;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -23,6 +28,8 @@ pub(crate) struct PlannerSpec {
     pub(crate) cells: Option<u32>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) router: Option<Routing>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) method: Option<Method>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) influx_limit: Option<Either<u32, InfluxLimit>>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -53,6 +60,17 @@ pub enum Routing {
     Mcf,
     /// Each robot's own shortest route.
     Greedy,
+}
+
+/// How cells plan in grid motion.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Method {
+    /// Paths reach through a halo beyond the cell, so robots cross its border anywhere.
+    Halo,
+    /// As in the paper: paths end at local goals, which are assigned, and the next cell takes over there.
+    Paper,
 }
 
 /// The paper's θ: how many robots may pass through a cell in one time window.
@@ -103,6 +121,8 @@ pub struct Settings {
     pub cells: u32,
     /// The router's method.
     pub routing: Routing,
+    /// The cells' method.
+    pub method: Method,
     /// θ.
     pub influx_limit: InfluxLimit,
     /// The time over which influx is counted.
@@ -127,9 +147,10 @@ pub struct Settings {
 }
 
 impl Scenario {
-    /// The settings for a roadmap of so many `vertices`, whose longest edge is `spacing_m`.
-    pub(crate) fn settings(&self, vertices: usize, spacing_m: f64) -> Settings {
-        let spec = &self.planner;
+    /// The settings for a roadmap of so many `vertices` on each `roadmap` layer.
+    pub(crate) fn settings(&self, vertices: usize, roadmap: &Roadmap) -> Settings {
+        let (spec, spacing_m) = (&self.planner, roadmap.spacing());
+        let method = spec.method.unwrap_or(Method::Halo);
         let (motion, step_s) = (self.motion(), self.step_s());
         let (move_s, round_s) = match self.drone() {
             Some(drone) if motion == Motion::Free => (spacing_m / drone.max_speed, 1.0),
@@ -140,8 +161,16 @@ impl Scenario {
         let cells = (self.robots.len() / 8).max(vertices / 2000).min(vertices / 80).max(1);
         let is_small = self.robots.len() <= SMALL_SCENE.0 && vertices <= SMALL_SCENE.1;
         let cells = if motion == Motion::Free && is_small { 1 } else { cells };
-        // In a crowd a gate is never clear for a hand-over, so cells must be few.
-        let is_crowded = self.spacing().is_crowded(self.robots.len(), vertices);
+        // Influx limits are set for cells of a certain size, so those stay as they are.
+        let is_open = motion == Motion::Grid && method == Method::Halo && spec.influx_limit.is_none();
+        let widths = 1 + (self.spacing().reach().amax() / spacing_m) as usize;
+        let is_large = is_open && vertices > SMALL_SCENE.1;
+        let cells = if is_large { (vertices / LARGE_CELL / widths / widths).max(1) } else { cells };
+        // Robots in a crowd or a one-lane maze must all make way for each other, so cells are few.
+        let is_maze = is_open && 4 * roadmap.edges().count() < 5 * roadmap.points().len();
+        // Points may follow each other closely, so moving them step by step pays off sooner.
+        let is_dense = self.spacing() == Spacing::Point && (is_open || self.robots.len() > 300);
+        let is_crowded = is_maze || self.robots.len() * if is_dense { 9 } else { 5 } > vertices;
         let cells =
             spec.cells
                 .unwrap_or(if is_crowded { vertices.div_ceil(CROWDED_CELL).max(1) } else { cells } as u32);
@@ -156,6 +185,7 @@ impl Scenario {
         Settings {
             cells,
             routing: spec.router.unwrap_or(Routing::Mcf),
+            method,
             influx_limit,
             influx_window_s: spec.influx_window.unwrap_or(2.0 * move_s.max(round_s)),
             w_mcf: spec.w_mcf.unwrap_or(2.0),

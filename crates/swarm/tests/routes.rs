@@ -1,4 +1,4 @@
-//! The router's schedules, and what it is told.
+//! Routes, influx limits, and paths that reach from one cell into the next.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::num::NonZeroU32;
@@ -8,7 +8,7 @@ use hplan_cells::Partition;
 use hplan_search::{Budget, Rng};
 use hplan_swarm::wire::{FleetState, Routes};
 use hplan_swarm::{CellPlanner, Executor, Options, Router};
-use hplan_world::{Point, Problem, Record, Track, check};
+use hplan_world::{Method, Point, Problem, Record, check};
 use rand::SeedableRng;
 use rand::seq::{IndexedRandom, SliceRandom};
 
@@ -67,8 +67,7 @@ impl Rig {
         for view in &round.views {
             let proposal =
                 cells[view.cell as usize].handle(view, &mut Budget::work(1_000_000)).unwrap().unwrap();
-            // A wrong schedule makes a wrong plan, which is refused.
-            let _ = executor.handle_proposal(now_s, &proposal);
+            executor.handle_proposal(now_s, &proposal).unwrap();
         }
     }
 }
@@ -100,28 +99,27 @@ fn cells_do_nearly_as_well_as_one_planner() {
             10 * divided.sum_of_costs <= 12 * whole.sum_of_costs,
             "seed {seed}: {divided} against {whole}"
         );
-        assert_eq!(divided.plans_refused, 0, "seed {seed}");
     }
 }
 
 #[test]
-fn a_large_fleet_flies_on_schedules_that_are_extended_as_it_goes() {
-    let (mut longest, mut unscheduled) = (0, 0);
-    let record = fly_with(&field(DRONE, 85, 250, "", 4), |router, fleet| {
-        let routes = router.handle(fleet, None).unwrap()?;
+fn a_large_fleet_flies_on_paths_that_are_extended_as_it_goes() {
+    let problem = field(DRONE, 85, 450, "cells: 9", 4);
+    let (mut rig, mut longest) = (Rig::new(&problem), 0);
+    while !rig.executor.is_done() {
+        rig.round(false, |router, fleet| router.handle(fleet, None).unwrap());
         longest =
-            routes.schedules.iter().map(|schedule| schedule.track.points.len()).fold(longest, usize::max);
-        let moving = fleet.journeys.iter().filter(|journey| !journey.trip.is_settled);
-        unscheduled += moving.filter(|journey| fleet.round > 1 && !journey.is_on_time).count() as u64;
-        Some(routes)
-    });
-    assert!(longest < 50 && record.stats.makespan > 100, "{longest}");
-    assert!(100 * unscheduled < record.stats.sum_of_costs, "{unscheduled} robot-steps had no schedule");
-    assert!(cost_ratio(&record) < 1.15, "{}", record.stats);
+            (0..450).map(|robot| rig.executor.track(robot).unwrap().points.len()).fold(longest, usize::max);
+    }
+    let record = rig.executor.record();
+    check(problem.scenario(), &record).unwrap();
+    assert!(longest < 80 && record.stats.makespan > 120, "{longest}");
+    assert!(100 * record.stats.crossing_stops < record.stats.crossings, "{}", record.stats);
+    assert!(cost_ratio(&record) < 1.25, "{}", record.stats);
 }
 
 #[test]
-fn the_router_hears_only_of_changes_and_of_everyone_after_a_restart() {
+fn the_router_is_asked_about_everyone_only_now_and_then_and_may_restart() {
     let problem = field(DRONE, 85, 250, "", 5);
     let partition = Arc::new(Partition::compute(&problem, 0));
     let mut told = BTreeMap::new();
@@ -129,17 +127,40 @@ fn the_router_hears_only_of_changes_and_of_everyone_after_a_restart() {
         if fleet.round == 30 {
             *router = Router::new(partition.clone(), &problem);
         }
-        told.insert(fleet.round, fleet.journeys.len());
+        told.insert(fleet.round, fleet.trips.len());
         router.handle(fleet, None).unwrap().filter(|_| fleet.round % 7 != 0)
     });
-    assert_eq!((told[&1], told[&31]), (250, 250));
+    assert_eq!((told[&1], told[&2]), (250, 0));
     let mean = told.values().sum::<usize>() / told.len();
     assert!(mean < 250 / 5, "{told:?}");
     assert!(cost_ratio(&record) < 1.15, "{}", record.stats);
 }
 
 #[test]
-fn schedules_keep_the_influx_limits() {
+fn the_fleet_flies_without_a_router() {
+    let record = fly_with(&field(DRONE, 85, 100, "cells: 9", 9), |_, _| None);
+    assert!(cost_ratio(&record) < 1.15, "{}", record.stats);
+}
+
+#[test]
+fn the_papers_method_crosses_at_gates_and_seldom_stops() {
+    let mut scenario = field(DRONE, 25, 30, "cells: 6", 10).scenario().clone();
+    scenario.set_method(Method::Paper);
+    let problem = Problem::new(scenario).unwrap();
+    let (record, partition) = (fly(&problem, &Options::default()), Partition::compute(&problem, 0));
+    let moves: Vec<[u32; 2]> = record
+        .tracks()
+        .flat_map(|(_, track)| track.points.windows(2).map(|pair| [pair[0], pair[1]]).collect::<Vec<_>>())
+        .map(|ends| ends.map(|end| partition.vertex_at(&end).unwrap()))
+        .filter(|&[from, to]| partition.cell_of(from) != partition.cell_of(to))
+        .collect();
+    let at_gates = moves.iter().filter(|&&[from, to]| partition.is_gate(from, to)).count();
+    assert!(moves.len() > 20 && 10 * at_gates > 8 * moves.len(), "{at_gates} of {}", moves.len());
+    assert!(4 * record.stats.crossing_stops < record.stats.crossings, "{}", record.stats);
+}
+
+#[test]
+fn flights_keep_the_influx_limits() {
     // The limit comes in this round. In any but the first, the router's answer to it is lost.
     let busiest = |limit: u32, round: u64| {
         let problem = field(DRONE, 25, 60, "cells: 9, influx_limit: 100", 6);
@@ -163,7 +184,12 @@ fn schedules_keep_the_influx_limits() {
     };
     for round in [1, 2] {
         assert!(busiest(100, round) > 7, "the limit must bind");
-        assert!(busiest(7, round) <= 7, "from round {round}");
+        assert!(
+            busiest(7, round) <= 7,
+            "from round {round}: {} against {}",
+            busiest(7, round),
+            busiest(100, round)
+        );
     }
 }
 
@@ -186,35 +212,33 @@ fn a_large_fleet_keeps_out_of_a_closed_region() {
 fn a_robot_that_gets_a_new_goal_while_halted_forgets_its_old_route() {
     let problem = drawn(DRONE, 2, &["....a..............A", "...................."]);
     let mut rig = Rig::new(&problem);
-    let journey = |rig: &mut Rig, fails: bool| {
+    let trip = |rig: &mut Rig, fails: bool| {
         let mut told = None;
         rig.round(fails, |router, fleet| {
-            told = fleet.journeys.first().cloned();
+            told = fleet.trips.first().cloned();
             router.handle(fleet, None).unwrap()
         });
         told
     };
     while rig.executor.health().waiting == 0 {
-        journey(&mut rig, true);
+        trip(&mut rig, true);
     }
-    journey(&mut rig, true);
+    trip(&mut rig, true);
     rig.executor.set_goals("a", &[at(0, 0)]).unwrap();
-    let resumed = (0..20).find_map(|_| journey(&mut rig, false)).unwrap();
-    assert_eq!((resumed.trip.goal, resumed.trip.route), (at(0, 0), Vec::new()));
+    let resumed = (0..20).find_map(|_| trip(&mut rig, false)).unwrap();
+    assert_eq!((resumed.goal, resumed.route), (at(0, 0), Vec::new()));
 }
 
 #[test]
-fn wrong_schedules_cost_only_time() {
-    let (problem, rng) = (field(DRONE, 17, 20, "cells: 4", 7), &mut Rng::seed_from_u64(0));
+fn wrong_routes_cost_only_time() {
+    let (problem, rng) = (field(DRONE, 85, 20, "cells: 16", 7), &mut Rng::seed_from_u64(0));
     let record = fly_with(&problem, |router, fleet| {
         let mut routes = router.handle(fleet, None).unwrap()?;
-        for (number, schedule) in routes.schedules.iter_mut().enumerate() {
-            let Track { points, .. } = &mut schedule.track;
-            let last = points.len() - 1;
+        for (number, route) in routes.routes.iter_mut().enumerate() {
             match number % 3 {
-                0 => points.dedup(),
-                1 => points[last.min(2)..last].shuffle(rng),
-                _ => drop(points.splice(..0, [points[0]; 3])),
+                0 => route.vertices.reverse(),
+                1 => route.vertices.shuffle(rng),
+                _ => route.shunned = (0..16).collect(),
             }
         }
         Some(routes)

@@ -4,31 +4,35 @@
 
 use std::sync::Arc;
 
-use hplan_search::{Agent, Budget, Failure, Goals, Rng, Scratch, direction};
 use hplan_world::{Graph, Vertex};
 use rand::Rng as _;
 use rand::seq::SliceRandom;
 use rayon::prelude::*;
 
+use crate::{Agent, Budget, Failure, Goals, Lookahead, Rng, Scratch, direction};
+
 /// The weight of a move where there is no traffic.
-const STEP: u32 = hplan_search::Lookahead::STEP;
+const STEP: u32 = Lookahead::STEP;
 
 /// How much traffic adds to a move, in steps, when a robot passes at every step of an average trip.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Tolls {
-    pub(super) oncoming: f32,
-    pub(super) crowding: f32,
+pub struct Tolls {
+    /// For one that comes the other way.
+    pub oncoming: f32,
+    /// For one that goes any way.
+    pub crowding: f32,
     /// And how much a robot adds that rests at its goal from the start.
-    pub(super) parking: f32,
+    pub parking: f32,
 }
 
-pub(super) struct Traffic<'a> {
+/// The weights of moves, and the routes that they follow from.
+pub struct Guidance<'a> {
     graph: &'a Graph,
     goals: &'a Goals<'a>,
     /// The robots, with weights for distances once routes are spread.
-    pub(super) agents: Vec<Agent>,
+    pub agents: Vec<Agent>,
     /// By [`direction`].
-    pub(super) weights: Vec<u8>,
+    pub weights: Vec<u8>,
     along: Vec<i32>,
     through: Vec<i32>,
     /// By vertex, the share of passing robots that would find someone resting there.
@@ -41,32 +45,34 @@ pub(super) struct Traffic<'a> {
     stale: Vec<Vertex>,
 }
 
-impl<'a> Traffic<'a> {
-    /// Every robot on one of its shortest routes.
-    pub(super) fn new(
+impl<'a> Guidance<'a> {
+    /// Every robot on one of its lightest routes by `weights`, which its distances are weighted by. With none,
+    /// on one of its shortest.
+    pub fn new(
         graph: &'a Graph,
         goals: &'a Goals,
-        agents: &[Agent],
+        (agents, weights): (&[Agent], Option<Vec<u8>>),
         tolls: Tolls,
         rng: &mut Rng,
     ) -> Self {
-        let steps: f32 = agents.iter().map(|agent| agent.target.to_go(agent.start) as f32).sum();
         let mut traffic = Self {
             graph,
             goals,
             agents: agents.to_vec(),
-            weights: vec![1; graph.place_limit()],
+            weights: weights.unwrap_or_else(|| vec![1; graph.place_limit()]),
             along: vec![0; graph.place_limit()],
             through: vec![0; graph.points().len()],
             parked: vec![0.0; graph.points().len()],
             routes: Vec::new(),
-            period: (steps / agents.len() as f32).max(1.0),
+            period: 1.0,
             tolls,
             is_stale: vec![true; graph.points().len()],
             stale: (0..graph.points().len() as Vertex).collect(),
         };
         let salt: u32 = rng.random();
         traffic.routes = agents.par_iter().map(|agent| traffic.route(agent, salt)).collect();
+        let steps: f32 = traffic.routes.iter().map(|route| (route.len() - 1) as f32).sum();
+        traffic.period = (steps / agents.len() as f32).max(1.0);
         (0..agents.len()).for_each(|robot| traffic.count(robot, 1));
         for route in &traffic.routes {
             let is_still_away = (route.len() as f32 / (2.0 * traffic.period)).min(1.0);
@@ -75,17 +81,18 @@ impl<'a> Traffic<'a> {
         traffic
     }
 
-    pub(super) fn set_tolls(&mut self, tolls: Tolls) {
+    /// Changes the tolls for the next [`Guidance::spread`].
+    pub fn set_tolls(&mut self, tolls: Tolls) {
         self.tolls = tolls;
         self.stale = (0..self.through.len() as Vertex).collect();
     }
 
-    /// Lets every robot choose its route again.
-    pub(super) fn spread(&mut self, rng: &mut Rng, budget: &mut Budget) -> Result<(), Failure> {
+    /// Lets every robot choose its route again. The result depends on the number of `threads`.
+    pub fn spread(&mut self, threads: usize, rng: &mut Rng, budget: &mut Budget) -> Result<(), Failure> {
         let mut groups: Vec<&Vec<usize>> = self.goals.groups().iter().collect();
         groups.shuffle(rng);
         // Groups that choose at the same time do not see each other, so they must be few.
-        let together = rayon::current_num_threads().min(groups.len().div_ceil(12)).max(1);
+        let together = threads.min(groups.len().div_ceil(12)).max(1);
         let mut scratches: Vec<Scratch> = (0..together).map(|_| Scratch::default()).collect();
         for batch in groups.chunks(together) {
             budget.spend(self.through.len() as u64)?;
@@ -117,10 +124,13 @@ impl<'a> Traffic<'a> {
                 let weight = u32::from(self.weights[direction(from, arc.vertex, arc.place)]);
                 let tie =
                     (arc.vertex ^ salt ^ agent.start.wrapping_mul(0x9E37_79B9)).wrapping_mul(0x85EB_CA6B);
-                (agent.target.to_go(arc.vertex) + weight, tie)
+                (agent.target.to_go(arc.vertex).saturating_add(weight), tie)
             };
-            let arcs = self.graph.outgoing(from).iter();
-            (agent.target.to_go(from) > 0).then(|| arcs.min_by_key(rank)).flatten().map(|arc| arc.vertex)
+            // The weights may have changed since the distances were taken.
+            let is_closer =
+                |arc: &&hplan_world::Arc| agent.target.to_go(arc.vertex) < agent.target.to_go(from);
+            let arcs = self.graph.outgoing(from).iter().filter(is_closer);
+            arcs.min_by_key(rank).map(|arc| arc.vertex)
         };
         std::iter::successors(Some(agent.start), next).collect()
     }

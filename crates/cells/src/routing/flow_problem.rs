@@ -8,14 +8,15 @@ use pathfinding::matrix::Matrix;
 use rustc_hash::FxHashMap;
 
 use super::candidates::Group;
-use super::lanes::Traveller;
-use super::{Method, Traffic, Visit};
+use super::{Method, Traffic, Traveller, Visit, moves};
 use crate::flow::{Aim, Commodity, Network, Resource, Tier, Way};
 
 /// What changing route costs, in steps, so that a robot keeps its own unless another is better.
 const CHANGE_PRICE: f64 = 0.5;
+/// Routes cost their lengths by this power, so that detours go to robots that have time for them.
+const LATENESS_POWER: i32 = 3;
 
-pub(super) struct Market<'a> {
+pub(super) struct FlowProblem<'a> {
     groups: &'a [Group],
     /// One commodity for each robot, in the order of the groups and their members.
     robots: Network,
@@ -23,7 +24,7 @@ pub(super) struct Market<'a> {
     routes: Vec<Vec<usize>>,
 }
 
-impl<'a> Market<'a> {
+impl<'a> FlowProblem<'a> {
     /// `loads` are those of all travellers on their present ways.
     pub(super) fn new(
         traffic: &Traffic,
@@ -49,15 +50,15 @@ impl<'a> Market<'a> {
             })
         };
         let (mut commodities, mut routes) = (Vec::new(), Vec::new());
+        let longest = travellers.iter().map(|traveller| traveller.way.len()).max().unwrap_or(1) as f64;
         for member in groups.iter().flatten() {
             let traveller = &travellers[member.traveller];
             let mut priced = |way: &Vec<Vertex>| {
-                let change =
-                    if *way == traveller.way || traveller.trip.route.is_empty() { 0.0 } else { CHANGE_PRICE };
-                let length = way.len() as Steps;
+                let change = if *way == traveller.way { 0.0 } else { CHANGE_PRICE };
+                let length = moves(way) as Steps + 1;
                 Way {
                     length,
-                    price: f64::from(length) + change,
+                    price: longest * ((f64::from(length) + change) / longest).powi(LATENESS_POWER),
                     uses: avoidable(traveller, way).map(&mut number).collect(),
                 }
             };

@@ -1,4 +1,4 @@
-//! One robot's cheapest way over the whole roadmap, by A*.
+//! One robot's cheapest path over the whole roadmap, by A*.
 
 use std::cell::RefCell;
 use std::cmp::Reverse;
@@ -9,14 +9,11 @@ use hplan_world::{Link, Steps, Vector, Vertex};
 use crate::no_fly::NoFly;
 use crate::partition::Partition;
 
-/// Costs are counted in fractions of a step: a move costs this much, and any toll on top.
-pub(crate) const STEP: u32 = 64;
-
 #[derive(Clone, Copy, Default)]
 struct Label {
     search: u32,
     tolls: u32,
-    /// The tolls, and the price of the shortest that the way can still be.
+    /// The tolls, and the fewest moves that the whole path can still have.
     cost: u32,
     steps: Steps,
     parent: Vertex,
@@ -34,17 +31,17 @@ thread_local! {
     static SCRATCH: RefCell<Scratch> = RefCell::default();
 }
 
-/// A search for a way.
+/// A search for a path.
 #[derive(Clone, Copy)]
-pub(crate) struct Quest<'a> {
+pub(crate) struct Query<'a> {
     pub(crate) partition: &'a Partition,
     pub(crate) no_fly: &'a NoFly,
-    /// The way ends at one of these.
+    /// The path ends at one of these.
     pub(crate) goal: &'a [Link],
-    /// The toll expected for each step still to go. The more, the faster and rougher the search.
-    pub(crate) greed: u32,
+    /// The most moves that it may have.
+    pub(crate) longest: Steps,
     /// The most vertices to expand.
-    pub(crate) patience: usize,
+    pub(crate) budget: usize,
 }
 
 /// A shortest way from `start` to one of the goal's approaches, as near to straight as it can be.
@@ -75,22 +72,20 @@ pub fn shortest_way_within(
     goal: &[Link],
     budget: usize,
 ) -> Result<Vec<Vertex>, NoWay> {
-    let quest = Quest { partition, no_fly, goal, greed: 0, patience: budget };
-    quest.run(start, |steps| steps.checked_mul(STEP), |_, _, _| 0)
+    Query { partition, no_fly, goal, longest: Steps::MAX, budget }.run(start, |_, _, _| 0)
 }
 
-impl Quest<'_> {
-    /// The cheapest way. It costs `price(steps)` for its length, if that is allowed, plus
-    /// `toll(from, to, steps)` for the move that ends after each number of steps.
+impl Query<'_> {
+    /// The cheapest path. It costs its moves, plus `toll(from, to, steps)` for the move that ends after
+    /// each number of steps.
     pub(crate) fn run(
         &self,
         start: Vertex,
-        price: impl Fn(Steps) -> Option<u32>,
         toll: impl Fn(Vertex, Vertex, Steps) -> u32,
     ) -> Result<Vec<Vertex>, NoWay> {
         SCRATCH.with_borrow_mut(|scratch| {
             scratch.begin(self.partition.points().len());
-            let last = self.search(scratch, start, price, toll)?;
+            let last = self.search(scratch, start, toll)?;
             let parent = |&vertex: &Vertex| (vertex != start).then(|| scratch.labels[vertex as usize].parent);
             let mut way: Vec<Vertex> = std::iter::successors(Some(last), parent).collect();
             way.reverse();
@@ -102,11 +97,11 @@ impl Quest<'_> {
         &self,
         scratch: &mut Scratch,
         start: Vertex,
-        price: impl Fn(Steps) -> Option<u32>,
         toll: impl Fn(Vertex, Vertex, Steps) -> u32,
     ) -> Result<Vertex, NoWay> {
         let Scratch { labels, searches, open } = scratch;
         let (partition, roadmap) = (self.partition, self.partition.world().roadmap());
+        let price = |steps: Steps| (steps <= self.longest).then_some(steps);
         let per_square_metre = roadmap.spacing().powi(-2);
         let targets: Vec<_> = self.goal.iter().map(|link| partition.point(link.vertex)).collect();
         let around = hplan_world::Bounds::around(&targets).ok_or(NoWay::Impossible)?;
@@ -114,7 +109,7 @@ impl Quest<'_> {
         labels[start as usize] = Label { search: *searches, tolls: 0, cost: 0, steps: 0, parent: start };
         open.push(Reverse((0, 0, 0, start)));
         let mut best: Option<(u32, Vertex)> = None;
-        let mut patience = self.patience;
+        let mut budget = self.budget;
         while let Some(Reverse((least, _, cost, from))) = open.pop() {
             let label = labels[from as usize];
             if label.cost < cost {
@@ -129,7 +124,7 @@ impl Quest<'_> {
             if best.is_some_and(|(cost, _)| cost <= least) {
                 break;
             }
-            patience = patience.checked_sub(1).ok_or(NoWay::OutOfBudget)?;
+            budget = budget.checked_sub(1).ok_or(NoWay::OutOfBudget)?;
             for &to in partition.neighbours(from).iter().filter(|&&to| self.no_fly.is_open(from, to)) {
                 let known = labels[to as usize];
                 let is_known = known.search == *searches;
@@ -144,12 +139,7 @@ impl Quest<'_> {
                 let cost = tolls + price;
                 if !is_known || cost < known.cost {
                     labels[to as usize] = Label { search: *searches, tolls, cost, steps, parent: from };
-                    open.push(Reverse((
-                        cost + left * self.greed,
-                        (gap.norm_squared() * per_square_metre) as u32,
-                        cost,
-                        to,
-                    )));
+                    open.push(Reverse((cost, (gap.norm_squared() * per_square_metre) as u32, cost, to)));
                 }
             }
         }

@@ -1,4 +1,4 @@
-//! Joins a round's starts, goals and gates to a region's graph. They are gone again in the next.
+//! Joins a round's starts and goals to a region's graph. They are gone again in the next.
 
 use std::borrow::Cow;
 
@@ -7,15 +7,15 @@ use hplan_search::Path;
 use hplan_world::{Additions, Graph, Kind, Link, Place, Point, PointKey, Segment, Vertex};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::region::Region;
+use super::region::Region;
 
 /// Collects the vertices and edges that a round adds to a region.
-pub(crate) struct Joiner<'a> {
+pub(super) struct Joiner<'a> {
     partition: &'a Partition,
     region: &'a Region,
     additions: Additions,
     /// The kind of the robot that is being joined.
-    pub(crate) kind: Kind,
+    pub(super) kind: Kind,
     vertex_at: FxHashMap<(Kind, PointKey), Vertex>,
     /// The added moves, and those of admitted paths, which stay open whatever is closed.
     moves: FxHashMap<(Vertex, Vertex), bool>,
@@ -23,12 +23,12 @@ pub(crate) struct Joiner<'a> {
 }
 
 impl<'a> Joiner<'a> {
-    pub(crate) fn new(partition: &'a Partition, region: &'a Region) -> Self {
+    pub(super) fn new(partition: &'a Partition, region: &'a Region) -> Self {
         let (vertex_at, moves, edges) = Default::default();
         Self { partition, region, additions: Additions::default(), kind: 0, vertex_at, moves, edges }
     }
 
-    pub(crate) fn vertex(&mut self, point: Point) -> Vertex {
+    pub(super) fn vertex(&mut self, point: Point) -> Vertex {
         self.partition
             .vertex_for(self.kind, &point)
             .and_then(|vertex| self.region.local(vertex))
@@ -41,11 +41,15 @@ impl<'a> Joiner<'a> {
             })
     }
 
-    pub(crate) fn chain(&mut self, points: impl IntoIterator<Item = Point>) -> Path {
+    pub(super) fn is_added(&self, vertex: Vertex) -> bool {
+        vertex >= self.region.size()
+    }
+
+    pub(super) fn chain(&mut self, points: impl IntoIterator<Item = Point>) -> Path {
         points.into_iter().map(|point| self.vertex(point)).collect()
     }
 
-    pub(crate) fn open(&mut self, chain: impl Iterator<Item = Vertex> + Clone, is_admitted: bool) {
+    pub(super) fn open(&mut self, chain: impl Iterator<Item = Vertex> + Clone, is_admitted: bool) {
         for (from, to) in chain.clone().zip(chain.skip(1)).filter(|(from, to)| from != to) {
             let is_known =
                 from.max(to) < self.region.size() && self.region.graph.place_between(from, to).is_some();
@@ -59,7 +63,7 @@ impl<'a> Joiner<'a> {
     }
 
     /// Joins `point` by those of `links` that end in the region, and returns the vertices on them.
-    pub(crate) fn link(&mut self, point: Point, links: &[Link], both_ways: bool) -> Vec<Vertex> {
+    pub(super) fn link(&mut self, point: Point, links: &[Link], both_ways: bool) -> Vec<Vertex> {
         let mut used = Vec::new();
         for link in links.iter().filter(|link| self.region.local(link.vertex).is_some()) {
             let chain = match link.steps {
@@ -76,11 +80,11 @@ impl<'a> Joiner<'a> {
     }
 
     /// Joins a robot that is off the roadmap to it, and returns the vertices on its links.
-    pub(crate) fn link_start(&mut self, point: Point) -> Vec<Vertex> {
+    pub(super) fn link_start(&mut self, point: Point) -> Vec<Vertex> {
         self.link(point, &self.partition.world().links_for(self.kind, &point), true)
     }
 
-    pub(crate) fn finish(self, no_fly: &NoFly) -> Cow<'a, Graph> {
+    pub(super) fn finish(self, no_fly: &NoFly) -> Cow<'a, Graph> {
         let (base, size) = (&self.region.graph, self.region.size());
         if self.additions.points.is_empty() && self.additions.edges.is_empty() && no_fly.is_empty() {
             return Cow::Borrowed(base);
@@ -95,9 +99,9 @@ impl<'a> Joiner<'a> {
         };
         // The partition's edges have been tested against the boxes already.
         let is_legal = |from: Vertex, to: Vertex| {
-            let ends = (from.max(to) < size).then(|| [from, to].map(|vertex| self.region.global(vertex)));
-            match ends.filter(|[from, to]| self.partition.neighbours(*from).contains(to)) {
-                Some([from, to]) => no_fly.is_open(from, to),
+            let ends = self.region.global(from).zip(self.region.global(to));
+            match ends.filter(|(from, to)| self.partition.neighbours(*from).contains(to)) {
+                Some((from, to)) => no_fly.is_open(from, to),
                 None => {
                     !no_fly.forbids(self.partition.world(), kind(from), &Segment::new(point(from), point(to)))
                 }
