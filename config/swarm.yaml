@@ -17,7 +17,7 @@
     tracking_margin_m: 0.0          # in place of the scenario's, unless it is 0
 
     # --- router
-    routing_share: 0.2              # of delta_h, for a routing; with schedules, 0.6 delta_l at most
+    routing_share: 0.2              # of delta_h, for a routing
 
     # --- worker_<i>, to which the launch file gives `worker` and `workers`
     planning_share: 0.5             # of delta_l, for a cell's answer

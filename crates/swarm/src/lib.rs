@@ -24,6 +24,7 @@
 //! ```
 
 mod cell;
+mod closures;
 mod executor;
 mod fleet;
 mod free;
@@ -40,7 +41,7 @@ pub mod wire;
 pub use cell::CellPlanner;
 #[doc(hidden)]
 pub use executor::Snapshot;
-pub use executor::{Blockage, Event, Executor, Health, Order, Refusal, RobotId, RobotState, Stuck};
+pub use executor::{Blockage, Event, Executor, Health, Order, Refusal, RobotState, Stuck};
 pub use fleet::Fleet;
 #[doc(hidden)]
 pub use free::improve_flight;
@@ -51,3 +52,5 @@ pub use router::Router;
 pub use simulation::{Faults, Options, Simulation};
 #[doc(hidden)]
 pub use tuning::Mechanism;
+#[doc(inline)]
+pub use wire::RobotId;

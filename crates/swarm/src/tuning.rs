@@ -13,14 +13,13 @@ pub(crate) struct Tuning {
     /// A path reaches at most this far towards its goal, and is extended when `renewal` steps are left.
     pub(crate) window: Steps,
     pub(crate) renewal: Steps,
-    /// How far a robot may back away from its goal to get round another, besides twice its own width.
+    /// How far a robot may back away from its goal to get round another, besides twice its own width. Ending
+    /// a path short of its window costs as much.
     pub(crate) detour: Steps,
-    /// What it costs to end a path short of the window, in steps.
-    pub(crate) shortfall: Steps,
 
     // Sharing the processors.
     /// Up to this many robots, every cell is asked in every round and improves its paths. In a larger
-    /// fleet each cell has its turn in one of `turns` rounds.
+    /// fleet each cell has its turn in one of `turns` rounds. Joined cells hold no more robots than this either.
     pub(crate) small_fleet: usize,
     pub(crate) turns: u64,
     /// The most robots in a round whose cells are asked out of turn.
@@ -35,8 +34,6 @@ pub(crate) struct Tuning {
     pub(crate) long_wait: u32,
     /// LaCAM's least work for each robot.
     pub(crate) lacam_work: u64,
-    /// Cells are joined only as far as they then hold no more robots than this.
-    pub(crate) joint_robots: u32,
     /// On a small roadmap, all cells are joined for a round in which so many robots need new paths.
     pub(crate) mass_start: usize,
     /// Blocked or refused rounds after which cells are joined, and again after each as many more. A
@@ -103,7 +100,6 @@ pub(crate) const TUNING: Tuning = Tuning {
     window: 32,
     renewal: 8,
     detour: 8,
-    shortfall: 8,
     small_fleet: 400,
     turns: 4,
     out_of_turn: 2000,
@@ -111,7 +107,6 @@ pub(crate) const TUNING: Tuning = Tuning {
     short_wait: 2,
     long_wait: 12,
     lacam_work: 2000,
-    joint_robots: 300,
     mass_start: 12,
     setbacks_to_join: 3,
     queued_to_join: 30,

@@ -6,7 +6,8 @@ use hplan_world::{Bounds, Kind, Motion, Point, Segment, Settings, Span, Steps, T
 use hplan_world::{MAX_LIVE_BOXES, MAX_MOVERS, Shape, Vector};
 use serde::{Deserialize, Serialize};
 
-use crate::RobotId;
+/// A robot's number while it is in the fleet. The number of one that has left is used again.
+pub type RobotId = u32;
 
 /// The longest plan, in steps, and the furthest ahead that one may begin.
 pub const MAX_STEPS: usize = 20_000;

@@ -18,11 +18,12 @@ mod targets;
 use std::sync::Arc;
 use std::time::Instant;
 
-use hplan_cells::{Cell, NoFly, Partition};
+use hplan_cells::{Cell, Partition};
 use hplan_search::{Agent, Budget, Objective, Occupancy, Path, Rng, improve_among};
-use hplan_world::{Bounds, Method, Motion, Place, Settings, Steps, Track};
+use hplan_world::{Method, Motion, Place, Settings, Steps, Track};
 use rand::SeedableRng;
 
+use crate::closures::Closures;
 use crate::free::FreePlanner;
 use crate::tuning::{Mechanism, TUNING};
 use crate::wire::{Ending, Malformed, Plan, Proposal, Ranges, View, require};
@@ -43,35 +44,6 @@ pub struct CellPlanner {
     free: Option<FreePlanner>,
     /// The flight and round of the newest view seen.
     newest: Option<(u64, u64)>,
-}
-
-/// The space that is closed in flight.
-#[derive(Debug, Default)]
-pub(crate) struct Closures {
-    pub(crate) no_fly: NoFly,
-    /// That together with the boxes around halted robots.
-    pub(crate) avoided: NoFly,
-}
-
-impl Closures {
-    /// Takes in what `view` closes, and returns whether that has changed. Searches on the roadmap are faster
-    /// if the closed moves are `listed` first.
-    fn update(&mut self, partition: &Arc<Partition>, view: &View, listed: bool) -> bool {
-        let (avoided, known) = ([&view.no_fly[..], &view.avoid].concat(), &self.no_fly);
-        let has_changed = (known.boxes(), self.avoided.boxes(), known.held(), known.solid())
-            != (&view.no_fly, &avoided, &view.held, view.changes.solid);
-        let close = |boxes: Vec<Bounds>| match listed {
-            true => NoFly::new(partition, &boxes, &view.held),
-            false => NoFly::unlisted(partition.clone(), boxes, view.held.clone()),
-        };
-        if has_changed {
-            *self = Self {
-                no_fly: close(view.no_fly.clone()).with_solid(view.changes.solid),
-                avoided: close(avoided),
-            };
-        }
-        has_changed
-    }
 }
 
 /// Plans paths on the roadmap.

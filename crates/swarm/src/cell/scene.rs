@@ -8,10 +8,10 @@ use hplan_cells::{Navigator, Partition};
 use hplan_search::{Occupancy, Path, Reserve, Timetable, Whereabouts};
 use hplan_world::{Graph, Kind, Link, Place, Point, Segment, Steps, Track, Vertex};
 
-use super::Closures;
 use super::distances::Distances;
 use super::joiner::Joiner;
 use super::region::{Region, width};
+use crate::closures::Closures;
 use crate::wire::{Charge, View};
 
 /// One of the cell's robots.

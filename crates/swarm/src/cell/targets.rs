@@ -129,8 +129,7 @@ impl<'a> Targets<'a> {
         let furthest = if or_stay.is_some() { UNREACHABLE } else { front };
         let end = |&vertex: &Vertex| {
             // A move closer must be worth more than the step that it takes.
-            let short =
-                distances.at(vertex).checked_sub(front + 1).map_or(0, |moves| moves + TUNING.shortfall);
+            let short = distances.at(vertex).checked_sub(front + 1).map_or(0, |moves| moves + TUNING.detour);
             self.may_end(index, vertex).then(|| Link { vertex, steps: distances.at(vertex) + short })
         };
         let near = distances.within(front.saturating_sub(self.depth)..=furthest);

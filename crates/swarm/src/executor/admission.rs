@@ -14,7 +14,7 @@ const MAX_OVERLOOKED: usize = 32;
 
 /// Why a plan is not admitted, short of a conflict with another.
 #[derive(Debug, thiserror::Error)]
-enum Flaw {
+pub(super) enum Flaw {
     /// These two come from races, which cost a round.
     #[error("it does not continue from where the robot will be")]
     Discontinuous,
@@ -167,12 +167,6 @@ impl Executor {
             }
         }
         Ok(())
-    }
-
-    fn verify_curve(&self, kind: Kind, whole: &Track, from: Steps) -> Result<(), Flaw> {
-        self.problem.world().check_curve(kind, whole, from)?;
-        let is_clear = self.space().trespass(kind, whole, from).is_none() && self.heeds_movers(kind, whole);
-        is_clear.then_some(()).ok_or(Flaw::NoFly)
     }
 
     fn accept(&mut self, plan: &Plan) {

@@ -8,6 +8,7 @@ mod blockages;
 mod braking;
 mod buckets;
 mod commands;
+mod curves;
 mod drones;
 mod formations;
 mod history;
@@ -52,13 +53,10 @@ use stuck::Watch;
 pub use stuck::{Health, Stuck};
 use zones::Zones;
 
-use crate::wire::Round;
+use crate::wire::{RobotId, Round};
 
 /// The most vertices that any one search expands here. The executor's thread also steers drones.
 const SEARCH_BUDGET: usize = 1000;
-
-/// A robot's number while it is in the fleet. The number of one that has left is used again.
-pub type RobotId = u32;
 
 /// Names one list of goals given to one robot.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -117,7 +117,7 @@ impl Executor {
             // The whole fleet will wait for this cell, so it must be known how long that takes to answer.
             && (self.pacing.rounds_begun() == 1 || self.pacing.has_answered(0))
             && region::is_small(self.problem.world())
-            && self.robot_count() <= TUNING.joint_robots as usize
+            && self.robot_count() <= TUNING.small_fleet
             && self.fleet().filter(is_new).count() >= TUNING.mass_start
     }
 
@@ -160,7 +160,8 @@ impl Executor {
         let (mut leads, mut robots) = (Vec::new(), load(lead));
         for other in cells.iter().map(|&cell| self.regions.lead_of(cell)) {
             let is_only_hope = is_desperate && leads.is_empty() && self.regions.joined(lead).len() <= 1;
-            if !leads.contains(&other) && (is_only_hope || robots + load(other) <= TUNING.joint_robots) {
+            if !leads.contains(&other) && (is_only_hope || robots + load(other) <= TUNING.small_fleet as u32)
+            {
                 robots += load(other);
                 leads.push(other);
             }

@@ -1,7 +1,7 @@
 //! A planning round: what each planner is told.
 
 use hplan_cells::{Cell, Partition};
-use hplan_world::{Bounds, Method, Point, Routing, Segment, Steps, Track, Vector, Vertex};
+use hplan_world::{Bounds, Method, Point, Routing, Segment, Steps, Track, Vector};
 use rustc_hash::FxHashSet;
 
 use super::airspace::Airspace;
@@ -10,10 +10,10 @@ use super::robot::Standing;
 use super::stops::keep_out;
 use super::{Executor, RobotId};
 use crate::cell::region;
-use crate::free::guide::{goals_passed, halo, horizon_m};
+use crate::free::guide::goals_passed;
 use crate::free::{is_ample, spare_work};
 use crate::tuning::TUNING;
-use crate::wire::{Changes, Charge, Ending, MAX_BOXES, MAX_LATER_GOALS, Round, Sighting, View};
+use crate::wire::{Charge, Ending, MAX_BOXES, MAX_LATER_GOALS, Round, Sighting, View};
 
 /// Where the robots of a cell can meet others, on its links and gates too.
 #[derive(Debug)]
@@ -187,32 +187,6 @@ impl Executor {
             return bounds.map(|bounds| bounds.grown(depth)).collect();
         }
         moving.map(|charge| self.range_of(cell, charge, &charge.route)).collect()
-    }
-
-    /// The box within which `cell` plans a curve along `route`; with none, in any direction.
-    fn range_of(&self, cell: Cell, charge: &Charge, route: &[Vertex]) -> Bounds {
-        let is_inside = |it| it == cell || self.regions.joined(cell).contains(&it);
-        let horizon_m = horizon_m((&self.partition, &self.space()), charge, is_inside);
-        let goals: Vec<Point> = charge.goal.iter().chain(&charge.later_goals).copied().collect();
-        halo(&self.partition, (charge.track.at(charge.free_from), &goals), route, horizon_m)
-    }
-
-    /// A cell hears nothing of changes that none of its robots could fly to in this plan.
-    fn changes(&self, cell: Cell, robots: &[Charge], movers: &[Sighting]) -> Changes {
-        let (no_fly, space) = (&self.zones.no_fly, self.space());
-        let near = robots.iter().filter(|_| no_fly.solid() > 0 || !movers.is_empty());
-        let ranges: Vec<Bounds> = near.map(|charge| self.range_of(cell, charge, &[])).collect();
-        let is_touched = ranges.iter().any(|range| no_fly.any_box_near(range, |_, _| true))
-            || robots.iter().any(|charge| charge.waited > 1);
-        let is_in_range =
-            |it: &&Sighting| ranges.iter().any(|range| range.grown(it.range(&space)).contains(&it.position));
-        Changes {
-            solid: if is_touched { no_fly.solid() } else { 0 },
-            is_forming: robots
-                .iter()
-                .any(|it| self.robot(it.robot).is_some_and(|robot| robot.formation.is_some())),
-            movers: movers.iter().filter(is_in_range).copied().collect(),
-        }
     }
 
     /// What a planner needs of a robot's track from `step` on. A curve is shaped by earlier points too.

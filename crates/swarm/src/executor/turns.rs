@@ -11,24 +11,11 @@ use super::robot::{Progress, Robot, Standing};
 use super::routes::keep_up;
 use super::{Executor, RobotId};
 use crate::free::guide::goals_passed;
-use crate::free::space::Space;
-use crate::free::spare_work;
 use crate::free::tuning::URGENT_S;
 use crate::tuning::TUNING;
 use crate::wire::{Ending, View};
 
 impl Executor {
-    pub(super) fn space(&self) -> Space<'_> {
-        Space::new(self.problem.world(), &self.zones.no_fly, &[])
-    }
-
-    /// Whether a robot gets a new route when it needs one, and not every δh. The router knows nothing of
-    /// momentum, and may turn round one that is well on its way. But until the route comes, the robot's cell
-    /// must search the whole roadmap, for which a large fleet has no time.
-    pub(super) fn routes_on_demand(&self) -> bool {
-        self.flies_freely() && spare_work(&self.partition, 0) > 0
-    }
-
     fn lead_of(&self, robot: &Robot) -> Option<Cell> {
         robot.standing.map(|standing| self.regions.lead_of(standing.owner))
     }

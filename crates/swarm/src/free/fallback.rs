@@ -30,15 +30,15 @@ pub(super) fn untangle(team: &mut Team, view: &View, mut on_grid: impl FnMut(&Vi
     let mut at_rest = View { from_step: 0, robots, reserved, kinds, has_spare_time: true, ..view.clone() };
     // The grid planner would pack a queue round its goal.
     at_rest.robots.iter_mut().filter(|charge| team.ahead_of(charge.robot as usize) > 0).for_each(excuse);
+    let blocked = at_rest.robots.iter().filter(|it| it.goal.is_some() && team.is_blocked(it.robot as usize));
+    let neediest = blocked.max_by_key(|charge| charge.waited).map(|it| (it.robot, it.waited));
+    let Some((neediest, waited)) = neediest else { return };
     let mut plan = |view: &View| -> Vec<(usize, Track)> {
         on_grid(view).into_iter().filter_map(|plan| Some((plan.robot as usize, plan.track?))).collect()
     };
     let mut paths = plan(&at_rest);
     // In a crowd, a plan for all can wander for hundreds of moves. One robot at a time is then much quicker.
     let moves = |paths: &[(usize, Track)]| paths.iter().map(|(_, path)| path.last_step()).max();
-    let blocked = at_rest.robots.iter().filter(|it| it.goal.is_some() && team.is_blocked(it.robot as usize));
-    let neediest = blocked.max_by_key(|charge| charge.waited).map(|it| (it.robot, it.waited));
-    let Some((neediest, waited)) = neediest else { return };
     // Nor is a plan flown that takes longer than the wait so far: the next turn may find a shorter one.
     let way_m = team.members[neediest as usize].guide.as_ref().map_or(0.0, Guide::first_leg_m);
     let most = LONG_FALLBACK + waited + (2.0 * way_m / team.space.world.roadmap().spacing()) as Steps;

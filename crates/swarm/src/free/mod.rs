@@ -29,7 +29,7 @@ use hplan_cells::Partition;
 use hplan_search::{Budget, Rng};
 use hplan_world::{Steps, Track};
 
-use crate::cell::Closures;
+use crate::closures::Closures;
 use crate::wire::{Charge, Ending, Plan, View};
 pub use ahead::improve_flight;
 use berths::Berths;
