@@ -144,6 +144,11 @@ fn twenty_large_robots_take_turns_at_one_goal_in_a_corner() {
 }
 
 #[test]
+fn a_robot_that_brushes_a_wall_as_an_obstacle_appears_keeps_its_goal() {
+    run_in(23, with_changes(23), "Changing").unwrap_or_else(|why| panic!("{why}"));
+}
+
+#[test]
 fn a_run_with_faults_replays_exactly_on_any_number_of_threads() {
     for (seed, motion) in [(1, Motion::Grid), (6, Motion::Grid), (16, Motion::Grid), (6, Motion::Free)] {
         let (text, options) = (generate(seed, motion).0, options(seed));

@@ -1,7 +1,7 @@
 //! What users can change in flight.
 
 use hplan_cells::Cell;
-use hplan_world::{Blocked, Kind, Point, Segment, Task, show};
+use hplan_world::{Blocked, Kind, Point, Segment, Task, Track, show};
 
 use super::airspace::Setback;
 use super::robot::{Progress, Robot};
@@ -62,7 +62,10 @@ impl Executor {
     /// Where a robot is at the end of the step under way, or else where it is to appear.
     pub(super) fn whereabouts(&self, id: RobotId) -> Option<Point> {
         let entry = || Some(self.robot(id)?.entry?.0);
-        self.airspace.track(id).map(|track| track.at(self.steps_begun())).or_else(entry)
+        // A control point may lie in an obstacle that its curve clears.
+        let (step, is_free) = (self.steps_begun(), self.flies_freely());
+        let position = |track: &Track| if is_free { track.span(step).at(0.0) } else { track.at(step) };
+        self.airspace.track(id).map(position).or_else(entry)
     }
 
     /// Fails if `goal` is in closed space, or is cut off by it.
