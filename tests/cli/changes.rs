@@ -27,7 +27,7 @@ fn the_examples_fly_and_their_records_are_judged_against_what_changed() {
     ] {
         folder.write("s.yaml", text);
         folder.write("other.yaml", text.replace(old, new));
-        for command in ["simulate", "solve --time-limit 0.2"] {
+        for command in ["simulate", "solve --first"] {
             folder.succeed(&format!("{command} s.yaml --out r.json"));
             assert!(!folder.succeed("check s.yaml r.json").contains("contact"));
             assert!(folder.json("r.json")[key].is_array());
