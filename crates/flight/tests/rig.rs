@@ -167,7 +167,7 @@ impl Rig {
                 "waiting for {what}: {:?} at {:.2?}, {:?}",
                 status(),
                 self.hall.true_positions(),
-                self.simulation.executor().stuck()
+                self.simulation.executor().health().blockages
             );
         }
     }

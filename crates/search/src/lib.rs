@@ -58,7 +58,7 @@ pub use {
     occupancy::Occupancy,
     page::Scratch,
     pibt::pibt_step,
-    reserve::{Reserve, Whereabouts},
+    reserve::{Location, Reserve},
 };
 
 /// The generator behind every seeded choice. Its output is the same on every platform.

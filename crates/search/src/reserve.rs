@@ -6,7 +6,7 @@ use crate::timetable::FOREVER;
 
 /// Where a point of a track is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Whereabouts {
+pub enum Location {
     /// At this vertex of the graph.
     At(Vertex),
     /// So far off it that no move between two such points conflicts with anything on it.
@@ -28,7 +28,7 @@ pub trait Reserve {
         (graph, kind): (&Graph, Kind),
         (first_step, points): (Steps, &[Point]),
         rests: bool,
-        locate: impl Fn(&Point) -> Whereabouts,
+        locate: impl Fn(&Point) -> Location,
     ) {
         let spacing = graph.spacings()[usize::from(kind)];
         let Some(mut here) = points.first().map(&locate) else { return };
@@ -36,15 +36,15 @@ pub trait Reserve {
             let (to, last) = points.get(index + 1).map_or((points[index], FOREVER), |&to| (to, step));
             let (motion, after) = (Segment::new(points[index], to), FOREVER.min(last + 1));
             let along = match here {
-                Whereabouts::At(from) if motion.from == to => Some((Place::vertex(from), from)),
-                Whereabouts::At(from) => {
+                Location::At(from) if motion.from == to => Some((Place::vertex(from), from)),
+                Location::At(from) => {
                     let arc =
                         graph.outgoing(from).iter().find(|arc| graph.points()[arc.vertex as usize] == to);
                     arc.map(|arc| (arc.place, arc.vertex))
                 }
                 _ => None,
             };
-            let next = along.map_or_else(|| locate(&to), |(_, vertex)| Whereabouts::At(vertex));
+            let next = along.map_or_else(|| locate(&to), |(_, vertex)| Location::At(vertex));
             // A swept motion takes a vertex at both ends of its step, and a point robot only where it is.
             let mut meet = |place: Place, own: &Segment| match (spacing, place.as_vertex()) {
                 (Spacing::Point, Some(_)) => {
@@ -58,7 +58,7 @@ pub trait Reserve {
                 (_, vertex) => self.fix(place, step, if vertex.is_some() { after } else { last }),
             };
             match (along, here) {
-                (Some((place, vertex)), Whereabouts::At(from)) if spacing == Spacing::Point => {
+                (Some((place, vertex)), Location::At(from)) if spacing == Spacing::Point => {
                     [place, Place::vertex(from), Place::vertex(vertex)]
                         .into_iter()
                         .for_each(|it| meet(it, &graph.segment(it)))
@@ -66,7 +66,7 @@ pub trait Reserve {
                 (Some((place, _)), _) => {
                     graph.conflicts(place).iter().for_each(|&other| meet(other, &motion))
                 }
-                (None, Whereabouts::Clear) if next == Whereabouts::Clear => {}
+                (None, Location::Clear) if next == Location::Clear => {}
                 (None, _) => graph.for_each_near(&motion, |place, own| {
                     if spacing == Spacing::Point
                         || spacing.conflict_with(&motion, graph.spacing_at(place), own)

@@ -6,7 +6,7 @@
 use hplan_world::{Graph, Place, Point, Spacing, Steps, Vertex};
 
 use crate::agent::Agent;
-use crate::reserve::{Reserve, Whereabouts};
+use crate::reserve::{Location, Reserve};
 
 pub(crate) const FOREVER: Steps = Steps::MAX / 2;
 const NOBODY: u32 = u32::MAX;
@@ -48,7 +48,7 @@ impl Timetable {
     /// Reserves the motion of a robot that need not be on the graph: through `points` from
     /// `first_step` on and, if it `rests`, at the last one for ever.
     pub fn reserve(&mut self, graph: &Graph, first_step: Steps, points: &[Point], rests: bool) {
-        self.reserve_track((graph, 0), (first_step, points), rests, |_| Whereabouts::Near);
+        self.reserve_track((graph, 0), (first_step, points), rests, |_| Location::Near);
     }
 
     /// Reserves `path` from `first_step`, and its end for ever, in the name of agent number `owner`.

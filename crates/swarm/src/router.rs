@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use hplan_cells::{Influx, NoFly, Partition, Traffic, Trip};
-use hplan_world::{Problem, Settings, Steps};
+use hplan_world::{Motion, Problem, Settings, Steps};
 
 use crate::wire::{FleetState, Malformed, Ranges, Route, Routes};
 
@@ -51,8 +51,17 @@ impl Router {
         let window = ((settings.influx_window_s / settings.move_s).round() as Steps).max(1);
         self.influx.expire(fleet.from_move / window);
         let Settings { w_mcf, routing, .. } = *settings;
-        let traffic =
-            Traffic { partition, no_fly: &self.no_fly, limits, window, w_mcf, routing, has_changed };
+        let is_followed = settings.motion == Motion::Free;
+        let traffic = Traffic {
+            partition,
+            no_fly: &self.no_fly,
+            limits,
+            window,
+            w_mcf,
+            routing,
+            has_changed,
+            is_followed,
+        };
         let changed = traffic.route(&fleet.trips, &mut self.influx, deadline);
         let route = |(trip, vertices, shunned): (&Trip, _, _)| Route {
             robot: trip.robot,

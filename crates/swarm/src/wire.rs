@@ -61,6 +61,8 @@ pub struct View {
     pub reserved: Vec<Track>,
     /// The kind of robot on each of those.
     pub kinds: Vec<Kind>,
+    /// Whether the router is answering, so that a robot with no route will get one.
+    pub expects_routes: bool,
     /// The cells whose influx limit is 0.
     pub closed: Vec<Cell>,
     /// The steps that may pass until the cell's next answer counts.

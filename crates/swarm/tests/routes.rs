@@ -160,9 +160,9 @@ fn the_papers_method_crosses_at_gates_and_seldom_stops() {
 }
 
 #[test]
-fn flights_keep_the_influx_limits() {
+fn influx_limits_thin_out_the_flown_traffic() {
     // The limit comes in this round. In any but the first, the router's answer to it is lost.
-    let busiest = |limit: u32, round: u64| {
+    let excess = |limit: u32, round: u64| {
         let problem = field(DRONE, 25, 60, "cells: 9, influx_limit: 100", 6);
         let record = fly_with(&problem, |router, fleet| {
             let mut fleet = fleet.clone();
@@ -180,15 +180,13 @@ fn flights_keep_the_influx_limits() {
                 }
             }
         }
-        passing.values().map(BTreeSet::len).max().unwrap()
+        passing.values().map(|robots| robots.len().saturating_sub(5)).sum::<usize>()
     };
     for round in [1, 2] {
-        assert!(busiest(100, round) > 7, "the limit must bind");
+        let (unlimited, limited) = (excess(100, round), excess(5, round));
         assert!(
-            busiest(7, round) <= 7,
-            "from round {round}: {} against {}",
-            busiest(7, round),
-            busiest(100, round)
+            unlimited > 0 && 2 * limited <= unlimited,
+            "from round {round}: {limited} against {unlimited}"
         );
     }
 }

@@ -80,6 +80,8 @@ pub struct Traffic<'a> {
     pub routing: Routing,
     /// Whether the boxes or limits have changed, so that detours may no longer be needed.
     pub has_changed: bool,
+    /// Whether robots are planned along their routes, and not only towards where those leave a halo.
+    pub is_followed: bool,
 }
 
 /// A trip that has a route.
@@ -135,8 +137,11 @@ impl Traffic<'_> {
             travellers.sort_by_key(|traveller| traveller.way.len());
             travellers.iter_mut().take_while(|_| has_time()).for_each(|it| self.relieve(it, influx));
         }
-        // A route that was only joined up to where its robot now is has not changed.
+        // Unless it is followed, a route that was only joined up to where its robot now is has not changed.
         let is_new = |Traveller { trip, way, .. }: &Traveller| {
+            if self.is_followed {
+                return !trip.route.ends_with(way);
+            }
             let rest = &trip.route[REJOIN.min(trip.route.len().saturating_sub(1))..];
             rest.is_empty() || !way.ends_with(rest) || !self.is_open(&trip.route)
         };

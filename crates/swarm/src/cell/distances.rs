@@ -48,7 +48,9 @@ impl Distances {
                 let gap = goal - scene.graph.points()[vertex as usize];
                 Link { vertex, steps: partition.world().roadmap().fewest_steps(&gap) }
             };
-            let is_new = charge.route.is_empty() && charge.waited == 0 && robot.goal.is_none();
+            // The router of a large fleet takes some rounds to get to everyone.
+            let patience = if scene.view.expects_routes { TUNING.long_wait / 2 } else { 0 };
+            let is_new = charge.route.is_empty() && charge.waited <= patience && robot.goal.is_none();
             let found = is_new.then(|| {
                 Self::search(scene, robot, region.rim.iter().map(straight).collect(), Some(&[]))
             })??;

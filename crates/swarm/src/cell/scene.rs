@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use std::cell::OnceCell;
 
 use hplan_cells::{Navigator, Partition};
-use hplan_search::{Occupancy, Path, Reserve, Timetable, Whereabouts};
+use hplan_search::{Location, Occupancy, Path, Reserve, Timetable};
 use hplan_world::{Graph, Kind, Link, Place, Point, Segment, Steps, Track, Vertex};
 
 use super::distances::Distances;
@@ -113,9 +113,9 @@ impl<'a> Scene<'a> {
             let locate =
                 |point: &Point| match world.roadmap().vertex_for(kind, point).map(|it| self.region.local(it))
                 {
-                    Some(Some(vertex)) => Whereabouts::At(vertex),
-                    Some(None) if is_slim && self.region.halo > 1 => Whereabouts::Clear,
-                    _ => Whereabouts::Near,
+                    Some(Some(vertex)) => Location::At(vertex),
+                    Some(None) if is_slim && self.region.halo > 1 => Location::Clear,
+                    _ => Location::Near,
                 };
             table.reserve_track(
                 (&self.graph, kind),

@@ -32,7 +32,11 @@ impl Executor {
 
     /// A cell hears nothing of changes that none of its robots could fly to in this plan.
     pub(super) fn changes(&self, cell: Cell, robots: &[Charge], movers: &[Sighting]) -> Changes {
-        let (no_fly, space) = (&self.zones.no_fly, self.space());
+        let no_fly = &self.zones.no_fly;
+        if !self.flies_freely() {
+            return Changes { solid: no_fly.solid(), ..Changes::default() };
+        }
+        let space = self.space();
         let near = robots.iter().filter(|_| no_fly.solid() > 0 || !movers.is_empty());
         let ranges: Vec<Bounds> = near.map(|charge| self.range_of(cell, charge, &[])).collect();
         let is_touched = ranges.iter().any(|range| no_fly.any_box_near(range, |_, _| true))

@@ -162,6 +162,7 @@ impl Executor {
             kinds,
             stride: self.pacing.steps_between_answers(Some(cell)),
             has_spare_time,
+            expects_routes: self.review.answered > 0 && self.review.answered + TUNING.turns >= round,
             closed: (0..)
                 .zip(&self.limits)
                 .filter(|&(_, &limit)| limit == 0 && is_routed)

@@ -23,7 +23,7 @@ pub(super) struct Review {
     /// A large fleet is reviewed in parts. The next begins with this robot.
     next: RobotId,
     /// The round of the newest answer.
-    answered: u64,
+    pub(super) answered: u64,
     pub(super) excess: u32,
 }
 

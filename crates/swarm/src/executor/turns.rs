@@ -42,7 +42,9 @@ impl Executor {
     /// Works out who owns the robots that are due, and returns the views of this round.
     pub(super) fn take_turns(&mut self, (round, now_s): (u64, f64), avoid: &[Bounds]) -> Vec<View> {
         let movers = self.sightings(now_s);
-        self.find_threatened(&movers);
+        if self.flies_freely() {
+            self.find_threatened(&movers);
+        }
         let (rounds, least, mut out_of_turn) = match self.flies_freely() {
             true => {
                 let least = self.space().steps_in(URGENT_S) + self.space().braking_steps() as Steps;
