@@ -56,6 +56,20 @@ fn hovering_robots_make_way_and_return_and_the_others_stay() {
 }
 
 #[test]
+fn slow_robots_and_those_with_a_jerk_limit_make_way_in_time() {
+    for (speed, acceleration, jerk) in [(2.0, 4.0, json!(10)), (1.0, 1.0, Value::Null), (0.6, 1.0, json!(5))]
+    {
+        let robot =
+            |it: i32| json!({"name": format!("r{it}"), "start": at(9 + it % 2, 4 + it / 2), "goals": []});
+        let mut scenario = with_person((0..6).map(robot).collect(), &[(0.0, at(0, 5)), (15.0, at(15, 5))]);
+        let limits = &mut scenario["robot"];
+        (limits["max_speed"], limits["max_acceleration"], limits["max_jerk"]) =
+            (json!(speed), json!(acceleration), jerk);
+        assert_eq!(fly(&of(&scenario), &Options::default()).stats.contacts, [], "at {speed} m/s");
+    }
+}
+
+#[test]
 fn planners_know_nothing_of_where_a_mover_will_go() {
     let flown = |end: Point| {
         let scenario = with_person(ring(6), &[(0.0, at(8, 2)), (3.0, at(8, 5)), (7.0, end)]);

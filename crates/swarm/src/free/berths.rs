@@ -10,7 +10,10 @@ use std::ops::Range;
 use hplan_world::{Kind, Point, Segment, Span, Steps, Track, Vector};
 
 use super::space::{Occupant, Space};
-use super::tuning::{BERTH_LEVELS, DODGE_S, FORESIGHT_S, ROAMING_S, SPARE_BERTH_S};
+use super::tuning::{
+    BERTH_LEVELS, DODGE_DELAY_S, DODGE_STOPS, FORESIGHT_S, LONGEST_DODGE_S, ROAMING_S, SPARE_BERTH_S,
+    SPARE_FORESIGHT_S,
+};
 use crate::wire::Sighting;
 
 /// The steps from the last moment to decide on a stop until the slowest robot is at rest.
@@ -41,17 +44,34 @@ impl Sighting {
         LEAST_STOP_STEPS * space.step_s + self.unseen_s
     }
 
+    /// Its size with a robot's body, and the berth of one at full speed.
+    fn widest(&self, space: &Space) -> Vector {
+        let berth_m = self.max_speed * (self.least_berth_s(space) + stop_s(space) + SPARE_BERTH_S);
+        (self.shape.half_extents() + space.world.body_extents()).add_scalar(berth_m)
+    }
+
+    /// About how long a robot that rests in its way needs to get out of it.
+    fn dodge_s(&self, space: &Space) -> f64 {
+        let flight_s = self.widest(space).xy().min() / space.stride_m() * space.step_s;
+        (flight_s + DODGE_STOPS * stop_s(space) - DODGE_DELAY_S).clamp(SPARE_FORESIGHT_S, LONGEST_DODGE_S)
+    }
+
+    /// The steps for which it is expected to go straight on.
+    fn foresight(&self, space: &Space) -> Steps {
+        space.steps_in((FORESIGHT_S + stop_s(space)).max(self.dodge_s(space) + SPARE_FORESIGHT_S))
+    }
+
     /// How far from it a robot may have to do anything about it.
     pub(crate) fn range(&self, space: &Space) -> Vector {
-        let ahead_s = f64::from(foresight(space)) * space.step_s + stop_s(space) + self.least_berth_s(space);
+        let ahead_s =
+            f64::from(self.foresight(space)) * space.step_s + stop_s(space) + self.least_berth_s(space);
         (self.shape.half_extents() + space.world.body_extents()).add_scalar(2.0 * self.max_speed * ahead_s)
     }
 
     /// The height at which a robot that is to be at `point` in `ahead_s` had better pass over it. None if the
     /// mover is unlikely to be there by then, or there is no room above it.
     pub(super) fn overflight_m(&self, space: &Space, point: &Point, ahead_s: f64) -> Option<f64> {
-        let berth_m = self.max_speed * (self.least_berth_s(space) + stop_s(space) + SPARE_BERTH_S);
-        let size = (self.shape.half_extents() + space.world.body_extents()).add_scalar(berth_m);
+        let size = self.widest(space);
         let roamed_m = self.max_speed * ahead_s.min(ROAMING_S);
         let (offset, top_m) = (point - self.position, self.position.z + size.z);
         let is_in_its_way = offset.z.abs() < size.z && offset.xy().norm() < size.xy().max() + roamed_m;
@@ -61,7 +81,7 @@ impl Sighting {
     /// Where it is expected from step `from` on, with a berth of so many seconds at its speed limit.
     fn zone(&self, space: &Space, (kind, from): (Kind, Steps), berth_s: f64) -> Occupant {
         let spacings = space.world.berth(kind, &self.shape, self.max_speed * berth_s);
-        let until = if self.is_standing { Steps::MAX } else { from + foresight(space) };
+        let until = if self.is_standing { Steps::MAX } else { from + self.foresight(space) };
         // A stop is decided on before it ends, by where the mover was then. So the berth trails behind it.
         let expected = |step: Steps| {
             self.position + self.velocity * (f64::from(step + 1) * space.step_s - self.time_s - berth_s / 2.0)
@@ -76,10 +96,6 @@ impl Sighting {
 /// How much longer than the slowest robot one at full speed takes to stop.
 fn stop_s(space: &Space) -> f64 {
     space.braking_steps().ceil() * space.step_s
-}
-
-fn foresight(space: &Space) -> Steps {
-    space.steps_in(FORESIGHT_S + stop_s(space))
 }
 
 impl Berths {
@@ -97,11 +113,8 @@ impl Berths {
         // No plan can do much about the first of these, or anything about the second.
         let soon = from..from + Span::HISTORY + space.braking_steps().ceil() as Steps;
         let at_once = from..from + 1 + (space.braking_steps() / 2.0).ceil() as Steps;
-        // One that has arrived makes way as late as it can, as the mover may well turn aside.
         let has_arrived = track.last_step() <= from + space.braking_steps() as Steps
             && goal.is_none_or(|it| it == track.end());
-        let heeded =
-            from..if has_arrived { from + space.steps_in(DODGE_S + stop_s(space)) } else { Steps::MAX };
         let at_goal = goal
             .map(|goal| Track::resting(from + ((goal - position).norm() / space.stride_m()) as Steps, goal));
         let mut too_near = Vec::new();
@@ -109,11 +122,15 @@ impl Berths {
             let zone = |berth_s: f64| mover.zone(space, (kind, from), berth_s);
             let covers_goal =
                 |zone: &Occupant| at_goal.as_ref().is_some_and(|it| meets(zone, it, from..Steps::MAX));
+            // A robot that must keep off its goal anyway gains nothing by a narrow berth.
+            let least = zone(mover.least_berth_s(space));
+            let must_make_way = !mover.is_standing && covers_goal(&least);
             let level = |level: u32| {
                 let berth_s =
                     mover.least_berth_s(space) + stop_s(space) * f64::from(level) / f64::from(BERTH_LEVELS);
                 let (needed, planned) = (zone(berth_s), zone(berth_s + SPARE_BERTH_S));
-                let is_ample = !meets(&planned, track, soon.clone()) && !covers_goal(&planned);
+                let is_ample =
+                    !meets(&planned, track, soon.clone()) && (must_make_way || !covers_goal(&planned));
                 let is_last_resort = level == 0 && !meets(&needed, track, at_once.clone());
                 (is_ample || is_last_resort).then_some((needed, planned))
             };
@@ -121,7 +138,11 @@ impl Berths {
                 too_near.push(mover);
                 continue;
             };
-            berths.are_broken |= meets(&needed, track, heeded.clone());
+            // One that has arrived makes way as late as it can, as the mover may well turn aside.
+            berths.are_broken |= match has_arrived && !mover.is_standing {
+                true => meets(&least, track, from..from + space.steps_in(mover.dodge_s(space))),
+                false => meets(&needed, track, from..Steps::MAX),
+            };
             berths.cover_goal |= covers_goal(&planned);
             let is_tight =
                 meets(&planned, track, soon.clone()) || (covers_goal(&planned) && !covers_goal(&needed));

@@ -80,9 +80,14 @@ pub(super) const LONG_FALLBACK: u32 = 30;
 /// A mover's velocity is measured over at least this long.
 pub(crate) const VELOCITY_WINDOW_S: f64 = 0.19;
 /// It is expected to keep that velocity for this long beyond the committed stretch, and a robot's braking.
-/// A robot that has arrived heeds only the second of these.
 pub(super) const FORESIGHT_S: f64 = 1.8;
-pub(super) const DODGE_S: f64 = 1.0;
+/// To make way, a robot that has arrived allows the time to fly across the widest berth, and so many times its
+/// braking. It puts that off a little, as the mover may turn aside, and never allows more than the longest.
+pub(super) const DODGE_STOPS: f64 = 1.5;
+pub(super) const DODGE_DELAY_S: f64 = 0.3;
+pub(super) const LONGEST_DODGE_S: f64 = 10.0;
+/// A mover is foreseen for at least this much longer than that.
+pub(super) const SPARE_FORESIGHT_S: f64 = 0.4;
 /// A guide passes over wherever a mover could get to in this time, if it can climb there at this slope.
 pub(super) const ROAMING_S: f64 = 4.0;
 pub(super) const CLIMB_SLOPE: f64 = 1.0;
