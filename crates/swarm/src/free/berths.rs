@@ -20,8 +20,8 @@ use crate::wire::Sighting;
 const LEAST_STOP_STEPS: f64 = (1 + Span::HISTORY) as f64;
 /// A way out is looked for at so many distances, each half a stride further.
 const RETREATS: u32 = 32;
-/// A way out to one side leads this much outwards, for each metre.
-const SIDESTEP: f64 = 0.1;
+/// A way out to one side leads this much outwards for each metre: a little if it can, or else not at all.
+const SIDESTEPS: [f64; 2] = [0.1, 0.0];
 
 /// How one robot stands with the movers and live obstacles around it.
 #[derive(Debug, Default)]
@@ -183,13 +183,16 @@ fn retreat(
         let points =
             (1..=RETREATS).map(|hops| (from + hop * f64::from(hops)).sup(&workspace.min).inf(&workspace.max));
         let is_open = |point: &Point| {
-            outwards.iter().all(|outward| outward.dot(&(point - from)) >= 0.0)
+            outwards.iter().all(|outward| outward.dot(&(point - from)) >= -1e-9)
                 && space.is_open(kind, &Segment::new(from, *point))
         };
         points.take_while(is_open).find(|point| is_clear(*point) && space.may_rest(kind, point))
     };
     // With its back to a wall, it must slip out sideways.
     let axes = (0..3).flat_map(|axis| [1.0, -1.0].map(|sign| Vector::ith(axis, sign)));
-    let aside = axes.map(|axis| axis - outward * (axis.dot(&outward) - SIDESTEP).min(0.0));
-    along(outward).or_else(|| aside.filter_map(along).min_by_key(|point| (point - from).norm().to_bits()))
+    let aside = |sidestep: f64| {
+        let directions = axes.clone().map(|axis| axis - outward * (axis.dot(&outward) - sidestep).min(0.0));
+        directions.filter_map(along).min_by_key(|point| (point - from).norm().to_bits())
+    };
+    along(outward).or_else(|| SIDESTEPS.into_iter().find_map(aside))
 }
