@@ -318,3 +318,20 @@ fn no_drone_is_sent_to_and_fro_between_two_routes() {
     // One that is turned round twice takes 22 s.
     assert!(last_arrival_s(&record) < 19.5);
 }
+
+#[test]
+fn a_drone_turns_back_at_a_goal_beyond_a_door_without_the_fallback() {
+    let wall = |low: f64, high: f64| json!({"box": {"min": [6, low, 0], "max": [6.2, high, 3]}});
+    let scenario = json!({
+        "version": 2,
+        "workspace": {"min": [0, 0, 0.5], "max": [12, 8, 2]},
+        "robot": {
+            "body": {"sphere": 0.1}, "separation": {"ellipsoid": [0.15, 0.15, 0.3]}, "max_speed": 2, "max_acceleration": 4,
+        },
+        "planner": {"tracking_margin": 0.05},
+        "obstacles": [wall(-1.0, 5.5), wall(7.0, 9.0)],
+        "robots": [{"name": "a", "start": at(1, 1.5), "goals": [at(11, 1.5), at(1, 1.5)]}],
+    });
+    let arrival_s = fly(&of(&scenario), &Options::default()).stats.flight.unwrap().last_arrival_s;
+    assert!(arrival_s < 20.0, "{arrival_s}");
+}

@@ -68,9 +68,21 @@ pub(super) fn along(scene: &Scene, guide: &Guide, goals: &[Point], variation: Va
     if variation.offset != Vector::zeros() {
         path = bent(scene, &path, variation.offset)?;
     }
-    let points: Vec<Point> = path.iter().map(|&(point, _)| point).collect();
-    let velocity = start - track.at(branch.saturating_sub(1));
-    time(scene, &mut track, &points, velocity, variation.delay);
+    let (mut velocity, mut delay) = (start - track.at(branch.saturating_sub(1)), variation.delay);
+    let mut stretch = vec![start];
+    for (index, &(point, is_goal)) in path.iter().enumerate().skip(1) {
+        stretch.push(point);
+        // The optimizer can cut a corner, but not a goal. Where the way turns back at one, the robot must stop.
+        let turns_back =
+            |next: &(Point, bool)| is_goal && (point - path[index - 1].0).dot(&(next.0 - point)) < 0.0;
+        if path.get(index + 1).is_none_or(turns_back) {
+            time(scene, &mut track, &std::mem::replace(&mut stretch, vec![point]), velocity, delay);
+            (velocity, delay) = (Vector::zeros(), 0.0);
+            // The corners before it will cost time, which the goal must wait for.
+            let spare = if index + 1 < path.len() { 3 + (track.last_step() - branch) / 16 } else { 0 };
+            track = track.until(track.last_step() + spare);
+        }
+    }
     Some(finish(scene, track, goals, guide.waypoints[guide.aim].is_goal))
 }
 
@@ -128,7 +140,9 @@ pub(super) fn finish(scene: &Scene, track: Track, goals: &[Point], ends_at_goal:
         // Before it is smoothed, a draft runs straight through the goals that it passes.
         let is_near = |&step: &Steps| (track.at(step) - goal).norm() <= scene.space.stride_m().max(0.1);
         let Some(found) = (step..=track.last_step().max(step)).find(is_near) else { break };
-        step = found;
+        // At one where it waits, the goal is due as late as it can be.
+        let near = (found..=track.last_step()).take_while(is_near);
+        step = near.filter(|&step| track.at(step) == *goal).last().unwrap_or(found);
         vias.push((*goal, step + 1));
     }
     Draft { track: track.until(arrival + spare), is_pinned: ends_at_goal && free_from.is_some(), vias }
