@@ -2,7 +2,7 @@
 
 use std::cell::Cell;
 
-use hplan_world::{Kind, Link, Point, Segment, Steps, UNREACHABLE, Vertex, spread};
+use hplan_world::{Kind, Link, Point, Segment, Steps, UNREACHABLE, Vertex, breadth_first};
 
 use crate::no_fly::NoFly;
 use crate::partition::{Partition, Piece};
@@ -56,7 +56,7 @@ impl<'a> Navigator<'a> {
             partition.neighbours(to).iter().copied().filter(is_open)
         };
         let mut found: Option<Steps> = None;
-        spread(
+        breadth_first(
             &mut distance,
             goal.iter().copied().filter(|link| is_allowed(link.vertex)),
             before,

@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use hplan_world::{Graph, Link, Steps, UNREACHABLE, Vertex, spread};
+use hplan_world::{Graph, Link, Steps, UNREACHABLE, Vertex, breadth_first};
 
-use crate::page::Page;
+use crate::distance_table::DistanceTable;
 
 /// A robot's vertex at each step from its start step on. It rests at the last for ever.
 pub type Path = Vec<Vertex>;
@@ -22,12 +22,12 @@ pub struct Target {
 enum Distances {
     /// By vertex, for any number of ends.
     Own { to_go: Vec<Steps>, finish: Vec<Steps> },
-    /// To one goal, shared with those near it, and apart from that for vertices off the page.
-    Shared { goal: Vertex, page: Arc<Page>, lane: u8, private: Vec<Link> },
+    /// To one goal, shared with those near it, and apart from that for vertices off the table.
+    Shared { goal: Vertex, table: Arc<DistanceTable>, lane: u8, private: Vec<Link> },
 }
 
 #[cold]
-fn off_page(private: &[Link], vertex: Vertex) -> Steps {
+fn off_table(private: &[Link], vertex: Vertex) -> Steps {
     private.iter().find(|way| way.vertex == vertex).map_or(UNREACHABLE, |way| way.steps)
 }
 
@@ -37,7 +37,7 @@ impl Target {
     pub fn new(graph: &Graph, ends: Vec<Link>, usable: impl Fn(Vertex) -> bool) -> Self {
         let mut to_go = vec![UNREACHABLE; graph.points().len()];
         let before = |vertex| graph.incoming(vertex).iter().map(|arc| arc.vertex).filter(|&v| usable(v));
-        spread(&mut to_go, ends.iter().copied(), before, |_, _| true);
+        breadth_first(&mut to_go, ends.iter().copied(), before, |_, _| true);
         Self::with_distances(to_go, ends)
     }
 
@@ -52,8 +52,8 @@ impl Target {
         Self { distances: Distances::Own { to_go, finish }, ends, exits: Vec::new() }
     }
 
-    pub(crate) fn on_page(goal: Link, page: Arc<Page>, lane: u8, private: Vec<Link>) -> Self {
-        let distances = Distances::Shared { goal: goal.vertex, page, lane, private };
+    pub(crate) fn in_table(goal: Link, table: Arc<DistanceTable>, lane: u8, private: Vec<Link>) -> Self {
+        let distances = Distances::Shared { goal: goal.vertex, table, lane, private };
         Self { distances, ends: vec![goal], exits: Vec::new() }
     }
 
@@ -73,9 +73,9 @@ impl Target {
     pub fn to_go(&self, vertex: Vertex) -> Steps {
         match &self.distances {
             Distances::Own { to_go, .. } => to_go[vertex as usize],
-            Distances::Shared { page, lane, private, .. } => match page.get(vertex, *lane) {
+            Distances::Shared { table, lane, private, .. } => match table.get(vertex, *lane) {
                 Some(steps) => steps,
-                None => off_page(private, vertex),
+                None => off_table(private, vertex),
             },
         }
     }

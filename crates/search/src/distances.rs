@@ -1,12 +1,12 @@
 //! Exact distances to many goals, in little time and memory: goals that lie close together are
-//! grouped, and each group shares a page.
+//! grouped, and each group shares a table.
 
 use std::sync::Arc;
 
-use hplan_world::{Graph, Link, Place, Steps, UNREACHABLE, Vertex, spread};
+use hplan_world::{Graph, Link, Place, Steps, UNREACHABLE, Vertex, breadth_first};
 
 use crate::agent::Target;
-use crate::page::{LANES, Page, Scratch, WIDEST_DIFFERENCE};
+use crate::distance_table::{DistanceTable, LANES, Scratch, WIDEST_DIFFERENCE};
 
 /// How far a group's goals may be from its first. With 8-bit weights, differences then fit a lane.
 const RADIUS: Steps = WIDEST_DIFFERENCE / 256;
@@ -40,7 +40,7 @@ impl<'a> Goals<'a> {
             while !waiting[first as usize].is_empty() {
                 let mut group = Vec::new();
                 let next = |vertex| this.before(vertex).map(|arc| arc.vertex);
-                spread(&mut distance, [Link { vertex: first, steps: 0 }], next, |vertex, steps| {
+                breadth_first(&mut distance, [Link { vertex: first, steps: 0 }], next, |vertex, steps| {
                     seen.push(vertex);
                     let here = &mut waiting[vertex as usize];
                     group.extend(here.drain(..here.len().min(LANES - group.len())));
@@ -65,17 +65,17 @@ impl<'a> Goals<'a> {
     /// [`direction`], their distances are weighted, and no longer steps.
     pub fn targets(&self, group: &[usize], weights: Option<&[u8]>, scratch: &mut Scratch) -> Vec<Target> {
         let entries: Vec<&[Link]> = group.iter().map(|&robot| &self.entries[robot][..]).collect();
-        let page = Arc::new(match weights {
+        let table = Arc::new(match weights {
             Some(weights) => {
-                Page::new(self.graph, self.public, &entries, |index| weights[index].into(), scratch)
+                DistanceTable::new(self.graph, self.public, &entries, |index| weights[index].into(), scratch)
             }
-            None => Page::new(self.graph, self.public, &entries, |_| 1, scratch),
+            None => DistanceTable::new(self.graph, self.public, &entries, |_| 1, scratch),
         });
         let target = |(lane, &robot): (u8, &usize)| {
             let goal = Link { vertex: self.goals[robot], steps: 0 };
-            if self.entries[robot].iter().all(|entry| page.can_seed(entry.vertex)) {
-                let private = self.private_distances(robot, |vertex| page.get(vertex, lane));
-                return Target::on_page(goal, page.clone(), lane, private);
+            if self.entries[robot].iter().all(|entry| table.can_seed(entry.vertex)) {
+                let private = self.private_distances(robot, |vertex| table.get(vertex, lane));
+                return Target::in_table(goal, table.clone(), lane, private);
             }
             Target::new(self.graph, vec![goal], |v| {
                 (v as usize) < self.public || self.private[robot].contains(&v)

@@ -19,6 +19,7 @@
 mod agent;
 mod budget;
 mod conflict;
+mod distance_table;
 mod distances;
 mod ecbs;
 mod focal;
@@ -28,7 +29,6 @@ mod lns;
 mod lookahead;
 mod mc_cbs;
 mod occupancy;
-mod page;
 mod passing;
 mod pibt;
 mod reserve;
@@ -49,6 +49,7 @@ pub use timetable::Timetable;
 // For hplan's own planners. These may change.
 #[doc(hidden)]
 pub use {
+    distance_table::Scratch,
     distances::{Goals, direction},
     ecbs::{Leg, ecbs_legs},
     guidance::{Guidance, Tolls},
@@ -56,7 +57,6 @@ pub use {
     lns::{Change, Lns, improve_among},
     lookahead::{Intention, Lookahead},
     occupancy::Occupancy,
-    page::Scratch,
     pibt::pibt_step,
     reserve::{Location, Reserve},
 };

@@ -1,5 +1,8 @@
 //! The values that the live planner is tuned by, and switches to measure each mechanism's worth.
-//! Distances are in moves on the roadmap. A unit of work is about one node expansion.
+//! Distances are in moves on the roadmap, unless a name gives a unit. A *stride* is the distance that is flown
+//! freely in a step at full speed.
+
+use std::ops::Range;
 
 use hplan_search::Tolls;
 use hplan_world::Steps;
@@ -92,6 +95,100 @@ pub(crate) struct Tuning {
     /// The most robots that the router is asked about in a round, and the most moves of new routes.
     pub(crate) trips: usize,
     pub(crate) routed_moves: Steps,
+
+    // Free flight: what a trajectory keeps to.
+    /// The shares of its speed, acceleration and jerk limits that a trajectory is planned with. What is left
+    /// of the last two lets a robot brake in the middle of a turn.
+    pub(crate) limit_shares: [f64; 3],
+    /// What the optimizer tries to keep between a body and an obstacle, and between two robots' separation.
+    pub(crate) obstacle_buffer_m: f64,
+    pub(crate) robot_buffer_m: f64,
+    /// A goal that is not the last counts as passed within the first of these, and is aimed at within the second.
+    pub(crate) via_m: f64,
+    pub(crate) via_aim_m: f64,
+
+    // Free flight: how far ahead it is planned.
+    /// A trajectory reaches this far beyond its cell, at full speed.
+    pub(crate) halo_s: f64,
+    /// It reaches only this far while its robot has no route.
+    pub(crate) unrouted_s: f64,
+    /// It has no more steps than this at full speed.
+    pub(crate) max_horizon_steps: f64,
+    /// It is extended once it has less than the first of these left, besides its braking. With less than the
+    /// second, its cell is asked out of turn.
+    pub(crate) renewal_s: f64,
+    pub(crate) urgent_s: f64,
+
+    // Free flight: the optimizer.
+    /// The weight of the penalties for each control point, against a pull of weight 1. They must outweigh the
+    /// pulls on all later points together.
+    pub(crate) penalty: f64,
+    /// The weight of acceleration as such. Of two equally fast trajectories, the gentler is tracked better.
+    pub(crate) effort: f64,
+    /// How far, in strides, control points may move before the separating planes are fitted again.
+    pub(crate) trust: f64,
+
+    // Free flight: drafts.
+    /// How many variations of its guide a robot tries, and how far they swerve, in widths of its separation.
+    pub(crate) variations: usize,
+    pub(crate) swerve: Range<f64>,
+    /// A search goes through no more goals than this.
+    pub(crate) searched_legs: usize,
+    /// A trajectory that is no later than the first of these is not worth a search, and one that is no later
+    /// than the second is not worth improving. A robot that is later than the third may be in a jam.
+    pub(crate) good_enough_s: f64,
+    pub(crate) on_time_s: f64,
+    pub(crate) jammed_s: f64,
+
+    // Free flight: improvement.
+    /// Arrival times count by this power, so that late robots count for more and the fleet is done soon.
+    pub(crate) lateness_power: i32,
+    /// The most robots that are planned again together, as a rule and in a jam.
+    pub(crate) group: usize,
+    pub(crate) jam_group: usize,
+    /// A cell gives up for the turn after this many fruitless tries for each of its robots.
+    pub(crate) fruitless_tries: usize,
+
+    // Free flight: budgets. A unit of work takes about a fifth of a microsecond.
+    /// For one robot's trajectory, and for the search within that.
+    pub(crate) plan_work: u64,
+    pub(crate) search_work: u64,
+    /// For improvement, by all the cells together in one turn each.
+    pub(crate) fleet_work: u64,
+    /// A cell whose share of that is less than this improves nothing, and does not look for shorter guides.
+    pub(crate) least_spare_work: u64,
+    /// A robot that has got no closer for this many turns is left to the grid planner.
+    pub(crate) fallback_after: u32,
+    /// A plan of the grid planner's may have this many moves more than twice its robot's way, and one more for
+    /// each turn that the robot has waited.
+    pub(crate) long_fallback: u32,
+
+    // Free flight: movers.
+    /// A mover's velocity is measured over at least this long.
+    pub(crate) velocity_window_s: f64,
+    /// It is expected to keep that velocity for this long beyond the committed stretch, and a robot's braking.
+    pub(crate) foresight_s: f64,
+    /// To make way, a robot that has arrived allows the time to fly across the widest berth, and so many times its
+    /// braking. It puts that off a little, as the mover may turn aside, and never allows more than the longest.
+    pub(crate) dodge_stops: f64,
+    pub(crate) dodge_delay_s: f64,
+    pub(crate) longest_dodge_s: f64,
+    /// A mover is foreseen for at least this much longer than that.
+    pub(crate) spare_foresight_s: f64,
+    /// A guide passes over wherever a mover could get to in this time, if it can climb there at this slope.
+    pub(crate) roaming_s: f64,
+    pub(crate) climb_slope: f64,
+    /// Among movers, cells are asked more often and plans last less long. So each turn improves this many times less.
+    pub(crate) mover_thrift: u64,
+    /// It stands once it has kept below this share of its limit for this long.
+    pub(crate) still_share: f64,
+    pub(crate) standing_s: f64,
+    /// After so long without a sighting, nothing is expected of it.
+    pub(crate) lost_s: f64,
+    /// The steps in which a berth narrows, from that for a robot at full speed to that for the slowest.
+    pub(crate) berth_levels: u32,
+    /// A plan keeps a wider berth than it needs, by what the mover covers in this time.
+    pub(crate) spare_berth_s: f64,
 }
 
 pub(crate) const TUNING: Tuning = Tuning {
@@ -131,6 +228,49 @@ pub(crate) const TUNING: Tuning = Tuning {
     reweigh_share: 16,
     trips: 4096,
     routed_moves: 400_000,
+    limit_shares: [0.985, 0.9, 0.9],
+    obstacle_buffer_m: 0.012,
+    robot_buffer_m: 0.02,
+    via_m: 0.095,
+    via_aim_m: 0.06,
+    halo_s: 4.0,
+    unrouted_s: 1.5,
+    max_horizon_steps: 250.0,
+    renewal_s: 2.0,
+    urgent_s: 0.8,
+    penalty: 40.0,
+    effort: 0.3,
+    trust: 0.75,
+    variations: 8,
+    swerve: 0.0..4.0,
+    searched_legs: 3,
+    good_enough_s: 1.0,
+    on_time_s: 0.3,
+    jammed_s: 3.0,
+    lateness_power: 4,
+    group: 4,
+    jam_group: 16,
+    fruitless_tries: 4,
+    plan_work: 150_000,
+    search_work: 20_000,
+    fleet_work: 1_600_000,
+    least_spare_work: 24_000,
+    fallback_after: 2,
+    long_fallback: 30,
+    velocity_window_s: 0.19,
+    foresight_s: 1.8,
+    dodge_stops: 1.5,
+    dodge_delay_s: 0.3,
+    longest_dodge_s: 10.0,
+    spare_foresight_s: 0.4,
+    roaming_s: 4.0,
+    climb_slope: 1.0,
+    mover_thrift: 6,
+    still_share: 0.1,
+    standing_s: 1.0,
+    lost_s: 1.0,
+    berth_levels: 3,
+    spare_berth_s: 0.15,
 };
 
 /// A part of the grid planner that can be switched off, to measure what it is worth.

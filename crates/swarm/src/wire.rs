@@ -56,7 +56,7 @@ pub struct View {
     /// The end of this cell's committed stretch.
     pub from_step: Steps,
     /// Its robots, highest priority first.
-    pub robots: Vec<Charge>,
+    pub robots: Vec<Task>,
     /// The tracks of other robots near it, from `from_step` on.
     pub reserved: Vec<Track>,
     /// The kind of robot on each of those.
@@ -113,7 +113,7 @@ pub struct Sighting {
 
 /// A robot that a cell owns.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Charge {
+pub struct Task {
     /// The robot.
     pub robot: RobotId,
     /// Numbers this hand-over. It changes with the owner, the goal and the admitted plan.
@@ -162,9 +162,9 @@ pub struct Proposal {
 pub struct Plan {
     /// The robot.
     pub robot: RobotId,
-    /// The charge's.
+    /// The task's.
     pub ticket: u64,
-    /// Its new track from the charge's `free_from` on, unless that stays as it is.
+    /// Its new track from the task's `free_from` on, unless that stays as it is.
     pub track: Option<Track>,
     /// Why the track ends where it does.
     pub ending: Ending,
@@ -300,13 +300,13 @@ impl Ranges<'_> {
         let from_step = view.from_step.saturating_sub(if is_free { Span::HISTORY } else { 0 });
         let are_known = view.kinds.iter().all(|&kind| usize::from(kind) < world.spacings().len());
         require(are_known, "a kind of robot does not exist")?;
-        for charge in &view.robots {
-            self.track(&charge.track, from_step)?;
-            require(charge.later_goals.len() <= MAX_LATER_GOALS, "a robot has too many goals")?;
-            self.step(charge.free_from, charge.track.first_step)?;
-            self.vertex(charge.anchor)?;
-            self.route(&charge.route).and(self.cells(&charge.shunned))?;
-            self.points(charge.goal.iter().chain(&charge.later_goals))?;
+        for task in &view.robots {
+            self.track(&task.track, from_step)?;
+            require(task.later_goals.len() <= MAX_LATER_GOALS, "a robot has too many goals")?;
+            self.step(task.free_from, task.track.first_step)?;
+            self.vertex(task.anchor)?;
+            self.route(&task.route).and(self.cells(&task.shunned))?;
+            self.points(task.goal.iter().chain(&task.later_goals))?;
         }
         view.reserved.iter().try_for_each(|track| self.track(track, from_step))?;
         self.points(&view.keep_clear)?;

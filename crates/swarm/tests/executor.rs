@@ -19,10 +19,10 @@ fn start(problem: &Problem) -> (Executor, Arc<Partition>) {
 }
 
 fn proposal(view: &View, tracks: &[&[Point]]) -> Proposal {
-    let plans = view.robots.iter().zip(tracks).map(|(charge, points)| Plan {
-        robot: charge.robot,
-        ticket: charge.ticket,
-        track: Some(Track { first_step: charge.free_from, points: points.to_vec() }),
+    let plans = view.robots.iter().zip(tracks).map(|(task, points)| Plan {
+        robot: task.robot,
+        ticket: task.ticket,
+        track: Some(Track { first_step: task.free_from, points: points.to_vec() }),
         ending: Ending::Queued,
         to_go: None,
     });

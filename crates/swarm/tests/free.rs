@@ -271,8 +271,8 @@ fn the_executor_admits_only_curves_that_are_safe() {
             .flat_map(|round| round.views)
             .filter(|_| now_s < 290.0)
         {
-            let plan = |charge: &hplan_swarm::wire::Charge| {
-                let from = charge.track.at(charge.free_from);
+            let plan = |task: &hplan_swarm::wire::Task| {
+                let from = task.track.at(task.free_from);
                 let to = Point::new(
                     rng.random_range(6.5..10.0),
                     rng.random_range(4.0..6.0),
@@ -283,14 +283,8 @@ fn the_executor_admits_only_curves_that_are_safe() {
                     (1.0 - (std::f64::consts::PI * f64::from(step) / f64::from(steps)).cos()) / 2.0
                 };
                 let points = (0..=steps).map(|step| from + (to - from) * share(step)).collect();
-                let track = Some(Track { first_step: charge.free_from, points });
-                Plan {
-                    robot: charge.robot,
-                    ticket: charge.ticket,
-                    track,
-                    ending: Ending::Queued,
-                    to_go: None,
-                }
+                let track = Some(Track { first_step: task.free_from, points });
+                Plan { robot: task.robot, ticket: task.ticket, track, ending: Ending::Queued, to_go: None }
             };
             let plans: Vec<Plan> = view.robots.iter().map(plan).collect();
             proposed += plans.len() as u64;

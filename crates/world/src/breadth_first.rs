@@ -7,7 +7,7 @@ use crate::roadmap::{Link, Steps, UNREACHABLE, Vertex};
 /// Fills `distance` with the fewest steps from any seed, each seed starting at its own distance.
 /// Vertices that already hold a distance are walls. `reached` sees each vertex as its distance is
 /// settled, in order of distance, and ends the search by returning false.
-pub fn spread<I: Iterator<Item = Vertex>>(
+pub fn breadth_first<I: Iterator<Item = Vertex>>(
     distance: &mut [Steps],
     seeds: impl IntoIterator<Item = Link>,
     next: impl Fn(Vertex) -> I,

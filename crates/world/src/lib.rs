@@ -80,7 +80,7 @@ pub use world::{Blocked, World};
 // These are for hplan's own crates, and may change.
 #[doc(hidden)]
 pub use {
-    breadth_first::{label_components, spread},
+    breadth_first::{breadth_first, label_components},
     buckets::Buckets,
     changes::{LiveObstacle, MAX_LIVE_BOXES, MAX_MOVERS, Mover},
     check::check_clearance,

@@ -7,7 +7,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 
-use crate::breadth_first::spread;
+use crate::breadth_first::breadth_first;
 use crate::error::InputError;
 use crate::formations::MAX_PLACES;
 use crate::geometry::{Bounds, Point, PointKey, show};
@@ -161,7 +161,7 @@ fn with_goals_assigned(mut scenario: Scenario, choices: &Choices) -> Result<Scen
     let roadmap = world.roadmap();
     for robot in spare {
         let next = |vertex| roadmap.neighbours(vertex).iter().copied();
-        spread(
+        breadth_first(
             &mut vec![UNREACHABLE; roadmap.points().len()],
             world.links(&robot.start),
             next,

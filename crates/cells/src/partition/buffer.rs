@@ -4,7 +4,7 @@
 //! conflict across it, and keeps the edges that lead through, so that no start, goal or only way
 //! is lost. Edges that run along inside the buffer are dropped.
 
-use hplan_world::{Graph, Link, Place, Roadmap, UNREACHABLE, Vertex, World, label_components, spread};
+use hplan_world::{Graph, Link, Place, Roadmap, UNREACHABLE, Vertex, World, breadth_first, label_components};
 
 use super::Cell;
 use super::scores::Scores;
@@ -50,7 +50,7 @@ pub(super) fn kept_edges(roadmap: &Roadmap, cell_of: &[Cell], in_buffer: &[bool]
     let inside = |a: Vertex| roadmap.neighbours(a).iter().copied().filter(move |&b| same_cell(a, b));
     let mut depth = vec![UNREACHABLE; count];
     let core = (0..count as Vertex).filter(|&vertex| !in_buffer[vertex as usize]);
-    spread(&mut depth, core.map(|vertex| Link { vertex, steps: 0 }), inside, |_, _| true);
+    breadth_first(&mut depth, core.map(|vertex| Link { vertex, steps: 0 }), inside, |_, _| true);
     let runs_along = |a: Vertex, b: Vertex| {
         let level = depth[a as usize];
         same_cell(a, b) && level == depth[b as usize] && level != 0 && level != UNREACHABLE

@@ -1,7 +1,7 @@
 //! The high-level planner: the regions along a random shortest path.
 
 use hplan_search::Rng;
-use hplan_world::{Link, Steps, UNREACHABLE, Vertex, spread};
+use hplan_world::{Link, Steps, UNREACHABLE, Vertex, breadth_first};
 use rand::seq::IteratorRandom;
 
 use super::regions::{Region, Regions};
@@ -24,7 +24,7 @@ impl Itinerary {
         let (mut to_go, goal) =
             (vec![UNREACHABLE; regions.roadmap.points().len()], Link { vertex: goal, steps: 0 });
         let before = |to| neighbours(to).filter(move |&from| regions.allows(from, to));
-        spread(&mut to_go, [goal], before, |_, _| true);
+        breadth_first(&mut to_go, [goal], before, |_, _| true);
         let onward = |&from: &Vertex| {
             let is_closer =
                 |&to: &Vertex| regions.allows(from, to) && to_go[to as usize] < to_go[from as usize];

@@ -4,7 +4,7 @@
 //! robot follows whatever flow is left where it stands, so that a long way becomes a relay.
 
 use hplan_search::{Budget, Failure};
-use hplan_world::{Arc, Graph, Link, Steps, UNREACHABLE, Vertex, spread};
+use hplan_world::{Arc, Graph, Link, Steps, UNREACHABLE, Vertex, breadth_first};
 
 use super::Move;
 
@@ -65,7 +65,7 @@ impl Flow<'_> {
         let next = |from| {
             self.graph.outgoing(from).iter().filter(move |arc| self.has_room(from, arc)).map(|arc| arc.vertex)
         };
-        spread(
+        breadth_first(
             &mut levels,
             sources.iter().map(|&vertex| Link { vertex, steps: 0 }),
             next,

@@ -1,6 +1,6 @@
 //! Shards and buffers, which together partition the roadmap, and the shard digraph.
 
-use hplan_world::{Link, Roadmap, Steps, UNREACHABLE, Vertex, show, spread};
+use hplan_world::{Link, Roadmap, Steps, UNREACHABLE, Vertex, breadth_first, show};
 use pathfinding::directed::strongly_connected_components::strongly_connected_components;
 use rayon::prelude::*;
 
@@ -151,7 +151,7 @@ impl Layout {
     pub(super) fn hops_from(&self, start: usize, onward: &[Vec<usize>]) -> Vec<Steps> {
         let mut hops = vec![UNREACHABLE; self.areas.len()];
         let next = |shard: u32| onward[shard as usize].iter().map(|&next| next as u32);
-        spread(&mut hops, [Link { vertex: start as u32, steps: 0 }], next, |_, _| true);
+        breadth_first(&mut hops, [Link { vertex: start as u32, steps: 0 }], next, |_, _| true);
         hops
     }
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use hplan_cells::flow::{Aim, Commodity, Network, Resource, Tier, Way};
-use hplan_world::{Link, Steps, UNREACHABLE, Vertex, spread};
+use hplan_world::{Link, Steps, UNREACHABLE, Vertex, breadth_first};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
@@ -178,6 +178,6 @@ fn distances_from(layout: &Layout, vertex: Vertex) -> Vec<Steps> {
     let area = &layout.areas[layout.shard_at(vertex)];
     let mut distances = vec![UNREACHABLE; area.size()];
     let next = |from| area.graph.outgoing(from).iter().map(|arc| arc.vertex);
-    spread(&mut distances, [Link { vertex: area.local(vertex), steps: 0 }], next, |_, _| true);
+    breadth_first(&mut distances, [Link { vertex: area.local(vertex), steps: 0 }], next, |_, _| true);
     distances
 }

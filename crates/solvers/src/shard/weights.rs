@@ -1,6 +1,6 @@
 //! The first cut of the roadmap: into parts that are expected to hold equally many robots.
 
-use hplan_world::{Link, Roadmap, UNREACHABLE, Vertex, spread};
+use hplan_world::{Link, Roadmap, UNREACHABLE, Vertex, breadth_first};
 use rayon::prelude::*;
 
 /// Traffic is predicted from the shortest paths of this many trips.
@@ -46,7 +46,7 @@ pub(super) fn expected_use(roadmap: &Roadmap, stops: &[Vec<Vertex>]) -> Vec<u32>
 fn shortest_path(roadmap: &Roadmap, start: Vertex, goal: Vertex) -> Vec<Vertex> {
     let neighbours = |vertex| roadmap.neighbours(vertex).iter().copied();
     let mut to_go = vec![UNREACHABLE; roadmap.points().len()];
-    spread(&mut to_go, [Link { vertex: goal, steps: 0 }], neighbours, |vertex, _| vertex != start);
+    breadth_first(&mut to_go, [Link { vertex: goal, steps: 0 }], neighbours, |vertex, _| vertex != start);
     // Of equally short paths the straightest, which does not hug walls.
     let away = |vertex: &Vertex| (roadmap.point(*vertex) - roadmap.point(goal)).norm_squared();
     let onward = |&from: &Vertex| {

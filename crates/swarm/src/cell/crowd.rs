@@ -53,8 +53,8 @@ pub(super) fn is_moving(scene: &Scene) -> bool {
         && count >= TUNING.least_crowd
         && count * TUNING.crowd_spacing > scene.region.core as usize;
     let travelling =
-        robots.iter().filter(|robot| robot.charge.goal.is_some() && robot.goal != Some(robot.start()));
-    let waits = travelling.clone().map(|robot| robot.charge.waited);
+        robots.iter().filter(|robot| robot.task.goal.is_some() && robot.goal != Some(robot.start()));
+    let waits = travelling.clone().map(|robot| robot.task.waited);
     let has_whole_plan = travelling.clone().all(|robot| robot.goal == Some(end_of(&robot.admitted)));
     is_crowd
         && !has_whole_plan
@@ -94,11 +94,11 @@ impl Crowd {
             let parking = if go_on { 0.0 } else { TUNING.tolls.parking };
             self.reweigh(scene, Tolls { parking, ..TUNING.tolls }, rng, budget);
         }
-        let member = |robot: &Robot| &self.members[&robot.charge.robot];
+        let member = |robot: &Robot| &self.members[&robot.task.robot];
         let fixed = &mut scene.timetable();
         let mut free = free_to_move(scene, fixed);
         free.sort_by_key(|&index| {
-            (scene.robots[index].charge.since, Reverse(member(&scene.robots[index]).trip))
+            (scene.robots[index].task.since, Reverse(member(&scene.robots[index]).trip))
         });
         let robots = || free.iter().map(|&index| &scene.robots[index]);
         let agents: Vec<Agent> = robots().map(|robot| self.agent(robot)).collect();
@@ -123,7 +123,7 @@ impl Crowd {
             plans[index].0 = without_final_waits(path);
             let own = intentions.iter().map(|all| all[place].clone());
             self.members
-                .entry(scene.robots[index].charge.robot)
+                .entry(scene.robots[index].task.robot)
                 .and_modify(|member| member.intentions.extend(own));
         }
         self.from_step = view.from_step;
@@ -134,7 +134,7 @@ impl Crowd {
         Agent {
             start: robot.start(),
             start_step: 0,
-            target: self.members[&robot.charge.robot].weighted.clone(),
+            target: self.members[&robot.task.robot].weighted.clone(),
         }
     }
 
@@ -146,17 +146,17 @@ impl Crowd {
         for robot in &scene.robots {
             let holds = |member: &Member| {
                 let is_there = member.end == robot.start() && robot.goal != Some(member.end);
-                member.goal == robot.charge.goal
+                member.goal == robot.task.goal
                     && !is_there
                     && robot.goal.is_none_or(|goal| goal == member.end)
             };
             if known
-                .get(&robot.charge.robot)
-                .is_some_and(|member| member.goal.is_some() && member.goal != robot.charge.goal)
+                .get(&robot.task.robot)
+                .is_some_and(|member| member.goal.is_some() && member.goal != robot.task.goal)
             {
                 self.sent_on_at = Some(scene.view.from_step);
             }
-            let member = known.remove(&robot.charge.robot).filter(holds).unwrap_or_else(|| {
+            let member = known.remove(&robot.task.robot).filter(holds).unwrap_or_else(|| {
                 let distances = scene.distances(robot);
                 let end = distances.map_or(robot.start(), |distances| end_of(&distances.shortest));
                 let (ends, private) = ([end], [Vec::new()]);
@@ -167,17 +167,17 @@ impl Crowd {
                     [end, robot.start()].map(|it| distances.map_or(Steps::MAX, |table| table.at(it)));
                 self.newcomers += 1;
                 // A guess is good for one round.
-                let goal = robot.charge.goal.filter(|_| distances.is_some_and(|it| !it.is_guess));
+                let goal = robot.task.goal.filter(|_| distances.is_some_and(|it| !it.is_guess));
                 Member { goal, end, beyond, trip, plain, weighted, intentions: Vec::new() }
             });
-            self.members.insert(robot.charge.robot, member);
+            self.members.insert(robot.task.robot, member);
         }
     }
 
     /// Lets every robot choose its route again, given the others'.
     fn reweigh(&mut self, scene: &Scene, tolls: Tolls, rng: &mut Rng, budget: &mut Budget) {
         let (graph, robots) = (&*scene.graph, &scene.robots);
-        let ends: Vec<Vertex> = robots.iter().map(|robot| self.members[&robot.charge.robot].end).collect();
+        let ends: Vec<Vertex> = robots.iter().map(|robot| self.members[&robot.task.robot].end).collect();
         let (agents, private): (Vec<Agent>, Vec<_>) =
             robots.iter().map(|robot| (self.agent(robot), Vec::new())).unzip();
         let goals = Goals::new(graph, graph.points().len(), &ends, &private);
@@ -185,7 +185,7 @@ impl Crowd {
         // Those that the budget does not reach keep their routes.
         let _ = guidance.spread(1, rng, budget);
         for (robot, agent) in robots.iter().zip(guidance.agents) {
-            self.members.entry(robot.charge.robot).and_modify(|member| member.weighted = agent.target);
+            self.members.entry(robot.task.robot).and_modify(|member| member.weighted = agent.target);
         }
         (self.weights, self.newcomers) = (guidance.weights, 0);
     }

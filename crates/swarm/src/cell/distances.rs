@@ -1,7 +1,7 @@
 //! A robot's distance table. Beyond the region it trusts the robot's route; inside, any way will do.
 
 use hplan_cells::{Cell, Navigator, shortest_way};
-use hplan_world::{Link, Steps, UNREACHABLE, Vertex, spread};
+use hplan_world::{Link, Steps, UNREACHABLE, Vertex, breadth_first};
 
 use super::region::width;
 use super::scene::{Robot, Scene, end_of};
@@ -22,8 +22,8 @@ pub(super) struct Distances {
 
 impl Distances {
     pub(super) fn new(scene: &Scene, robot: &Robot) -> Option<Self> {
-        let (charge, region, partition) = (robot.charge, scene.region, scene.partition);
-        let (goal, closures) = (charge.goal?, scene.closures);
+        let (task, region, partition) = (robot.task, scene.region, scene.partition);
+        let (goal, closures) = (task.goal?, scene.closures);
         let at_goal =
             robot.goal.map(|vertex| Link { vertex, steps: robot.gate.map_or(0, |gate| gate.steps) });
         let along = |route: &[Vertex], is_strict: bool| {
@@ -50,7 +50,7 @@ impl Distances {
             };
             // The router of a large fleet takes some rounds to get to everyone.
             let patience = if scene.view.expects_routes { TUNING.long_wait / 2 } else { 0 };
-            let is_new = charge.route.is_empty() && charge.waited <= patience && robot.goal.is_none();
+            let is_new = task.route.is_empty() && task.waited <= patience && robot.goal.is_none();
             let found = is_new.then(|| {
                 Self::search(scene, robot, region.rim.iter().map(straight).collect(), Some(&[]))
             })??;
@@ -60,14 +60,14 @@ impl Distances {
         // The fleet flies on without a router.
         let unrouted = || {
             let links =
-                Navigator::approaches(partition, partition.kind_of(charge.anchor), &goal, &closures.no_fly);
+                Navigator::approaches(partition, partition.kind_of(task.anchor), &goal, &closures.no_fly);
             [(&closures.avoided, true), (&closures.no_fly, false)].into_iter().find_map(
                 |(no_fly, is_strict)| {
-                    along(&shortest_way(partition, no_fly, charge.anchor, &links)?, is_strict)
+                    along(&shortest_way(partition, no_fly, task.anchor, &links)?, is_strict)
                 },
             )
         };
-        let route = Some(&charge.route).filter(is_open).map_or(&[][..], |route| route);
+        let route = Some(&task.route).filter(is_open).map_or(&[][..], |route| route);
         along(route, true).or_else(guess).or_else(unrouted)
     }
 
@@ -79,10 +79,10 @@ impl Distances {
         let cell_of = |vertex: Vertex| region.global(vertex).map(|vertex| partition.cell_of(vertex));
         let is_needed = |cell: &Cell, route: &[Vertex]| {
             let ends = [Some(robot.start()), robot.goal].into_iter().flatten().filter_map(cell_of);
-            let routed = route.iter().chain([&robot.charge.anchor]).map(|&vertex| partition.cell_of(vertex));
+            let routed = route.iter().chain([&robot.task.anchor]).map(|&vertex| partition.cell_of(vertex));
             ends.chain(routed).any(|own| own == *cell)
         };
-        let full = robot.charge.shunned.iter().chain(&scene.view.closed).copied();
+        let full = robot.task.shunned.iter().chain(&scene.view.closed).copied();
         let shunned: Vec<Cell> =
             full.filter(|cell| route.is_some_and(|route| !is_needed(cell, route))).collect();
         let minds_halted = route.is_some() && !scene.view.avoid.is_empty();
@@ -111,7 +111,7 @@ impl Distances {
         let (mut to_go, mut reached) = (vec![UNREACHABLE; graph.points().len()], Vec::new());
         let mut furthest = UNREACHABLE;
         let usable = seeds.iter().copied().filter(|seed| scene.may_use(robot, seed.vertex));
-        spread(&mut to_go, usable, before, |vertex, steps| {
+        breadth_first(&mut to_go, usable, before, |vertex, steps| {
             furthest = if vertex == robot.start() { steps + detour } else { furthest };
             reached.push(vertex);
             level.set(steps);

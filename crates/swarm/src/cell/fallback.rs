@@ -18,7 +18,7 @@ pub(super) fn untangle(
     budget: &mut Budget,
 ) -> Option<()> {
     let (scene, robots) = (targets.scene, &targets.scene.robots);
-    let waited = |index: usize| robots[index].charge.waited;
+    let waited = |index: usize| robots[index].task.waited;
     let neediest = neediest(targets, paths)?;
     // LaCAM knows nothing of time, so it begins when the other cells' robots have passed.
     let fixed = &scene.timetable();
@@ -61,7 +61,7 @@ pub(super) fn without_final_waits(mut path: Path) -> Path {
 
 /// The jammed robot that has waited longest, unless one that has waited as long is being served.
 fn neediest(targets: &Targets, paths: &[Path]) -> Option<usize> {
-    let waited = |index: &usize| targets.scene.robots[*index].charge.waited;
+    let waited = |index: &usize| targets.scene.robots[*index].task.waited;
     let waiting = (0..paths.len()).rev().filter(|index| waited(index) >= TUNING.short_wait);
     let (served, unserved): (Vec<usize>, Vec<usize>) =
         waiting.partition(|&index| targets.is_served(index, &paths[index]));

@@ -138,7 +138,7 @@ impl GridPlanner {
         } else if is_on(Mechanism::Crowds) && crowd::is_moving(&scene) {
             let moves = self.crowd.advance((&scene, &self.off), &mut rng, budget);
             let plan = |(robot, (path, to_go)): (&Robot, (Path, _))| {
-                let is_done = robot.goal == Some(end_of(&path)) || robot.charge.goal.is_none();
+                let is_done = robot.goal == Some(end_of(&path)) || robot.task.goal.is_none();
                 answer(&scene, robot, &path, if is_done { Ending::Goal } else { Ending::Horizon }, to_go)
             };
             return (scene.robots.iter().zip(moves).map(plan).collect(), Instant::now());
@@ -194,6 +194,6 @@ fn polish(targets: &Targets, fixed: Occupancy, paths: &mut [Path], rng: &mut Rng
 fn answer(scene: &Scene, robot: &Robot, path: &Path, ending: Ending, to_go: Option<Steps>) -> Plan {
     let points = || path.iter().map(|&vertex| scene.graph.points()[vertex as usize]).collect();
     let track =
-        (*path != robot.admitted).then(|| Track { first_step: robot.charge.free_from, points: points() });
-    Plan { robot: robot.charge.robot, ticket: robot.charge.ticket, track, ending, to_go }
+        (*path != robot.admitted).then(|| Track { first_step: robot.task.free_from, points: points() });
+    Plan { robot: robot.task.robot, ticket: robot.task.ticket, track, ending, to_go }
 }

@@ -3,7 +3,7 @@
 
 use hplan_cells::{Navigator, QueueCosts, assign_local_goals, shortest_way};
 use hplan_search::{Agent, Bound, Budget, Path, Target, ecbs};
-use hplan_world::{Link, Steps, UNREACHABLE, Vertex, spread};
+use hplan_world::{Link, Steps, UNREACHABLE, Vertex, breadth_first};
 
 use super::scene::{Robot, Scene, end_of};
 use super::targets::Targets;
@@ -44,12 +44,12 @@ pub(super) fn assign(scene: &mut Scene) {
 
 /// The gates into the furthest neighbouring piece on a robot's route. One that it has a path to is kept.
 fn local_goals(scene: &Scene, robot: &Robot) -> Option<Vec<LocalGoal>> {
-    let (partition, charge, no_fly) = (scene.partition, robot.charge, &scene.closures.no_fly);
+    let (partition, task, no_fly) = (scene.partition, robot.task, &scene.closures.no_fly);
     let mut distance = vec![UNREACHABLE; scene.graph.points().len()];
     let mut doors = Vec::new();
     let onward = |from| scene.graph.outgoing(from).iter().map(|arc| arc.vertex);
     let inside = |from| onward(from).filter(|&to| scene.may_use(robot, to));
-    spread(&mut distance, [Link { vertex: robot.start(), steps: 0 }], inside, |tail, distance| {
+    breadth_first(&mut distance, [Link { vertex: robot.start(), steps: 0 }], inside, |tail, distance| {
         let heads = onward(tail).filter(|&head| tail < scene.common && head >= scene.common);
         doors.extend(heads.filter_map(|head| Some((tail, distance, scene.region.global(head)?))));
         true
@@ -62,7 +62,7 @@ fn local_goals(scene: &Scene, robot: &Robot) -> Option<Vec<LocalGoal>> {
             .map(|door| rank(door.2))
             .max()
             .flatten()
-            .filter(|&next| Some(next) > rank(charge.anchor))?;
+            .filter(|&next| Some(next) > rank(task.anchor))?;
         let local_goal = |&(vertex, distance, head): &(Vertex, Steps, Vertex)| {
             let across = partition
                 .world()
@@ -79,9 +79,9 @@ fn local_goals(scene: &Scene, robot: &Robot) -> Option<Vec<LocalGoal>> {
     if robot.goal.is_some_and(|goal| distance[goal as usize] != UNREACHABLE) {
         return None;
     }
-    let links = Navigator::approaches(partition, partition.kind_of(charge.anchor), &charge.goal?, no_fly);
+    let links = Navigator::approaches(partition, partition.kind_of(task.anchor), &task.goal?, no_fly);
     let mut goals =
-        along(&charge.route).or_else(|| along(&shortest_way(partition, no_fly, charge.anchor, &links)?))?;
+        along(&task.route).or_else(|| along(&shortest_way(partition, no_fly, task.anchor, &links)?))?;
     let mut prefer = |is_better: &dyn Fn(&LocalGoal) -> bool| {
         if goals.iter().any(is_better) {
             goals.retain(is_better);

@@ -19,7 +19,7 @@ pub(super) fn plan(targets: &Targets, fixed: &Occupancy, paths: &mut [Path], bud
     needy.sort_by_cached_key(|&index| {
         let robot = &scene.robots[index];
         let to_go = scene.distances(robot).map(|distances| distances.at(robot.start()));
-        (targets.may_end(index, end_of(&paths[index])), robot.charge.since, Reverse(to_go))
+        (targets.may_end(index, end_of(&paths[index])), robot.task.since, Reverse(to_go))
     });
     let fixed = &mut fixed.clone();
     for (index, robot) in scene.robots.iter().enumerate() {

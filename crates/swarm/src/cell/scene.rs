@@ -12,11 +12,11 @@ use super::distances::Distances;
 use super::joiner::Joiner;
 use super::region::{Region, width};
 use crate::closures::Closures;
-use crate::wire::{Charge, View};
+use crate::wire::{Task, View};
 
 /// One of the cell's robots.
 pub(super) struct Robot<'a> {
-    pub(super) charge: &'a Charge,
+    pub(super) task: &'a Task,
     pub(super) start_step: Steps,
     /// Its admitted path, from where that may change.
     pub(super) admitted: Path,
@@ -47,17 +47,17 @@ impl<'a> Robot<'a> {
         scene: (&Partition, &Closures, &View),
         joiner: &mut Joiner,
         common: Vertex,
-        charge: &'a Charge,
+        task: &'a Task,
     ) -> Self {
-        let ((partition, closures, view), track) = (scene, charge.track.since(charge.free_from));
-        joiner.kind = partition.kind_of(charge.anchor);
+        let ((partition, closures, view), track) = (scene, task.track.since(task.free_from));
+        joiner.kind = partition.kind_of(task.anchor);
         let admitted = joiner.chain(track.points.iter().copied());
         joiner.open(admitted.iter().copied(), true);
         let mut private = admitted.clone();
         if partition.vertex_for(joiner.kind, &track.points[0]).is_none() {
             private.extend(joiner.link_start(track.points[0]));
         }
-        let goal = charge.goal.and_then(|goal| {
+        let goal = task.goal.and_then(|goal| {
             let links = Navigator::approaches(partition, joiner.kind, &goal, &closures.no_fly);
             let approach = joiner.link(goal, &links, true);
             let vertex = approach.first().copied().or((goal == track.points[0]).then_some(admitted[0]));
@@ -65,8 +65,8 @@ impl<'a> Robot<'a> {
             vertex
         });
         private.retain(|&vertex| vertex >= common);
-        let start_step = charge.free_from - view.from_step;
-        Self { charge, start_step, admitted, private, goal, gate: None, distances: OnceCell::new() }
+        let start_step = task.free_from - view.from_step;
+        Self { task, start_step, admitted, private, goal, gate: None, distances: OnceCell::new() }
     }
 
     pub(super) fn start(&self) -> Vertex {
@@ -89,7 +89,7 @@ impl<'a> Scene<'a> {
     ) -> (Self, Occupancy) {
         let (mut joiner, common) =
             (Joiner::new(partition, region), if confined { region.core } else { region.size() });
-        let robot = |charge| Robot::new((partition, closures, view), &mut joiner, common, charge);
+        let robot = |task| Robot::new((partition, closures, view), &mut joiner, common, task);
         let robots = view.robots.iter().map(robot).collect();
         let graph = joiner.finish(&closures.no_fly);
         let mut scene =
@@ -126,7 +126,7 @@ impl<'a> Scene<'a> {
         };
         let kinds = view.kinds.iter().copied().chain(std::iter::repeat(0));
         kinds.zip(&view.reserved).for_each(|(kind, track)| reserve(kind, track, true));
-        for Charge { track, free_from, anchor, .. } in &view.robots {
+        for Task { track, free_from, anchor, .. } in &view.robots {
             reserve(self.partition.kind_of(*anchor), &track.until(*free_from), false);
         }
         table

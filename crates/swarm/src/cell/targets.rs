@@ -38,9 +38,9 @@ impl<'a> Targets<'a> {
             };
             // One that stays would hold its goal for ever, so it lets those that only visit go first.
             // Otherwise the nearest is first, but nobody waits for ever.
-            let stays = robot.charge.stays && robot.gate.is_none();
+            let stays = robot.task.stays && robot.gate.is_none();
             Some((
-                (stays, !is_there, moves as i64 - i64::from(robot.charge.waited / TUNING.long_wait)),
+                (stays, !is_there, moves as i64 - i64::from(robot.task.waited / TUNING.long_wait)),
                 index,
                 goal,
             ))
@@ -87,8 +87,8 @@ impl<'a> Targets<'a> {
         let robot = &scene.robots[index];
         let (is_parked, is_at_goal) = (path.len() == 1, Some(end) == robot.goal);
         if !self.may_end(index, end)
-            || robot.charge.goal.is_none()
-            || (is_at_goal && (is_parked || !robot.charge.is_new))
+            || robot.task.goal.is_none()
+            || (is_at_goal && (is_parked || !robot.task.is_new))
         {
             return self.may_end(index, end);
         }
@@ -103,7 +103,7 @@ impl<'a> Targets<'a> {
                 .is_some_and(|it| distances.shunned.contains(&scene.partition.cell_of(it)))
         };
         // A path that was cut, or was made for another goal or route, will do only if it gets there.
-        let is_outdated = robot.charge.is_new && *path == robot.admitted;
+        let is_outdated = robot.task.is_new && *path == robot.admitted;
         match is_at_goal {
             true => !(is_outdated && path.iter().any(is_shunned)),
             false => !is_outdated && !is_parked && distances.at(end) <= enough,
@@ -165,7 +165,7 @@ impl<'a> Targets<'a> {
             robot.goal != Some(end)
                 && scene.distances(robot).is_some_and(|it| Some(self.aim(robot, it)) == robot.goal)
         };
-        if !self.is_served(index, path) || robot.charge.goal.is_none() || is_short() {
+        if !self.is_served(index, path) || robot.task.goal.is_none() || is_short() {
             return self.partial(index, path);
         }
         let is_on_table = scene.distances(robot).is_some_and(|distances| distances.at(end) != UNREACHABLE);
@@ -182,10 +182,7 @@ impl<'a> Targets<'a> {
         // A robot of another cell that is still on its way will not rest on this one's goal for long.
         let is_passing = |track: &Track| {
             track.points.len() > 1
-                && robot
-                    .charge
-                    .goal
-                    .is_some_and(|goal| self.scene.graph.spacing().overlap(&goal, &track.end()))
+                && robot.task.goal.is_some_and(|goal| self.scene.graph.spacing().overlap(&goal, &track.end()))
         };
         let has_hope = || {
             self.is_queued[index]
@@ -196,7 +193,7 @@ impl<'a> Targets<'a> {
             true if Some(end) == robot.goal => {
                 robot.gate.map_or(Ending::Goal, |gate| Ending::Gate(gate.vertex))
             }
-            true if robot.charge.goal.is_none() => Ending::Goal,
+            true if robot.task.goal.is_none() => Ending::Goal,
             true => Ending::Horizon,
             false if is_outside => Ending::Refused,
             false if self.may_end(index, end) && has_hope() => Ending::Queued,

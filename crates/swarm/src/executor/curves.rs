@@ -8,7 +8,7 @@ use super::admission::Flaw;
 use crate::free::guide::{halo, horizon_m};
 use crate::free::space::Space;
 use crate::free::spare_work;
-use crate::wire::{Changes, Charge, Sighting};
+use crate::wire::{Changes, Sighting, Task};
 
 impl Executor {
     pub(super) fn space(&self) -> Space<'_> {
@@ -23,24 +23,24 @@ impl Executor {
     }
 
     /// The box within which `cell` plans a curve along `route`; with none, in any direction.
-    pub(super) fn range_of(&self, cell: Cell, charge: &Charge, route: &[Vertex]) -> Bounds {
+    pub(super) fn range_of(&self, cell: Cell, task: &Task, route: &[Vertex]) -> Bounds {
         let is_inside = |it| it == cell || self.regions.joined(cell).contains(&it);
-        let horizon_m = horizon_m((&self.partition, &self.space()), charge, is_inside);
-        let goals: Vec<Point> = charge.goal.iter().chain(&charge.later_goals).copied().collect();
-        halo(&self.partition, (charge.track.at(charge.free_from), &goals), route, horizon_m)
+        let horizon_m = horizon_m((&self.partition, &self.space()), task, is_inside);
+        let goals: Vec<Point> = task.goal.iter().chain(&task.later_goals).copied().collect();
+        halo(&self.partition, (task.track.at(task.free_from), &goals), route, horizon_m)
     }
 
     /// A cell hears nothing of changes that none of its robots could fly to in this plan.
-    pub(super) fn changes(&self, cell: Cell, robots: &[Charge], movers: &[Sighting]) -> Changes {
+    pub(super) fn changes(&self, cell: Cell, robots: &[Task], movers: &[Sighting]) -> Changes {
         let no_fly = &self.zones.no_fly;
         if !self.flies_freely() {
             return Changes { solid: no_fly.solid(), ..Changes::default() };
         }
         let space = self.space();
         let near = robots.iter().filter(|_| no_fly.solid() > 0 || !movers.is_empty());
-        let ranges: Vec<Bounds> = near.map(|charge| self.range_of(cell, charge, &[])).collect();
+        let ranges: Vec<Bounds> = near.map(|task| self.range_of(cell, task, &[])).collect();
         let is_touched = ranges.iter().any(|range| no_fly.any_box_near(range, |_, _| true))
-            || robots.iter().any(|charge| charge.waited > 1);
+            || robots.iter().any(|task| task.waited > 1);
         let is_in_range =
             |it: &&Sighting| ranges.iter().any(|range| range.grown(it.range(&space)).contains(&it.position));
         Changes {

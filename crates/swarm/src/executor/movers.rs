@@ -13,7 +13,7 @@ use super::{Executor, Refusal, RobotId};
 use crate::free::berths::Berths;
 use crate::free::braking::Stop;
 use crate::free::space::{Space, recedes};
-use crate::free::tuning::{LOST_S, STANDING_S, STILL_SHARE, VELOCITY_WINDOW_S};
+use crate::tuning::TUNING;
 use crate::wire::{Ending, MAX_MOVER_SPEED, Sighting};
 
 /// The box around a standing mover snaps to this, so that noise does not have everyone routed again.
@@ -48,13 +48,13 @@ impl Tracked {
             return false;
         }
         self.recent.push_back((time_s, position));
-        while self.recent.get(1).is_some_and(|&(then_s, _)| then_s <= time_s - VELOCITY_WINDOW_S) {
+        while self.recent.get(1).is_some_and(|&(then_s, _)| then_s <= time_s - TUNING.velocity_window_s) {
             self.recent.pop_front();
         }
         let (then_s, before) = self.recent[0];
-        self.velocity =
-            ((position - before) / (time_s - then_s).max(VELOCITY_WINDOW_S)).cap_magnitude(MAX_MOVER_SPEED);
-        if self.recent.len() == 1 || self.velocity.norm() > STILL_SHARE * self.max_speed {
+        self.velocity = ((position - before) / (time_s - then_s).max(TUNING.velocity_window_s))
+            .cap_magnitude(MAX_MOVER_SPEED);
+        if self.recent.len() == 1 || self.velocity.norm() > TUNING.still_share * self.max_speed {
             self.moved_s = time_s;
         }
         true
@@ -66,8 +66,8 @@ impl Tracked {
 
     fn sighting(&self, now_s: f64) -> Option<Sighting> {
         let &(time_s, position) = self.recent.back()?;
-        let is_lost = now_s - time_s > LOST_S;
-        let is_standing = !is_lost && time_s - self.moved_s >= STANDING_S;
+        let is_lost = now_s - time_s > TUNING.lost_s;
+        let is_standing = !is_lost && time_s - self.moved_s >= TUNING.standing_s;
         Some(Sighting {
             shape: self.shape,
             // One that breaks its limit is trusted to keep to the speed that it has.

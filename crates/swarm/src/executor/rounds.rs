@@ -13,7 +13,7 @@ use crate::cell::region;
 use crate::free::guide::goals_passed;
 use crate::free::{is_ample, spare_work};
 use crate::tuning::TUNING;
-use crate::wire::{Charge, Ending, MAX_BOXES, MAX_LATER_GOALS, Round, Sighting, View};
+use crate::wire::{Ending, MAX_BOXES, MAX_LATER_GOALS, Round, Sighting, Task, View};
 
 /// Where the robots of a cell can meet others, on its links and gates too.
 #[derive(Debug)]
@@ -134,9 +134,9 @@ impl Executor {
         if keep_clear.is_empty() && (sits_out || owned.iter().all(|&id| is_idle(id))) {
             return None;
         }
-        let mut robots: Vec<Charge> = owned.iter().filter_map(|&id| self.charge(id, from_step)).collect();
-        robots.sort_by_key(|charge| (is_idle(charge.robot), charge.since));
-        let halos = self.halos(cell, robots.iter().filter(|charge| !is_idle(charge.robot)));
+        let mut robots: Vec<Task> = owned.iter().filter_map(|&id| self.task(id, from_step)).collect();
+        robots.sort_by_key(|task| (is_idle(task.robot), task.since));
+        let halos = self.halos(cell, robots.iter().filter(|task| !is_idle(task.robot)));
         let all = Bounds::around(halos.iter().flat_map(|halo| [&halo.min, &halo.max]));
         let mut near = all.map(|all| self.airspace.buckets().robots_near(&all)).unwrap_or_default();
         near.retain(|&id| halos.iter().any(|halo| self.airspace.may_enter(id, halo)));
@@ -177,7 +177,7 @@ impl Executor {
     }
 
     /// The boxes in which `cell` plans for its `moving` robots, and so must be shown the others.
-    fn halos<'a>(&self, cell: Cell, moving: impl Iterator<Item = &'a Charge>) -> Vec<Bounds> {
+    fn halos<'a>(&self, cell: Cell, moving: impl Iterator<Item = &'a Task>) -> Vec<Bounds> {
         let (world, joined) = (self.problem.world(), self.regions.joined(cell));
         if !self.flies_freely() {
             let has_gates = self.problem.settings().method == Method::Paper && joined.len() <= 1;
@@ -187,7 +187,7 @@ impl Executor {
                 self.regions.cells_of(cell).filter_map(|cell| self.surroundings[cell as usize].bounds);
             return bounds.map(|bounds| bounds.grown(depth)).collect();
         }
-        moving.map(|charge| self.range_of(cell, charge, &charge.route)).collect()
+        moving.map(|task| self.range_of(cell, task, &task.route)).collect()
     }
 
     /// What a planner needs of a robot's track from `step` on. A curve is shaped by earlier points too.
@@ -196,14 +196,14 @@ impl Executor {
         Some(if self.flies_freely() { track.curve_since(step) } else { track.since(step) })
     }
 
-    fn charge(&self, id: RobotId, from_step: Steps) -> Option<Charge> {
+    fn task(&self, id: RobotId, from_step: Steps) -> Option<Task> {
         let (robot, track) = self.robot(id).zip(self.airspace.track(id))?;
         let Standing { anchor, free_from, goal, stays, .. } = robot.standing?;
         let later_goals = self.flies_freely().then(|| {
             let next = goals_passed(track, self.step() + 1..free_from, robot.goals.iter());
             robot.goals.iter().skip(next + 1).take(MAX_LATER_GOALS).copied().collect()
         });
-        Some(Charge {
+        Some(Task {
             robot: id,
             ticket: robot.ticket,
             track: self.track_since(id, from_step)?,

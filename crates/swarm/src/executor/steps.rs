@@ -4,7 +4,6 @@ use hplan_world::{Point, Segment, Steps};
 
 use super::airspace::Setback;
 use super::{Event, Executor, RobotId};
-use crate::free::tuning::VIA_M;
 use crate::tuning::TUNING;
 use crate::wire::Ending;
 
@@ -76,7 +75,7 @@ impl Executor {
         let is_reached = |goal: &Point, is_last: bool| match (is_free, is_last) {
             (false, _) => *goal == position,
             (true, true) => *goal == position && track.points.len() == 1,
-            (true, false) => track.span(step).passes(goal, VIA_M),
+            (true, false) => track.span(step).passes(goal, TUNING.via_m),
         };
         while robot.goals.front().is_some_and(|goal| is_reached(goal, robot.goals.len() == 1)) {
             robot.goals.pop_front();

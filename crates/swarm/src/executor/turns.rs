@@ -11,7 +11,6 @@ use super::robot::{Progress, Robot, Standing};
 use super::routes::keep_up;
 use super::{Executor, RobotId};
 use crate::free::guide::goals_passed;
-use crate::free::tuning::URGENT_S;
 use crate::tuning::TUNING;
 use crate::wire::{Ending, View};
 
@@ -47,7 +46,7 @@ impl Executor {
         }
         let (rounds, least, mut out_of_turn) = match self.flies_freely() {
             true => {
-                let least = self.space().steps_in(URGENT_S) + self.space().braking_steps() as Steps;
+                let least = self.space().steps_in(TUNING.urgent_s) + self.space().braking_steps() as Steps;
                 (self.pacing.rounds_per_turn(), least, usize::MAX)
             }
             false => {

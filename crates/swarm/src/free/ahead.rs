@@ -8,7 +8,7 @@ use rand::SeedableRng;
 use super::guide::{Errand, Guide, Map};
 use super::space::{Occupant, Space};
 use super::team::{Member, Team, Tools};
-use super::tuning::{FLEET_WORK, PLAN_WORK};
+use crate::tuning::TUNING;
 
 /// Further than any flight.
 const NO_HORIZON_M: f64 = 1e9;
@@ -127,14 +127,14 @@ fn improve(problem: &Problem, partition: &Partition, acts: &mut [Act], seed: u64
     // A formation takes as long as its last robot does, so only the robots' own goals are worth a plan for each.
     for (team, act) in teams.iter_mut().take(1) {
         for index in (0..act.tasks.len()).filter(|&index| act.tracks[index].points.len() > 1) {
-            budget.share(PLAN_WORK, |budget| team.replan(index, budget));
+            budget.share(TUNING.plan_work, |budget| team.replan(index, budget));
         }
     }
     // Acts take turns, for as long as any has more to do than its turn allows.
     let mut is_unfinished = true;
     while std::mem::take(&mut is_unfinished) && budget.spend(1000).is_ok() {
         for (team, _) in &mut teams {
-            is_unfinished |= budget.share(FLEET_WORK, |budget| {
+            is_unfinished |= budget.share(TUNING.fleet_work, |budget| {
                 team.improve(usize::MAX, budget);
                 budget.spend(1).is_err()
             });

@@ -10,10 +10,7 @@ use std::ops::Range;
 use hplan_world::{Kind, Point, Segment, Span, Steps, Track, Vector};
 
 use super::space::{Occupant, Space};
-use super::tuning::{
-    BERTH_LEVELS, DODGE_DELAY_S, DODGE_STOPS, FORESIGHT_S, LONGEST_DODGE_S, ROAMING_S, SPARE_BERTH_S,
-    SPARE_FORESIGHT_S,
-};
+use crate::tuning::TUNING;
 use crate::wire::Sighting;
 
 /// The steps from the last moment to decide on a stop until the slowest robot is at rest.
@@ -46,19 +43,22 @@ impl Sighting {
 
     /// Its size with a robot's body, and the berth of one at full speed.
     fn widest(&self, space: &Space) -> Vector {
-        let berth_m = self.max_speed * (self.least_berth_s(space) + stop_s(space) + SPARE_BERTH_S);
+        let berth_m = self.max_speed * (self.least_berth_s(space) + stop_s(space) + TUNING.spare_berth_s);
         (self.shape.half_extents() + space.world.body_extents()).add_scalar(berth_m)
     }
 
     /// About how long a robot that rests in its way needs to get out of it.
     fn dodge_s(&self, space: &Space) -> f64 {
         let flight_s = self.widest(space).xy().min() / space.stride_m() * space.step_s;
-        (flight_s + DODGE_STOPS * stop_s(space) - DODGE_DELAY_S).clamp(SPARE_FORESIGHT_S, LONGEST_DODGE_S)
+        (flight_s + TUNING.dodge_stops * stop_s(space) - TUNING.dodge_delay_s)
+            .clamp(TUNING.spare_foresight_s, TUNING.longest_dodge_s)
     }
 
     /// The steps for which it is expected to go straight on.
     fn foresight(&self, space: &Space) -> Steps {
-        space.steps_in((FORESIGHT_S + stop_s(space)).max(self.dodge_s(space) + SPARE_FORESIGHT_S))
+        space.steps_in(
+            (TUNING.foresight_s + stop_s(space)).max(self.dodge_s(space) + TUNING.spare_foresight_s),
+        )
     }
 
     /// How far from it a robot may have to do anything about it.
@@ -72,7 +72,7 @@ impl Sighting {
     /// mover is unlikely to be there by then, or there is no room above it.
     pub(super) fn overflight_m(&self, space: &Space, point: &Point, ahead_s: f64) -> Option<f64> {
         let size = self.widest(space);
-        let roamed_m = self.max_speed * ahead_s.min(ROAMING_S);
+        let roamed_m = self.max_speed * ahead_s.min(TUNING.roaming_s);
         let (offset, top_m) = (point - self.position, self.position.z + size.z);
         let is_in_its_way = offset.z.abs() < size.z && offset.xy().norm() < size.xy().max() + roamed_m;
         (is_in_its_way && !self.is_standing && top_m < space.world.workspace().max.z).then_some(top_m)
@@ -126,15 +126,15 @@ impl Berths {
             let least = zone(mover.least_berth_s(space));
             let must_make_way = !mover.is_standing && covers_goal(&least);
             let level = |level: u32| {
-                let berth_s =
-                    mover.least_berth_s(space) + stop_s(space) * f64::from(level) / f64::from(BERTH_LEVELS);
-                let (needed, planned) = (zone(berth_s), zone(berth_s + SPARE_BERTH_S));
+                let berth_s = mover.least_berth_s(space)
+                    + stop_s(space) * f64::from(level) / f64::from(TUNING.berth_levels);
+                let (needed, planned) = (zone(berth_s), zone(berth_s + TUNING.spare_berth_s));
                 let is_ample =
                     !meets(&planned, track, soon.clone()) && (must_make_way || !covers_goal(&planned));
                 let is_last_resort = level == 0 && !meets(&needed, track, at_once.clone());
                 (is_ample || is_last_resort).then_some((needed, planned))
             };
-            let Some((needed, planned)) = (0..=BERTH_LEVELS).rev().find_map(level) else {
+            let Some((needed, planned)) = (0..=TUNING.berth_levels).rev().find_map(level) else {
                 too_near.push(mover);
                 continue;
             };
@@ -152,8 +152,9 @@ impl Berths {
         berths.is_cornered = !(too_near.is_empty() && grazed.is_empty());
         if berths.is_cornered && track.last_step() <= from && too_near.iter().all(|mover| mover.is_standing) {
             let outward = too_near.iter().map(|mover| mover.shape.outward(&(position - mover.position)));
-            let ample =
-                |it: &Sighting| it.zone(space, (kind, from), it.least_berth_s(space) + 2.0 * SPARE_BERTH_S);
+            let ample = |it: &Sighting| {
+                it.zone(space, (kind, from), it.least_berth_s(space) + 2.0 * TUNING.spare_berth_s)
+            };
             let standing: Vec<Occupant> = movers.iter().filter(|it| it.is_standing).map(ample).collect();
             let is_clear =
                 |point| !standing.iter().any(|zone| meets(zone, &Track::resting(from, point), soon.clone()));

@@ -8,7 +8,7 @@ use rand::Rng as _;
 use super::guide::{Guide, goals_passed};
 use super::optimizer::Draft;
 use super::space::Scene;
-use super::tuning::{LIMIT_SHARES, SWERVE};
+use crate::tuning::TUNING;
 
 /// How a draft differs from the guide flown at once.
 #[derive(Clone, Copy, Debug, Default)]
@@ -36,7 +36,7 @@ impl Variation {
 
     pub(super) fn random(scene: &Scene, rng: &mut Rng) -> Self {
         let (direct, extension) = (Self::direct(scene), Self::extension(scene));
-        let size = scene.space.world.spacing().reach() * rng.random_range(SWERVE);
+        let size = scene.space.world.spacing().reach() * rng.random_range(TUNING.swerve);
         let offset = size.map(|size| size * rng.random_range(-1.0..1.0));
         let delay =
             if rng.random_bool(0.3) { rng.random::<f64>().powi(2) * 2.0 / scene.space.step_s } else { 0.0 };
@@ -105,8 +105,8 @@ fn bent(scene: &Scene, path: &[(Point, bool)], offset: Vector) -> Option<Vec<(Po
 
 /// Appends `path`, flown as fast as the limits allow along it, with no regard to its corners.
 fn time(scene: &Scene, track: &mut Track, path: &[Point], velocity: Vector, mut delay: f64) {
-    let top_m = LIMIT_SHARES[0] * scene.space.stride_m();
-    let gain_m = LIMIT_SHARES[1] * scene.space.stride_m() / scene.space.braking_steps();
+    let top_m = TUNING.limit_shares[0] * scene.space.stride_m();
+    let gain_m = TUNING.limit_shares[1] * scene.space.stride_m() / scene.space.braking_steps();
     let mut pieces = path.windows(2).map(|pair| Segment::new(pair[0], pair[1])).filter(|it| it.from != it.to);
     let mut left_m: f64 = pieces.clone().map(|piece| piece.direction().norm()).sum();
     let Some(mut piece) = pieces.next() else { return };

@@ -7,8 +7,8 @@ use hplan_world::{Span, Steps, Track};
 use super::guide::Guide;
 use super::space::Space;
 use super::team::Team;
-use super::tuning::{LIMIT_SHARES, LONG_FALLBACK};
-use crate::wire::{Charge, Plan, View};
+use crate::tuning::TUNING;
+use crate::wire::{Plan, Task, View};
 
 /// Gives the team's resting robots the plan of `on_grid`, as early as the others let them fly it.
 pub(super) fn untangle(team: &mut Team, view: &View, mut on_grid: impl FnMut(&View) -> Vec<Plan>) {
@@ -18,7 +18,7 @@ pub(super) fn untangle(team: &mut Team, view: &View, mut on_grid: impl FnMut(&Vi
     let at_end = |index: usize| Track::resting(0, team.occupants[index].track.end());
     let (resting, others): (Vec<usize>, Vec<usize>) =
         (0..team.occupants.len()).partition(|&index| is_resting(index));
-    let charge = |&index: &usize| Charge {
+    let task = |&index: &usize| Task {
         robot: index as u32,
         track: at_end(index),
         free_from: 0,
@@ -26,12 +26,12 @@ pub(super) fn untangle(team: &mut Team, view: &View, mut on_grid: impl FnMut(&Vi
     };
     let (kinds, reserved) =
         others.into_iter().map(|index| (team.occupants[index].kind, at_end(index))).unzip();
-    let robots = resting.iter().map(charge).collect();
+    let robots = resting.iter().map(task).collect();
     let mut at_rest = View { from_step: 0, robots, reserved, kinds, has_spare_time: true, ..view.clone() };
     // The grid planner would pack a queue round its goal.
-    at_rest.robots.iter_mut().filter(|charge| team.ahead_of(charge.robot as usize) > 0).for_each(excuse);
+    at_rest.robots.iter_mut().filter(|task| team.ahead_of(task.robot as usize) > 0).for_each(excuse);
     let blocked = at_rest.robots.iter().filter(|it| it.goal.is_some() && team.is_blocked(it.robot as usize));
-    let neediest = blocked.max_by_key(|charge| charge.waited).map(|it| (it.robot, it.waited));
+    let neediest = blocked.max_by_key(|task| task.waited).map(|it| (it.robot, it.waited));
     let Some((neediest, waited)) = neediest else { return };
     let mut plan = |view: &View| -> Vec<(usize, Track)> {
         on_grid(view).into_iter().filter_map(|plan| Some((plan.robot as usize, plan.track?))).collect()
@@ -41,10 +41,10 @@ pub(super) fn untangle(team: &mut Team, view: &View, mut on_grid: impl FnMut(&Vi
     let moves = |paths: &[(usize, Track)]| paths.iter().map(|(_, path)| path.last_step()).max();
     // Nor is a plan flown that takes longer than the wait so far: the next turn may find a shorter one.
     let way_m = team.members[neediest as usize].guide.as_ref().map_or(0.0, Guide::first_leg_m);
-    let most = LONG_FALLBACK + waited + (2.0 * way_m / team.space.world.roadmap().spacing()) as Steps;
+    let most = TUNING.long_fallback + waited + (2.0 * way_m / team.space.world.roadmap().spacing()) as Steps;
     let is_short = |paths: &[(usize, Track)]| moves(paths).is_some_and(|moves| moves <= most);
     if !is_short(&paths) {
-        at_rest.robots.iter_mut().filter(|charge| charge.robot != neediest).for_each(excuse);
+        at_rest.robots.iter_mut().filter(|task| task.robot != neediest).for_each(excuse);
         paths = Some(plan(&at_rest)).filter(|paths| is_short(paths)).unwrap_or_default();
     }
     let Some(earliest) = paths.iter().map(|&(index, _)| team.members[index].from + Span::HISTORY).max()
@@ -68,8 +68,8 @@ pub(super) fn untangle(team: &mut Team, view: &View, mut on_grid: impl FnMut(&Vi
 }
 
 /// Lets a robot rest anywhere.
-fn excuse(charge: &mut Charge) {
-    (charge.goal, charge.route, charge.waited) = (None, Vec::new(), 0);
+fn excuse(task: &mut Task) {
+    (task.goal, task.route, task.waited) = (None, Vec::new(), 0);
 }
 
 /// The control points that fly grid paths, with all robots at rest after each step.
@@ -90,7 +90,7 @@ fn fly_slowly(space: &Space, paths: &[(usize, Track)]) -> Vec<Track> {
 /// steps as bring its speed, acceleration and jerk within the limits.
 fn ease(space: &Space, length_m: f64) -> Vec<f64> {
     let (mut shares, mut peak_m) = (vec![1.0], length_m);
-    for (order, (limit_m, share)) in space.limits_m.into_iter().zip(LIMIT_SHARES).enumerate() {
+    for (order, (limit_m, share)) in space.limits_m.into_iter().zip(TUNING.limit_shares).enumerate() {
         // Where acceleration turns straight into braking, the jerk is double.
         let width =
             (peak_m * if order == 2 { 2.0 } else { 1.0 } / (share * limit_m)).ceil().max(1.0) as usize;

@@ -5,8 +5,8 @@ use hplan_world::{Bounds, Kind, Link, Point, Segment, Steps, Track, Vector, Vert
 
 use super::any_angle::{self, pull};
 use super::space::Space;
-use super::tuning::{HALO_S, MAX_HORIZON_STEPS, UNROUTED_S, VIA_M};
-use crate::wire::Charge;
+use crate::tuning::TUNING;
+use crate::wire::Task;
 
 /// A robot that has strayed rejoins its route within this many vertices.
 const REJOIN: usize = 8;
@@ -21,7 +21,7 @@ pub(crate) fn goals_passed<'a>(
     let end = steps.end.min(track.rest_step().max(step) + 1);
     let is_passed = |goal: &&Point| {
         (step..end)
-            .find(|&step| track.span(step).passes(goal, VIA_M))
+            .find(|&step| track.span(step).passes(goal, TUNING.via_m))
             .inspect(|&found| step = found)
             .is_some()
     };
@@ -31,7 +31,7 @@ pub(crate) fn goals_passed<'a>(
 /// How far ahead a robot is planned: along its route through the cells that `is_inside`, and a halo beyond.
 pub(crate) fn horizon_m(
     (partition, space): (&Partition, &Space),
-    Charge { route, goal, anchor, .. }: &Charge,
+    Task { route, goal, anchor, .. }: &Task,
     is_inside: impl Fn(Cell) -> bool,
 ) -> f64 {
     let (world, kind) = (partition.world(), partition.kind_of(*anchor));
@@ -43,11 +43,11 @@ pub(crate) fn horizon_m(
         true => partition.vertices_of(partition.cell_of(*anchor)).len(),
         false => inside,
     };
-    let beyond_s = if route.is_empty() { UNROUTED_S } else { HALO_S };
+    let beyond_s = if route.is_empty() { TUNING.unrouted_s } else { TUNING.halo_s };
     let inside_m = inside as f64 * partition.world().roadmap().spacing();
     let beyond_m = (beyond_s / space.step_s + space.braking_steps() / 2.0) * space.stride_m();
     (inside_m + beyond_m.max(2.0 * partition.world().roadmap().spacing()))
-        .min(MAX_HORIZON_STEPS * space.stride_m())
+        .min(TUNING.max_horizon_steps * space.stride_m())
 }
 
 /// The part of a route that a guide is made from. It goes past the horizon, to get the direction right.

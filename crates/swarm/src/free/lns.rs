@@ -9,7 +9,7 @@ use super::drafts::{self, Variation};
 use super::optimizer::Draft;
 use super::space::Occupant;
 use super::team::{Member, Score, Team};
-use super::tuning::{GROUP, JAM_GROUP, JAMMED_S, LATENESS_POWER, ON_TIME_S};
+use crate::tuning::TUNING;
 
 /// Robots to plan again, in order.
 struct Group {
@@ -24,7 +24,7 @@ impl Team<'_> {
     /// tries in a row have failed.
     pub(super) fn improve(&mut self, patience: usize, budget: &mut Budget) {
         let everyone: Vec<usize> = (0..self.members.len()).collect();
-        let (least, mut failures) = (ON_TIME_S / self.space.step_s, 0);
+        let (least, mut failures) = (TUNING.on_time_s / self.space.step_s, 0);
         while failures < patience && budget.spend(everyone.len() as u64 + 10).is_ok() {
             let latest = self.members.iter().map(|member| member.score.arrival).fold(1.0, f64::max);
             let need = |&index: &usize| match &self.members[index] {
@@ -36,7 +36,7 @@ impl Team<'_> {
                 }
                 member => {
                     (member.delay() - least).max(0.0)
-                        * (member.score.arrival / latest).powi(LATENESS_POWER + 2)
+                        * (member.score.arrival / latest).powi(TUNING.lateness_power + 2)
                 }
             };
             let needs: Vec<f64> = everyone.iter().map(need).collect();
@@ -57,8 +57,9 @@ impl Team<'_> {
         let mut robots: Vec<usize> =
             direct.iter().flat_map(|draft| scene.rivals(&draft.track)).filter(is_member).collect();
         // A robot that is blocked, or far behind, may be in a queue: then the whole queue must give way.
-        let is_jammed =
-            |member: &Member| member.score.shortfall_m > 0.0 || member.delay() * self.space.step_s > JAMMED_S;
+        let is_jammed = |member: &Member| {
+            member.score.shortfall_m > 0.0 || member.delay() * self.space.step_s > TUNING.jammed_s
+        };
         let near = scene.others_near(member.halo).map(|(index, _)| index).filter(is_member);
         let mut queue: Vec<usize> =
             near.filter(|index| !robots.contains(index) && is_jammed(&self.members[*index])).collect();
@@ -75,12 +76,12 @@ impl Team<'_> {
         };
         let blockers: Vec<usize> =
             (0..self.members.len()).filter(|it| is_blocked && rests_on_way(it)).collect();
-        if (1..=GROUP).contains(&blockers.len()) && self.rng.random_bool(0.7) {
+        if (1..=TUNING.group).contains(&blockers.len()) && self.rng.random_bool(0.7) {
             return Group { robots: [vec![seed], blockers].concat(), stagger: 0.0 };
         }
         robots.shuffle(&mut self.rng);
         if !is_jammed(member) || !self.rng.random_bool(if is_blocked { 0.7 } else { 0.3 }) {
-            robots.truncate(self.rng.random_range(0..GROUP));
+            robots.truncate(self.rng.random_range(0..TUNING.group));
             robots.insert(0, seed);
             return Group { robots, stagger: 0.0 };
         }
@@ -88,7 +89,7 @@ impl Team<'_> {
         let distance = |&index: &usize| (position(index) - position(seed)).norm().to_bits();
         queue.sort_by_key(distance);
         robots.extend(queue);
-        robots.truncate(self.rng.random_range(JAM_GROUP / 2..JAM_GROUP));
+        robots.truncate(self.rng.random_range(TUNING.jam_group / 2..TUNING.jam_group));
         robots.insert(0, seed);
         if self.rng.random_bool(0.4) {
             // The seed pushes its way out.
@@ -118,7 +119,7 @@ impl Team<'_> {
             robots.iter().map(|&index| (self.occupants[index].clone(), self.members[index].score)).collect();
         let total = |team: &Self| {
             let scores = || robots.iter().map(|&index| team.members[index].score);
-            let lateness = scores().map(|score| (score.arrival + 1.0).powi(LATENESS_POWER));
+            let lateness = scores().map(|score| (score.arrival + 1.0).powi(TUNING.lateness_power));
             (scores().map(|score| score.shortfall_m).sum::<f64>(), lateness.sum::<f64>())
         };
         let old_total = total(self);

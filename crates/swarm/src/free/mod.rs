@@ -20,7 +20,6 @@ mod planes;
 mod search;
 pub(crate) mod space;
 mod team;
-pub(crate) mod tuning;
 
 use std::sync::Arc;
 use std::time::Instant;
@@ -30,15 +29,13 @@ use hplan_search::{Budget, Rng};
 use hplan_world::{Steps, Track};
 
 use crate::closures::Closures;
-use crate::wire::{Charge, Ending, Plan, View};
+use crate::tuning::TUNING;
+use crate::wire::{Ending, Plan, Task, View};
 pub use ahead::improve_flight;
 use berths::Berths;
 use guide::{Errand, Guide, Map, goals_passed, halo, horizon_m};
 use space::{Occupant, Space};
 use team::{Member, Team, Tools};
-use tuning::{
-    FALLBACK_AFTER, FLEET_WORK, GROUP, LEAST_SPARE_WORK, MOVER_THRIFT, PATIENCE, PLAN_WORK, RENEWAL_S,
-};
 
 /// Plans the curves of one cell. All that it keeps between rounds can be worked out again.
 #[derive(Debug, Default)]
@@ -62,8 +59,8 @@ impl FreePlanner {
         };
         let share = spare_work(partition, view.joined.len());
         let map = Map { partition, space: &space, avoided: &closures.avoided, is_thorough: share > 0 };
-        let members = view.robots.iter().map(|charge| member(&map, view, charge)).collect();
-        let own = view.robots.iter().map(|charge| (partition.kind_of(charge.anchor), &charge.track));
+        let members = view.robots.iter().map(|task| member(&map, view, task)).collect();
+        let own = view.robots.iter().map(|task| (partition.kind_of(task.anchor), &task.track));
         let kinds = view.kinds.iter().copied().chain(std::iter::repeat(0));
         let occupants =
             own.chain(kinds.zip(&view.reserved)).map(|(kind, track)| Occupant::new(kind, track.clone()));
@@ -71,7 +68,7 @@ impl FreePlanner {
 
         // A robot with no plan would stop, so each gets its share of work however late it is.
         for index in team.in_need() {
-            team.replan(index, &mut Budget::work(PLAN_WORK));
+            team.replan(index, &mut Budget::work(TUNING.plan_work));
         }
         let found = Instant::now();
         // Among movers, a robot that has a way may well have got no closer lately.
@@ -81,12 +78,12 @@ impl FreePlanner {
         };
         let jam = team.members.iter().filter(is_held_up);
         let waited = jam.map(|member| member.waited).max().unwrap_or(0);
-        let share = if view.changes.movers.is_empty() { share } else { share / MOVER_THRIFT };
-        budget.share(share.max(PLAN_WORK * u64::from(waited.saturating_sub(1).min(4))), |budget| {
-            team.improve(PATIENCE * (GROUP + view.robots.len()), budget)
+        let share = if view.changes.movers.is_empty() { share } else { share / TUNING.mover_thrift };
+        budget.share(share.max(TUNING.plan_work * u64::from(waited.saturating_sub(1).min(4))), |budget| {
+            team.improve(TUNING.fruitless_tries * (TUNING.group + view.robots.len()), budget)
         });
         let is_jammed = |index: usize| {
-            view.robots[index].waited >= FALLBACK_AFTER
+            view.robots[index].waited >= TUNING.fallback_after
                 && team.is_blocked(index)
                 && team.ahead_of(index) == 0
                 && !team.members[index].is_kept_away()
@@ -95,11 +92,9 @@ impl FreePlanner {
         if jammed.contains(&true) {
             fallback::untangle(&mut team, view, |view| on_grid(view, budget));
         }
-        let charges = view.robots.iter().zip(jammed).enumerate();
+        let tasks = view.robots.iter().zip(jammed).enumerate();
         (
-            charges
-                .map(|(index, (charge, is_jammed))| answer(&team, &space, index, charge, is_jammed))
-                .collect(),
+            tasks.map(|(index, (task, is_jammed))| answer(&team, &space, index, task, is_jammed)).collect(),
             found,
         )
     }
@@ -108,27 +103,27 @@ impl FreePlanner {
 /// The work that a cell, or so many joined ones, may spend on improvement in a turn. In a large fleet a cell's
 /// share would be too little to finish anything.
 pub(crate) fn spare_work(partition: &Partition, joined: usize) -> u64 {
-    let share = FLEET_WORK * joined.max(1) as u64 / u64::from(partition.cell_count());
-    if share >= LEAST_SPARE_WORK { share } else { 0 }
+    let share = TUNING.fleet_work * joined.max(1) as u64 / u64::from(partition.cell_count());
+    if share >= TUNING.least_spare_work { share } else { 0 }
 }
 
 /// Whether a trajectory goes on for so long after step `from` that it need not be extended yet.
 pub(crate) fn is_ample(space: &Space, track: &Track, from: Steps) -> bool {
-    track.last_step() >= from + space.steps_in(RENEWAL_S) + space.braking_steps() as Steps
+    track.last_step() >= from + space.steps_in(TUNING.renewal_s) + space.braking_steps() as Steps
 }
 
-fn member(map: &Map, view: &View, charge: &Charge) -> Member {
-    let (partition, space, from, track) = (map.partition, map.space, charge.free_from, &charge.track);
-    let kind = partition.kind_of(charge.anchor);
-    let berths = Berths::new(space, (kind, track, from), charge.goal, &view.changes.movers);
+fn member(map: &Map, view: &View, task: &Task) -> Member {
+    let (partition, space, from, track) = (map.partition, map.space, task.free_from, &task.track);
+    let kind = partition.kind_of(task.anchor);
+    let berths = Berths::new(space, (kind, track, from), task.goal, &view.changes.movers);
     let (goals, route): (Vec<_>, _) = match berths.retreat {
         Some(retreat) => (vec![retreat], &[][..]),
-        None => (charge.goal.iter().chain(&charge.later_goals).copied().collect(), &charge.route[..]),
+        None => (task.goal.iter().chain(&task.later_goals).copied().collect(), &task.route[..]),
     };
     let is_inside = |cell| cell == view.cell || view.joined.contains(&cell);
     let position = track.at(from);
-    let horizon_m = horizon_m((partition, space), charge, is_inside);
-    let errand = Errand { kind, position, anchor: charge.anchor, route, goals: &goals, horizon_m };
+    let horizon_m = horizon_m((partition, space), task, is_inside);
+    let errand = Errand { kind, position, anchor: task.anchor, route, goals: &goals, horizon_m };
     let mut guide = Some(&errand).filter(|_| !goals.is_empty()).and_then(|errand| Guide::new(map, errand));
     if let Some(guide) =
         guide.as_mut().filter(|_| !view.changes.movers.is_empty() && berths.retreat.is_none())
@@ -146,11 +141,11 @@ fn member(map: &Map, view: &View, charge: &Charge) -> Member {
     }
     let halo = halo(partition, (position, &goals), route, horizon_m);
     let mut member = Member::new(from, goals, guide, halo);
-    (member.waited, member.berths) = (charge.waited, Arc::new(berths));
+    (member.waited, member.berths) = (task.waited, Arc::new(berths));
     member
 }
 
-fn answer(team: &Team, space: &Space, index: usize, charge: &Charge, is_jammed: bool) -> Plan {
+fn answer(team: &Team, space: &Space, index: usize, task: &Task, is_jammed: bool) -> Plan {
     let (member, track) = (&team.members[index], &team.occupants[index].track);
     let is_done = member.guide.as_ref().map_or(member.goals.is_empty(), |guide| guide.is_whole);
     let ending = match () {
@@ -167,6 +162,6 @@ fn answer(team: &Team, space: &Space, index: usize, charge: &Charge, is_jammed: 
         .as_ref()
         .filter(|_| member.berths.retreat.is_none())
         .map(|guide| (guide.first_leg_m() / space.stride_m()).ceil() as Steps);
-    let track: Option<Track> = (*track != charge.track).then(|| track.since(member.from));
-    Plan { robot: charge.robot, ticket: charge.ticket, track, ending, to_go }
+    let track: Option<Track> = (*track != task.track).then(|| track.since(member.from));
+    Plan { robot: task.robot, ticket: task.ticket, track, ending, to_go }
 }

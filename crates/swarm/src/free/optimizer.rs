@@ -12,7 +12,7 @@ use nalgebra::Matrix3;
 use super::banded::Banded;
 use super::planes::{Fitter, HalfSpace, overlap_m};
 use super::space::Scene;
-use super::tuning::{EFFORT, LIMIT_SHARES, PENALTY, TRUST};
+use crate::tuning::TUNING;
 
 /// The weights of a first, second and third difference on the last four control points.
 const DIFFERENCES: [[f64; 4]; 3] = [[0.0, 0.0, -1.0, 1.0], [0.0, 1.0, -2.0, 1.0], [-1.0, 3.0, -3.0, 1.0]];
@@ -120,7 +120,7 @@ impl Optimizer {
         if free_end <= FIXED {
             return;
         }
-        let near_m = TRUST * stride_m;
+        let near_m = TUNING.trust * stride_m;
         for &stage in stages {
             for _ in 0..MAX_FITS {
                 self.half_spaces.clear();
@@ -128,7 +128,7 @@ impl Optimizer {
                 fitter.obstacles();
                 fitter.robots();
                 fitter.vias(&mut draft.vias);
-                let penalty = stage * PENALTY * count.max(25) as f64;
+                let penalty = stage * TUNING.penalty * count.max(25) as f64;
                 let objective =
                     Objective { scene, pulls: &pulls, half_spaces: &self.half_spaces, free_end, penalty };
                 let moved_m = objective.descend(&mut points, near_m, &mut self.system);
@@ -207,13 +207,13 @@ impl Objective<'_> {
             let hessian = Matrix3::from_diagonal(&(walls * self.penalty).add_scalar(1.0 / root));
             system.add_term(index - FIXED, [1.0], &(error / root + outside * self.penalty), &hessian);
         }
-        let orders = DIFFERENCES.iter().zip(space.limits_m).zip(LIMIT_SHARES).enumerate();
+        let orders = DIFFERENCES.iter().zip(space.limits_m).zip(TUNING.limit_shares).enumerate();
         for (order, ((weights, limit_m), share)) in
             orders.filter(|(_, ((_, limit_m), _))| limit_m.is_finite())
         {
             let stiffness = (stride_m / limit_m).powi(2).max(1.0);
             let (allowed_m, penalty) = (share * limit_m, self.penalty * stiffness);
-            let effort = if order == 1 { EFFORT * stiffness } else { 0.0 };
+            let effort = if order == 1 { TUNING.effort * stiffness } else { 0.0 };
             for indices in (0..points.len() + order - FIXED).map(four) {
                 let [a, b, c, d] = indices.map(|index| points[index]);
                 let difference = (a - c) * weights[0] + (b - c) * weights[1] + (d - c) * weights[3];

@@ -3,7 +3,7 @@
 use hplan_world::{Bounds, Keepout, Plane, Point, Segment, Span, Steps, Track, Vector};
 
 use super::space::{Occupant, Scene};
-use super::tuning::{OBSTACLE_BUFFER_M, ROBOT_BUFFER_M, VIA_AIM_M};
+use crate::tuning::TUNING;
 
 /// What each of a span's Bézier points takes from its four control points.
 const BEZIER: [[f64; 4]; 4] = [
@@ -48,7 +48,8 @@ impl Fitter<'_> {
     }
 
     pub(super) fn obstacles(&mut self) {
-        let (space, kind, buffer_m) = (self.scene.space, self.scene.kind(), self.buffer_m(OBSTACLE_BUFFER_M));
+        let (space, kind, buffer_m) =
+            (self.scene.space, self.scene.kind(), self.buffer_m(TUNING.obstacle_buffer_m));
         let (world, start) = (space.world, Segment::at(self.track.span(self.scene.from).0[0]));
         for step in self.scene.from..self.track.rest_step() {
             let span = self.track.span(step);
@@ -71,7 +72,7 @@ impl Fitter<'_> {
     }
 
     pub(super) fn robots(&mut self) {
-        let buffer_m = self.buffer_m(ROBOT_BUFFER_M);
+        let buffer_m = self.buffer_m(TUNING.robot_buffer_m);
         let (scene, track) = (self.scene, self.track);
         for_each_encounter(scene, track, self.near_m + buffer_m, |other, steps, plane| {
             for step in steps {
@@ -101,7 +102,7 @@ impl Fitter<'_> {
                     [rest.powi(3), 3.0 * rest * rest * along, 3.0 * rest * along * along, along.powi(3)];
                 let weights =
                     std::array::from_fn(|index| (0..4).map(|at| blend[at] * BEZIER[at][index]).sum());
-                let plane = Plane { normal, offset: normal.dot(&via.coords) - VIA_AIM_M };
+                let plane = Plane { normal, offset: normal.dot(&via.coords) - TUNING.via_aim_m };
                 self.found.push(HalfSpace { step, weights, plane });
             }
         }
@@ -135,7 +136,7 @@ fn for_each_encounter(
                 continue;
             }
             let (chord, own) = (span.chord(), plane(step, &span.chord()));
-            let is_through = own.gap_m(&chord.from).min(own.gap_m(&chord.to)) < -ROBOT_BUFFER_M;
+            let is_through = own.gap_m(&chord.from).min(own.gap_m(&chord.to)) < -TUNING.robot_buffer_m;
             match &mut through {
                 Some((_, last, whole)) if is_through && *last + 1 == step => {
                     (*last, whole.to) = (step, chord.to)

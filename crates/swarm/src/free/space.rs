@@ -5,7 +5,7 @@ use std::ops::Range;
 use hplan_cells::NoFly;
 use hplan_world::{Bounds, Kind, Point, Segment, Shape, Spacing, Span, Steps, Track, Vector, World};
 
-use super::tuning::MAX_HORIZON_STEPS;
+use crate::tuning::TUNING;
 
 /// The part of a planning problem that does not move.
 #[derive(Clone, Copy)]
@@ -26,7 +26,7 @@ impl<'a> Space<'a> {
         let dynamics = world.dynamics().expect("point robots do not fly freely");
         let [speed, acceleration, jerk] = dynamics.differences_m();
         // A robot must be able to stop well within the horizon, whatever its top speed.
-        let braking = MAX_HORIZON_STEPS / 2.0;
+        let braking = TUNING.max_horizon_steps / 2.0;
         let speed = speed.min(acceleration * braking).min(jerk * braking * braking / 4.0);
         Self {
             world,

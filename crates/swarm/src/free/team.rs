@@ -14,7 +14,7 @@ use super::optimizer::{Draft, Optimizer};
 use super::planes::overlap_m;
 use super::search::{Distances, Moves, Search};
 use super::space::{Occupant, Scene, Space};
-use super::tuning::{GOOD_ENOUGH_S, JAMMED_S, LIMIT_SHARES, SEARCH_WORK, SEARCHED_LEGS, VARIATIONS};
+use crate::tuning::TUNING;
 
 /// The shortfall, in roadmap spacings, of a trajectory that must be changed whatever that costs.
 const BARRED: f64 = 1e4;
@@ -104,7 +104,7 @@ impl Member {
         };
         let shortfall_m =
             barred_m + if is_missed { short_m + spacing_m } else { short_m * f64::from(!aim.is_goal) };
-        Score { shortfall_m, arrival: steps + to_go_m / (LIMIT_SHARES[0] * space.stride_m()) }
+        Score { shortfall_m, arrival: steps + to_go_m / (TUNING.limit_shares[0] * space.stride_m()) }
     }
 
     /// A draft by a search for each leg up to the horizon, as far as they succeed.
@@ -121,11 +121,11 @@ impl Member {
         let Some(guide) = &self.guide else {
             let search =
                 Search { scene, partition, moves, distances: None, tolerance_m, passes: false, speed_m };
-            let track = budget.share(SEARCH_WORK, |budget| search.run(track, budget))?;
+            let track = budget.share(TUNING.search_work, |budget| search.run(track, budget))?;
             return Some(drafts::finish(scene, track, &self.goals, false));
         };
         let vias = guide.waypoints[..guide.aim].iter().filter(|waypoint| waypoint.is_goal);
-        let aims: Vec<_> = vias.chain([&guide.waypoints[guide.aim]]).take(SEARCHED_LEGS).collect();
+        let aims: Vec<_> = vias.chain([&guide.waypoints[guide.aim]]).take(TUNING.searched_legs).collect();
         let mut is_there = false;
         for (leg, aim) in aims.iter().enumerate() {
             if self.distances.len() == leg {
@@ -134,7 +134,7 @@ impl Member {
             let (distances, passes) = (Some(&mut self.distances[leg]), leg + 1 < aims.len());
             let tolerance_m = if aim.is_goal { 0.0 } else { tolerance_m };
             let search = Search { scene, partition, moves, distances, tolerance_m, passes, speed_m };
-            track = budget.share(SEARCH_WORK, |budget| search.run(track, budget))?;
+            track = budget.share(TUNING.search_work, |budget| search.run(track, budget))?;
             is_there = aim.is_goal && aim.point == track.end();
             if !is_there {
                 break;
@@ -195,8 +195,10 @@ impl<'a> Team<'a> {
             occupant.until = member.gone_from(&occupant.track);
             let Some(guide) = &member.guide else { continue };
             let speed = occupant.track.span(member.from).velocity(0.0).norm() / space.stride_m();
-            let (flight, ramp) =
-                (guide.waypoints[0].to_go_m / (LIMIT_SHARES[0] * space.stride_m()), space.braking_steps());
+            let (flight, ramp) = (
+                guide.waypoints[0].to_go_m / (TUNING.limit_shares[0] * space.stride_m()),
+                space.braking_steps(),
+            );
             member.soonest =
                 flight + (ramp * (1.0 + (1.0 - speed).powi(2)) / 2.0).min((flight * ramp).sqrt());
         }
@@ -295,7 +297,7 @@ impl<'a> Team<'a> {
         if let Some(guide) = &member.guide {
             let (direct, extension) = (Variation::direct(&scene), Variation::extension(&scene));
             let usual = [direct].into_iter().chain((extension.kept > direct.kept).then_some(extension));
-            let random = std::iter::repeat_with(|| Variation::random(&scene, rng)).take(VARIATIONS);
+            let random = std::iter::repeat_with(|| Variation::random(&scene, rng)).take(TUNING.variations);
             for (number, variation) in usual.chain(random).enumerate() {
                 let Some(draft) = drafts::along(&scene, guide, &member.goals, variation) else { continue };
                 let (swerve, mut flown) =
@@ -332,7 +334,7 @@ impl<'a> Team<'a> {
             }
             let lateness = (score.arrival - member.soonest) * space.step_s;
             // A search would gain its time by flying low among the movers.
-            let good_enough_s = if berths.zones.is_empty() { GOOD_ENOUGH_S } else { JAMMED_S };
+            let good_enough_s = if berths.zones.is_empty() { TUNING.good_enough_s } else { TUNING.jammed_s };
             if score.shortfall_m == 0.0 && (attempt > 0 || lateness < good_enough_s) {
                 break;
             }

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::breadth_first::spread;
+use crate::breadth_first::breadth_first;
 use crate::changes::times_flaw;
 use crate::convex::BoxIndex;
 use crate::error::InputError;
@@ -150,7 +150,7 @@ impl World {
                 if moves.is_empty() {
                     moves = vec![UNREACHABLE; roadmap.points().len()];
                     let next = |vertex| roadmap.neighbours(vertex).iter().copied();
-                    spread(&mut moves, self.links_for(kind, &start), next, |_, _| true);
+                    breadth_first(&mut moves, self.links_for(kind, &start), next, |_, _| true);
                 }
                 let fewest = self.nearest_vertex(kind, place).map_or(UNREACHABLE, |end| moves[end as usize]);
                 (f64::from(fewest) * roadmap.spacing()).max((place - start).norm())

@@ -2,7 +2,7 @@
 
 use std::f64::consts::TAU;
 
-use hplan_world::{Link, Point, Segment, UNREACHABLE, Vector, Vertex, spread};
+use hplan_world::{Link, Point, Segment, UNREACHABLE, Vector, Vertex, breadth_first};
 
 use super::reservations::DRIFT_M;
 use super::site::{Seeker, Site};
@@ -71,7 +71,7 @@ fn along_roadmap(site: &Site, seeker: &Seeker) -> Option<Vec<Point>> {
     links.retain(|link| is_clear(seeker.from, link.vertex));
     let (mut distance, mut found, mut budget) =
         (vec![UNREACHABLE; roadmap.points().len()], None, MOST_VERTICES);
-    spread(&mut distance, links.iter().copied(), next, |vertex, _| {
+    breadth_first(&mut distance, links.iter().copied(), next, |vertex, _| {
         found = site.can_land_from(seeker, roadmap.point(vertex), 0.0).then_some(vertex);
         budget -= 1;
         found.is_none() && budget > 0

@@ -1,6 +1,6 @@
 //! The distances to a group of goals that lie close together.
 //!
-//! Seen from afar, such goals differ by the same amounts over whole regions. So a page holds, for
+//! Seen from afar, such goals differ by the same amounts over whole regions. So a table holds, for
 //! each vertex, the distance to the first goal and the number of a pattern of differences for the
 //! rest. It costs one search from the first goal, in which a vertex inherits its parent's pattern.
 //! Only where two patterns meet is there more to do, and then for all goals at once, as a vector.
@@ -21,7 +21,7 @@ const ENTRY: u32 = u32::MAX - 1;
 type Pattern = [i16; LANES];
 
 #[derive(Debug)]
-pub(crate) struct Page {
+pub(crate) struct DistanceTable {
     /// By vertex: the distance to the first goal, and an index into `patterns`.
     cells: Vec<(Steps, u32)>,
     patterns: Vec<Pattern>,
@@ -48,7 +48,7 @@ struct Builder<'a, W> {
     first_stale: usize,
 }
 
-impl Page {
+impl DistanceTable {
     /// `entries` has, for each lane, the ways to its goal from the first `public` vertices. `weight`
     /// takes a [`direction`], and is from 1 to 255.
     pub(crate) fn new(
@@ -203,7 +203,7 @@ impl<W: Fn(usize) -> Steps> Builder<'_, W> {
     }
 
     /// Keeps the patterns that are in use.
-    fn finish(self) -> Page {
+    fn finish(self) -> DistanceTable {
         let Self { mut cells, scratch, .. } = self;
         let (mut numbers, mut patterns) = (vec![0; scratch.patterns.len()], vec![[0; LANES]]);
         for (_, number) in cells.iter_mut().filter(|(_, number)| *number != 0) {
@@ -215,7 +215,7 @@ impl<W: Fn(usize) -> Steps> Builder<'_, W> {
             *number = *kept;
         }
         patterns.shrink_to_fit();
-        Page { cells, patterns }
+        DistanceTable { cells, patterns }
     }
 }
 
