@@ -140,6 +140,11 @@ impl Arguments {
     ) -> Result<Flown, Failure> {
         let is_free = problem.settings().motion == Motion::Free;
         let (record, stuck, cells, figures) = match self.planner {
+            Planner::Paper if is_free => {
+                return Err(
+                    InputError::new("--planner paper", "the paper's method has no free motion").into()
+                );
+            }
             Planner::Cells | Planner::Paper => {
                 // The figures of a free flight are measured on its curves.
                 let mut simulation =

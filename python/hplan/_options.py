@@ -34,7 +34,7 @@ class FleetOptions(RunOptions, total=False):
 
 
 class SimulateOptions(FleetOptions, ShardOptions, total=False):
-    planner: Literal["cells", "shard"] | None
+    planner: Literal["cells", "paper", "shard"] | None
 
 
 class SolveOptions(RunOptions, ShardOptions, total=False):

@@ -1,4 +1,4 @@
-use hplan_world::{Link, Problem, Recipe, Scenario, UNREACHABLE, spread};
+use hplan_world::{Link, Problem, Recipe, Scenario, UNREACHABLE, breadth_first};
 use rand::seq::index::sample;
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
@@ -54,7 +54,7 @@ fn shortest_costs_match_a_breadth_first_search() {
         for (task, cost) in problem.tasks().iter().zip(problem.shortest_costs()) {
             let mut steps = vec![UNREACHABLE; roadmap.points().len()];
             let next = |vertex| roadmap.neighbours(vertex).iter().copied();
-            spread(&mut steps, world.links(&task.start), next, |_, _| true);
+            breadth_first(&mut steps, world.links(&task.start), next, |_, _| true);
             let through = |end: Link| steps[end.vertex as usize].saturating_add(end.steps);
             assert_eq!(world.links(&task.goals[0]).into_iter().map(through).min(), Some(cost));
         }

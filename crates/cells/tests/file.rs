@@ -1,6 +1,7 @@
 use std::fs;
 
 use hplan_cells::{Layout, Partition};
+use hplan_world::{Problem, Scenario};
 
 use crate::{block, corridor, problem};
 
@@ -60,4 +61,20 @@ fn a_layout_that_would_break_p1_to_p3_is_refused() {
         damage(&mut layout);
         assert!(Partition::from_layout(&problem, layout, "cells.json").is_err(), "damage {number}");
     }
+}
+
+#[test]
+fn a_partition_opens_whatever_the_default_number_of_cells_has_become() {
+    let problem = |planner: &str| {
+        let text = format!(
+            "{{version: 1, workspace: {{min: [0, 0, 1], max: [9, 9, 1]}}, robot: point, roadmap: {{grid: 1}},
+              planner: {{{planner}}}, robots: []}}"
+        );
+        Problem::new(Scenario::parse(&text, "test").unwrap()).unwrap()
+    };
+    let layout = Partition::compute(&problem("cells: 3"), 0).layout().clone();
+    let cells =
+        |planner| Partition::from_layout(&problem(planner), layout.clone(), "f").map(|it| it.cell_count());
+    assert_eq!((problem("").settings().cells, cells("").unwrap()), (1, 3));
+    assert!(cells("cells: 2").is_err() && cells("influx_limit: 5").is_err());
 }
