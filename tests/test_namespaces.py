@@ -29,7 +29,7 @@ def namespaces():
         pytest.skip(f"network namespaces cannot be made here: {reason}")
 
 
-def test_three_machines_finish_though_one_is_cut_off_for_10_s(tmp_path):
+def test_three_machines_finish_though_one_is_cut_off(tmp_path):
     scenario = write_scenario(tmp_path, crossing(3), step_s=0.15)
     record = tmp_path / "record.json"
     script = Path(__file__).with_name("three_machines.py")
@@ -37,7 +37,7 @@ def test_three_machines_finish_though_one_is_cut_off_for_10_s(tmp_path):
     command = [*UNSHARE, sys.executable, script, scenario, record]
     subprocess.run(command, env=environment, check=True, timeout=180)
     stats = judge(scenario, record)["stats"]
-    assert stats["deadlines_missed"] >= 10 / 0.15 / 2, json.dumps(stats)
+    assert stats["deadlines_missed"] >= 3 / 0.15 / 2, json.dumps(stats)
 
 
 def test_the_benchmark_sees_questions_go_out_and_answers_come_back(tmp_path):

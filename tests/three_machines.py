@@ -1,4 +1,4 @@
-"""Flies a scenario on three network namespaces, and unplugs one for 10 s.
+"""Flies a scenario on three network namespaces, and unplugs one.
 
 Usage: unshare --user --map-root-user --net python3 three_machines.py SCENARIO RECORD
 
@@ -8,7 +8,6 @@ The namespace that it starts in is the first machine, and holds the switch. None
 import os
 import subprocess
 import sys
-import time
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -67,9 +66,7 @@ def main(scenario, record):
             add_machine(stack, number)
         client.wait_steps(8)
         ip(["link set port1 nomaster"])
-        time.sleep(10)
-        assert swarm.wait(0) is None, "the flight ended without the machine that was cut off"
-        ip(["link set port1 master switch"])
+        # It never comes back, so the other worker must take its cells.
         assert swarm.wait(120) == 0
 
 

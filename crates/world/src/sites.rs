@@ -27,7 +27,8 @@ impl Grid {
     /// The vertex at the nearest grid point, if that grid point is free.
     #[inline]
     pub(crate) fn nearest(&self, point: &Point) -> Option<Vertex> {
-        let index = ((point - self.origin) / self.spacing).map(f64::round);
+        // The cast below rounds down, which is much faster than rounding.
+        let index = ((point - self.origin) / self.spacing).add_scalar(0.5);
         let is_natural = index.iter().all(|&k| k >= 0.0);
         is_natural.then(|| self.vertex_of_index(index.map(|k| k as usize).into())).flatten()
     }

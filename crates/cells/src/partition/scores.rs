@@ -12,6 +12,8 @@ use rayon::prelude::*;
 use super::Cell;
 
 const EPOCHS: usize = 25;
+/// An epoch sees no more vertices than this for each cell. More would hardly move a face.
+const SAMPLES_PER_CELL: usize = 400;
 /// The SVM's margin, in units where a score changes by about 2 across one grid spacing.
 const MARGIN: f64 = 1.0;
 const REGULARIZATION: f64 = 0.002;
@@ -53,7 +55,10 @@ impl Scores {
         let mut rng = Pcg64Mcg::seed_from_u64(seed);
         for epoch in (0..EPOCHS).filter(|_| cells > 1) {
             samples.shuffle(&mut rng);
-            machine.descend(&samples, 0.3 / (1.0 + epoch as f64));
+            machine.descend(
+                &samples[..samples.len().min(SAMPLES_PER_CELL * cells as usize)],
+                0.3 / (1.0 + epoch as f64),
+            );
         }
         machine.balance(&samples);
         let linear = |class: &Class| {
@@ -159,12 +164,15 @@ impl Machine {
         let mean = samples.len() as f64 / self.classes.len() as f64;
         for round in 0..BALANCING_ROUNDS {
             let mut sizes = vec![0.0; self.classes.len()];
-            for (point, own) in samples {
-                sizes[self
-                    .lead(*own, point)
-                    .filter(|&(_, lead)| lead < 0.0)
-                    .map_or(*own, |(rival, _)| rival)] += 1.0;
-            }
+            let winner = |(point, own): &(Vector, usize)| {
+                self.lead(*own, point).filter(|&(_, lead)| lead < 0.0).map_or(*own, |(rival, _)| rival)
+            };
+            samples
+                .par_iter()
+                .map(winner)
+                .collect::<Vec<_>>()
+                .into_iter()
+                .for_each(|class| sizes[class] += 1.0);
             let shortfalls: Vec<f64> = sizes.iter().map(|size| 1.0 - size / mean).collect();
             if shortfalls.iter().all(|shortfall| shortfall.abs() <= IMBALANCE) {
                 return;

@@ -97,7 +97,9 @@ impl Distances {
         let from_start = |vertex: Vertex| {
             roadmap.fewest_steps(&(points[vertex as usize] - points[robot.start() as usize]))
         };
-        let detour = TUNING.detour + 2 * width(partition.world());
+        // A large fleet has time for a wide table only once a robot has had to wait.
+        let is_hurried = !scene.view.has_spare_time && robot.task.waited < TUNING.short_wait;
+        let detour = TUNING.detour / if is_hurried { 2 } else { 1 } + 2 * width(partition.world());
         let first =
             seeds.first().filter(|_| route.is_some_and(|route| !route.is_empty()) && robot.gate.is_none());
         let bound = first.map_or(UNREACHABLE, |seed| seed.steps + from_start(seed.vertex) + detour);

@@ -122,20 +122,30 @@ impl Airspace {
     pub(super) fn advance(&mut self, step: Steps) {
         self.step = step;
         let step = step.saturating_sub(if self.is_free { Span::HISTORY } else { 0 });
-        for robot in 0..self.tracks.len() as RobotId {
-            let Some(Entry { track, .. }) = &mut self.tracks[robot as usize] else { continue };
+        let shorten = |(robot, entry): (usize, &mut Option<Entry>)| {
+            let (robot, track) = (robot as RobotId, &mut entry.as_mut()?.track);
             let flown = (step.saturating_sub(track.first_step) as usize).min(track.points.len() - 1);
             track.points.drain(..flown);
             track.first_step = track.first_step.max(step);
             // A track that goes on will soon be replaced, and put in its buckets then.
-            if flown > 0
-                && (track.points.len() == 1
-                    || (step + robot).is_multiple_of(TIDY_STEPS.max(track.points.len() as Steps)))
-            {
-                let rest = track.clone();
-                self.put(robot, Some(rest));
-            }
-        }
+            let is_due = (step + robot).is_multiple_of(TIDY_STEPS.max(track.points.len() as Steps));
+            (flown > 0 && (track.points.len() == 1 || is_due)).then(|| (robot, track.clone()))
+        };
+        let due = self
+            .tracks
+            .par_iter_mut()
+            .enumerate()
+            .with_min_len(PARALLEL * PARALLEL)
+            .filter_map(shorten)
+            .collect();
+        self.put_all(due);
+    }
+
+    /// Replaces tracks unchecked, and returns the old ones.
+    fn put_all(&mut self, tracks: Vec<(RobotId, Track)>) -> FxHashMap<RobotId, Option<Track>> {
+        let entry = |(robot, track)| (robot, self.entry(track));
+        let entries: Vec<_> = tracks.into_par_iter().with_min_len(PARALLEL).map(entry).collect();
+        entries.into_iter().map(|(robot, entry)| (robot, self.put_entry(robot, Some(entry)))).collect()
     }
 
     /// The last step in which two tracks conflict, from `from` on; for ever if they end together.
@@ -207,14 +217,8 @@ impl Airspace {
     /// is safe if that outlasts the one it had, and otherwise keeps that. It returns those robots, each with
     /// one that was in its way.
     pub(super) fn admit(&mut self, tracks: Vec<(RobotId, Track)>) -> Vec<(RobotId, RobotId)> {
-        let entries: Vec<_> = tracks
-            .into_par_iter()
-            .with_min_len(PARALLEL)
-            .map(|(robot, track)| (robot, self.entry(track)))
-            .collect();
-        let robots: Vec<RobotId> = entries.iter().map(|entry| entry.0).collect();
-        let mut on_trial: FxHashMap<RobotId, Option<Track>> =
-            entries.into_iter().map(|(robot, entry)| (robot, self.put_entry(robot, Some(entry)))).collect();
+        let robots: Vec<RobotId> = tracks.iter().map(|track| track.0).collect();
+        let mut on_trial = self.put_all(tracks);
         // Nearly all are clear, which is found in parallel. Of two that cross, the later gives way.
         let is_suspect = |&robot: &RobotId| self.in_the_way_of(robot).next().is_some();
         let mut suspects: Vec<RobotId> =

@@ -59,8 +59,11 @@ impl Buckets {
 
     /// The robots in any of `buckets`, in order.
     pub(super) fn robots_in(&self, buckets: impl IntoIterator<Item = Bucket>) -> Vec<RobotId> {
-        let mut robots: Vec<RobotId> =
-            buckets.into_iter().filter_map(|bucket| self.robots.get(&bucket)).flatten().copied().collect();
+        let mut robots: Vec<RobotId> = Vec::new();
+        buckets
+            .into_iter()
+            .filter_map(|bucket| self.robots.get(&bucket))
+            .for_each(|some| robots.extend(some));
         robots.sort_unstable();
         robots.dedup();
         robots

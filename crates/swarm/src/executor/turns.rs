@@ -7,6 +7,7 @@ use hplan_cells::Cell;
 use hplan_world::{Bounds, Steps};
 use rayon::prelude::*;
 
+use super::airspace::PARALLEL;
 use super::robot::{Progress, Robot, Standing};
 use super::routes::keep_up;
 use super::{Executor, RobotId};
@@ -20,8 +21,8 @@ impl Executor {
     }
 
     /// Whether a robot cannot wait for its cell's turn. Its track must have `least` steps left.
-    fn is_urgent(&self, id: RobotId, least: Steps) -> bool {
-        let Some((robot, track)) = self.robot(id).zip(self.airspace.track(id)) else { return false };
+    fn is_urgent(&self, id: RobotId, robot: &Robot, least: Steps) -> bool {
+        let Some(track) = self.airspace.track(id) else { return false };
         let goes_on = match robot.ending {
             None => return !robot.is_idle(track) || self.is_threatened(id) || self.is_wanted(id),
             Some(Ending::Goal) => !self.flies_freely() && robot.goals.len() > 1,
@@ -55,17 +56,17 @@ impl Executor {
             }
         };
         let has_turn = |cell: Cell| (round + u64::from(cell)).is_multiple_of(rounds);
-        let (cells, robots) = (0..self.partition.cell_count(), 0..self.robots.len() as RobotId);
-        let mut urgent = vec![0; cells.len()];
-        for id in robots.clone() {
-            let is_urgent = self.is_urgent(id, least);
-            let is_due = |owner| has_turn(owner) || (is_urgent && !self.pacing.awaits(owner));
-            if self.robot(id).is_some_and(|robot| self.lead_of(robot).is_none_or(is_due))
-                && let Some(owner) = self.update_standing(id, round)
-            {
-                urgent[owner as usize] += usize::from(is_urgent);
-            }
-        }
+        let mut urgent = vec![0; self.partition.cell_count() as usize];
+        let owners = self.review_standings(|executor, id, robot| {
+            let is_urgent = executor.is_urgent(id, robot, least);
+            let is_due = |owner| has_turn(owner) || (is_urgent && !executor.pacing.awaits(owner));
+            executor
+                .lead_of(robot)
+                .is_none_or(is_due)
+                .then(|| executor.update_standing(id, robot, round))?
+                .filter(|_| is_urgent)
+        });
+        owners.into_iter().for_each(|(owner, _)| urgent[owner as usize] += 1);
         // When a large fleet sets out, all are urgent, and there is time only for some.
         let mut is_asked = |(cell, urgent): (Cell, usize)| {
             let jumps_queue =
@@ -73,28 +74,41 @@ impl Executor {
             out_of_turn -= if jumps_queue { urgent } else { 0 };
             jumps_queue || has_turn(cell)
         };
-        let is_asked: Vec<bool> = cells.zip(urgent).map(&mut is_asked).collect();
+        let is_asked: Vec<bool> = (0..).zip(urgent).map(&mut is_asked).collect();
+        let owners = self.review_standings(|executor, id, robot| {
+            let owner = executor.lead_of(robot).filter(|&owner| is_asked[owner as usize])?;
+            let is_stale = robot.standing.is_some_and(|standing| standing.round < round);
+            let owner = if is_stale { executor.update_standing(id, robot, round)? } else { owner };
+            is_asked[owner as usize].then_some(owner)
+        });
         let mut owned: BTreeMap<Cell, Vec<RobotId>> = BTreeMap::new();
-        for id in robots {
-            let Some(robot) = self.robot(id) else { continue };
-            let owner = self.lead_of(robot).filter(|&owner| is_asked[owner as usize]);
-            let is_stale = owner.is_some() && robot.standing.is_some_and(|standing| standing.round < round);
-            let owner = if is_stale { self.update_standing(id, round) } else { owner };
-            owner
-                .filter(|&owner| is_asked[owner as usize])
-                .inspect(|&owner| owned.entry(owner).or_default().push(id));
-        }
+        owners.into_iter().for_each(|(owner, id)| owned.entry(owner).or_default().push(id));
         owned
             .into_par_iter()
             .filter_map(|(cell, robots)| self.view(round, cell, robots, (avoid, &movers)))
             .collect()
     }
 
+    /// Shows `look` every robot, in parallel, and returns the cells that it names, each with its robot.
+    fn review_standings(
+        &mut self,
+        look: impl Fn(&Self, RobotId, &mut Robot) -> Option<Cell> + Sync,
+    ) -> Vec<(Cell, RobotId)> {
+        let mut robots = std::mem::take(&mut self.robots);
+        let each = |(id, robot): (usize, &mut Option<Robot>)| {
+            Some((look(self, id as RobotId, robot.as_mut()?)?, id as RobotId))
+        };
+        let found =
+            robots.par_iter_mut().enumerate().with_min_len(PARALLEL * PARALLEL).filter_map(each).collect();
+        // Each robot had a ticket of its own to take.
+        (self.serial, self.robots) = (self.serial + robots.len() as u64, robots);
+        found
+    }
+
     /// A robot belongs to the cell that it will be in at the end of the committed stretch. Its track reaches
     /// well into the next, so the hand-over needs no gate, except with the paper's method.
-    fn update_standing(&mut self, id: RobotId, round: u64) -> Option<Cell> {
+    fn update_standing(&self, id: RobotId, robot: &mut Robot, round: u64) -> Option<Cell> {
         let (may_drop, is_free, step) = (self.routes_on_demand(), self.flies_freely(), self.pacing.step());
-        let robot = self.robots[id as usize].as_mut()?;
         let track = self.airspace.track(id).filter(|_| !robot.is_halted(step));
         let before = robot.standing.take();
         let owner = before.map(|before| self.regions.lead_of(before.owner));
@@ -136,8 +150,7 @@ impl Executor {
             robot.route.clear();
         }
         if before.is_none_or(|before| before.owner != owner) || (has_new_goal && !is_free) {
-            self.serial += 1;
-            robot.ticket = self.serial;
+            robot.ticket = self.serial + 1 + u64::from(id);
         }
         keep_up(&mut robot.route, &self.partition, anchor, may_drop);
         Some(owner)

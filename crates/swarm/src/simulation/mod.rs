@@ -3,6 +3,7 @@
 
 mod network;
 
+use std::cmp::Reverse;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -276,7 +277,10 @@ impl Simulation {
         let (partition, settings, seed) = (&self.partition, self.problem.settings(), self.options.seed);
         let start_router = || Router::new(partition.clone(), &self.problem);
         let route = || self.router.work(now_s, start_router, |router, fleet| router.handle(fleet, None));
-        let busy: Vec<_> = (0..).zip(&mut self.cells).filter(|(_, node)| !node.inbox.is_empty()).collect();
+        let mut busy: Vec<_> =
+            (0..).zip(&mut self.cells).filter(|(_, node)| !node.inbox.is_empty()).collect();
+        // The longest jobs go first, so that the threads end together.
+        busy.sort_by_key(|(_, node)| Reverse(node.inbox[0].reserved.len()));
         let plan = |(cell, node): (Cell, &mut Node<CellPlanner, View>)| {
             node.work(
                 now_s,
@@ -289,10 +293,11 @@ impl Simulation {
                 },
             )
         };
-        let (routes, proposals): (_, Vec<_>) = rayon::join(
+        let (routes, mut proposals): (_, Vec<_>) = rayon::join(
             || timed(routing, route),
-            || timed(planning, || busy.into_par_iter().with_max_len(1).flat_map_iter(plan).collect()),
+            || timed(planning, || busy.into_iter().par_bridge().flat_map_iter(plan).collect()),
         );
+        proposals.sort_by_key(|proposal| (proposal.cell, proposal.round));
         let ready_s = now_s + THINKING * round_period_s(settings);
         routes.into_iter().for_each(|routes| self.network.send(ready_s, Message::Routes(routes)));
         for proposal in proposals {
