@@ -44,7 +44,12 @@ pub(super) fn untangle(
         let other =
             |&index: &usize| is_for_all.then(|| bound(index)).flatten().unwrap_or_else(|| aside(index));
         let agents: Vec<Agent> = [first.clone()].into_iter().chain(order[1..].iter().map(other)).collect();
-        budget.share(work, |budget| lacam(&scene.graph, fixed, &agents, rng, budget)).ok()
+        let found = budget.share(work, |budget| lacam(&scene.graph, fixed, &agents, rng, budget)).ok()?;
+        // A long plan for many robots delays them all, so it is flown only after a long wait.
+        let least =
+            agents.iter().map(|agent| agent.target.to_go(agent.start).min(MAX_STEPS as Steps)).max()?;
+        let most = u64::from(least + TUNING.window) << (waited(neediest) / TUNING.long_wait).min(16);
+        (!is_many(targets) || found.iter().all(|path| path.len() as u64 <= most)).then_some(found)
     })?;
     for (&index, rest) in order.iter().zip(found) {
         // A plan may be cut off at any step, if that is the same for all.
@@ -59,10 +64,20 @@ pub(super) fn without_final_waits(mut path: Path) -> Path {
     path
 }
 
+fn is_many(targets: &Targets) -> bool {
+    targets.scene.robots.len() >= TUNING.least_crowd
+}
+
 /// The jammed robot that has waited longest, unless one that has waited as long is being served.
 fn neediest(targets: &Targets, paths: &[Path]) -> Option<usize> {
     let waited = |index: &usize| targets.scene.robots[*index].task.waited;
-    let waiting = (0..paths.len()).rev().filter(|index| waited(index) >= TUNING.short_wait);
+    // Among many robots, LNS gets its chance first, as it leaves the others' paths alone.
+    let patience = if is_many(targets) && targets.scene.view.has_spare_time {
+        TUNING.long_wait
+    } else {
+        TUNING.short_wait
+    };
+    let waiting = (0..paths.len()).rev().filter(|index| waited(index) >= patience);
     let (served, unserved): (Vec<usize>, Vec<usize>) =
         waiting.partition(|&index| targets.is_served(index, &paths[index]));
     let is_jammed = |&index: &usize| {
