@@ -106,6 +106,8 @@ pub fn generate(seed: u64, motion: Motion) -> (String, String) {
         json!({"body": {"box": body}, "separation": {kind: half}, "max_speed": 1.3 * unit, "max_acceleration": 9.0})
     };
     let [x, y] = plan.size.map(|count| f64::from(count - 1));
+    // A short lane has fewer vertices than some worlds have cells.
+    let cells = rng.random_range(2..10).min(if is_lane { plan.size[0] + 1 } else { i32::MAX });
     let mut scenario = json!({
         "version": 1,
         "workspace": {"min": at(0.0, 0.0, 0.0), "max": at(x, y, f64::from(layers - 1))},
@@ -121,7 +123,7 @@ pub fn generate(seed: u64, motion: Motion) -> (String, String) {
         },
         // A large robot is nearly two grid spacings wide.
         "roadmap": {"grid": if robot == "large" { unit / 2.0 } else { unit }},
-        "planner": {"cells": rng.random_range(2..10), "step": 1.0, "influx_limit": rng.random_range(3..20)},
+        "planner": {"cells": cells, "step": 1.0, "influx_limit": rng.random_range(3..20)},
         "obstacles": plan.walls.iter().filter(|[x0, y0, x1, y1]| x0 <= x1 && y0 <= y1).map(wall).collect::<Vec<_>>(),
         "robots": [],
     });
