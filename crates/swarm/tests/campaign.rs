@@ -149,6 +149,11 @@ fn a_robot_that_brushes_a_wall_as_an_obstacle_appears_keeps_its_goal() {
 }
 
 #[test]
+fn a_robot_does_not_back_away_where_a_mover_could_overtake_it() {
+    run_in(88, with_changes(88), "Changing").unwrap_or_else(|why| panic!("{why}"));
+}
+
+#[test]
 fn a_run_with_faults_replays_exactly_on_any_number_of_threads() {
     for (seed, motion) in [(1, Motion::Grid), (6, Motion::Grid), (16, Motion::Grid), (6, Motion::Free)] {
         let (text, options) = (generate(seed, motion).0, options(seed));

@@ -135,16 +135,32 @@ fn robots_stop_outside_the_reach_of_a_mover_that_is_lost_and_go_on_when_it_is_se
 }
 
 #[test]
-fn a_robot_backs_away_from_a_person_who_stands_beside_it_and_is_stuck_only_if_they_stand_on_its_goal() {
-    let record = fly(&of(&with_person(one(&[at(15, 5)]), &[(0.0, at(1.6, 5))])), &Options::default());
+fn a_robot_backs_away_from_a_person_who_stands_beside_it_and_waits_for_one_who_stands_too_near() {
+    let record = fly(&of(&with_person(one(&[at(15, 5)]), &[(0.0, at(1.9, 5))])), &Options::default());
     assert_eq!(record.stats.contacts, []);
-    // This one stands against it, and has it with its back to a wall.
-    let mut scenario = with_person(one(&[at(15, 5)]), &[(0.0, at(1.4, 5))]);
-    scenario["obstacles"] = json!([{"box": wall(0.7, [0.0, 10.0])}]);
-    assert_eq!(fly(&of(&scenario), &Options::default()).stats.contacts.len(), 1);
+    // This one could step in front of it, whichever way it went.
+    let path = [(0.0, at(1.4, 5)), (8.0, at(1.4, 5)), (12.0, at(1.4, 9))];
+    let mut fleet = fleet_of(&with_person(one(&[at(15, 5)]), &path));
+    fleet.advance_to(8.0);
+    assert_eq!(position(&fleet), at(1, 5));
+    fleet.advance_to(30.0);
+    assert_eq!(position(&fleet), at(15, 5));
     let problem = of(&with_person(one(&[at(6, 5)]), &[(0.0, at(6, 5))]));
     let stuck = Simulation::new(&problem, &Options::default()).run(|_| {}).unwrap_err();
     assert_eq!(stuck.blockages[0].blockers, ["ada"]);
+}
+
+#[test]
+fn a_robot_that_backs_away_never_moves_into_a_person_who_sets_off_again() {
+    for (gap, pause_s) in
+        [0.2, 0.5, 0.7, 0.9].into_iter().flat_map(|gap| [1.2, 1.6, 2.0, 2.4].map(|it| (gap, it)))
+    {
+        let (start, past) = (at(3.0 + gap, 5), at(gap - 1.0, 5));
+        let path = [(0.0, start), (pause_s, start), (pause_s + 4.0, past)];
+        let robots = json!([{"name": "a", "start": at(3, 5), "goals": [at(15, 5)]}]);
+        // The flight is checked, which refuses a robot that moves towards what it touches.
+        assert!(last_arrival_s(&fly(&of(&with_person(robots, &path)), &Options::default())) > pause_s);
+    }
 }
 
 #[test]

@@ -173,4 +173,19 @@ impl Shape {
         };
         outward.try_normalize(0.0).or(offset.try_normalize(0.0)).unwrap_or_default()
     }
+
+    /// Whether a move by `way` from `offset` never goes against [`Shape::outward`], wherever within `shift_m`
+    /// the shape's centre has got to.
+    #[doc(hidden)]
+    pub fn is_left_behind(&self, offset: &Vector, way: &Vector, shift_m: f64) -> bool {
+        const ROUNDING: f64 = 1e-6;
+        let half = self.half_extents();
+        let stays_behind = |normal: Vector| normal.dot(offset) >= shift_m * normal.norm();
+        let worst = offset - way.map(f64::signum) * shift_m;
+        way.norm() < ROUNDING
+            || match self.is_box() {
+                true => stays_behind(*way) && way.dot(&(worst - worst.sup(&-half).inf(&half))) >= -ROUNDING,
+                false => stays_behind(way.component_div(&half).component_div(&half)),
+            }
+    }
 }

@@ -12,7 +12,7 @@ use super::commands::require_name;
 use super::{Executor, Refusal, RobotId};
 use crate::free::berths::Berths;
 use crate::free::braking::Stop;
-use crate::free::space::{Space, recedes};
+use crate::free::space::Space;
 use crate::tuning::TUNING;
 use crate::wire::{Ending, MAX_MOVER_SPEED, Sighting};
 
@@ -94,13 +94,19 @@ impl Sighting {
     }
 
     /// Whether a robot on `track` moves, from step `from` on, only where this mover cannot be. From one that
-    /// stands it may also back away, or the two could wait for each other for ever.
+    /// stands it may also back away, or the two could wait for each other for ever; but only where the mover
+    /// could not get in front of it by setting off again.
     fn spares(&self, space: &Space, (kind, track): (Kind, &Track), from: Steps) -> bool {
         (from..track.rest_step()).all(|step| {
             let (span, walked_s) = (track.span(step), f64::from(step + 1) * space.step_s - self.time_s);
+            let reach_m = self.max_speed * walked_s.max(0.0);
+            let backs_away = |leg: &[Point]| {
+                let way = leg[1] - leg[0];
+                span.0.iter().all(|point| self.shape.is_left_behind(&(point - self.position), &way, reach_m))
+            };
             span.0 == [span.0[0]; 4]
-                || !self.is_near(space, (kind, &span), self.max_speed * walked_s.max(0.0))
-                || (self.is_standing && recedes(&span, &self.shape.outward(&(span.0[0] - self.position))))
+                || !self.is_near(space, (kind, &span), reach_m)
+                || (self.is_standing && span.0.windows(2).all(backs_away))
         })
     }
 }

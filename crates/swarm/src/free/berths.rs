@@ -158,8 +158,14 @@ impl Berths {
             let standing: Vec<Occupant> = movers.iter().filter(|it| it.is_standing).map(ample).collect();
             let is_clear =
                 |point| !standing.iter().any(|zone| meets(zone, &Track::resting(from, point), soon.clone()));
+            let leaves = |mover: &&Sighting, way: &Vector| {
+                let reach_m = mover.max_speed * mover.least_berth_s(space);
+                mover.shape.is_left_behind(&(position - mover.position), way, reach_m)
+            };
+            let is_refuge =
+                |point: Point| is_clear(point) && too_near.iter().all(|it| leaves(it, &(point - position)));
             berths.retreat =
-                retreat(space, (kind, position), &outward.chain(grazed).collect::<Vec<_>>(), is_clear);
+                retreat(space, (kind, position), &outward.chain(grazed).collect::<Vec<_>>(), is_refuge);
         }
         berths
     }

@@ -101,7 +101,7 @@ impl<'a> Space<'a> {
 }
 
 /// Whether a curve never moves against `outward`.
-pub(crate) fn recedes(span: &Span, outward: &Vector) -> bool {
+fn recedes(span: &Span, outward: &Vector) -> bool {
     span.0.windows(2).all(|pair| (pair[1] - pair[0]).dot(outward) >= -1e-6)
 }
 
