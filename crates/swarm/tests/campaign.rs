@@ -154,6 +154,11 @@ fn a_robot_does_not_back_away_where_a_mover_could_overtake_it() {
 }
 
 #[test]
+fn a_robot_whose_follower_would_slow_its_stop_brakes_sooner_for_a_mover() {
+    run_in(60, with_changes(60), "Changing").unwrap_or_else(|why| panic!("{why}"));
+}
+
+#[test]
 fn a_run_with_faults_replays_exactly_on_any_number_of_threads() {
     for (seed, motion) in [(1, Motion::Grid), (6, Motion::Grid), (16, Motion::Grid), (6, Motion::Free)] {
         let (text, options) = (generate(seed, motion).0, options(seed));

@@ -9,6 +9,13 @@ use super::{Executor, RobotId};
 use crate::free::braking::{Slowdown, Stop};
 use crate::free::space::Space;
 
+/// The robots that have braked, each with its old track and the step at which it began to.
+type Braked = BTreeMap<RobotId, (Track, Steps)>;
+
+fn hardest_first(stops: &[Stop]) -> Vec<&[Stop]> {
+    (0..stops.len()).map(|hardest| &stops[hardest..]).collect()
+}
+
 impl Executor {
     /// Stops each of `robots` short of where it would be at the step given with it, or as soon as it can.
     pub(super) fn brake(&mut self, robots: &[(RobotId, Steps)]) {
@@ -16,18 +23,32 @@ impl Executor {
         self.brake_by(robots, &stops.chunks(1).collect::<Vec<_>>());
     }
 
-    /// Stops `robots` from the next step on, each as quickly as its own speed allows.
-    pub(super) fn brake_hard(&mut self, robots: &[RobotId]) {
+    /// Stops `robot` from the next step on, as quickly as its speed and those behind it allow.
+    pub(super) fn brake_hard(&mut self, robot: RobotId) {
         let stops: Vec<Stop> = Stop::all(&self.space()).collect();
-        let choices: Vec<&[Stop]> = (0..stops.len()).map(|hardest| &stops[hardest..]).collect();
-        self.brake_by(&robots.iter().map(|&id| (id, 0)).collect::<Vec<_>>(), &choices);
+        self.brake_by(&[(robot, 0)], &hardest_first(&stops));
+    }
+
+    /// The track that [`Executor::brake_hard`] would leave `robot` with in step `start`. Nothing changes.
+    pub(super) fn rehearse_stop(&mut self, robot: RobotId, deaf: &[RobotId], start: Steps) -> Option<Track> {
+        let space = Space::new(self.problem.world(), &self.zones.no_fly, &[]);
+        let stops: Vec<Stop> = Stop::all(&space).collect();
+        let before = self.airspace.brake(&space, (&[(robot, 0)], deaf), (&hardest_first(&stops), start))?;
+        let stop = self.airspace.track(robot).cloned();
+        self.airspace.restore(before);
+        stop
+    }
+
+    /// The robots whose tracks cannot be changed.
+    pub(super) fn deaf_robots(&self) -> Vec<RobotId> {
+        self.fleet().filter(|(_, robot)| robot.is_deaf).map(|(id, _)| id).collect()
     }
 
     /// `choices` are tried in turn. In each, every robot takes the first stop that keeps its own limits.
     fn brake_by(&mut self, robots: &[(RobotId, Steps)], choices: &[&[Stop]]) {
         let (space, from) =
             (Space::new(self.problem.world(), &self.zones.no_fly, &[]), self.first_open_step());
-        let deaf: Vec<RobotId> = self.fleet().filter(|(_, robot)| robot.is_deaf).map(|(id, _)| id).collect();
+        let deaf = self.deaf_robots();
         let is_moving = |&(id, _): &(RobotId, Steps)| {
             !deaf.contains(&id)
                 && self
@@ -45,7 +66,7 @@ impl Executor {
             };
             moving.iter().flat_map(alone).collect()
         });
-        for id in braked.into_iter().chain(robots.iter().map(|&(id, _)| id)) {
+        for id in braked.into_keys().chain(robots.iter().map(|&(id, _)| id)) {
             let ticket = self.next_serial();
             self.robot_mut(id).into_iter().for_each(|robot| (robot.ticket, robot.ending) = (ticket, None));
         }
@@ -66,24 +87,27 @@ impl Airspace {
         space: &Space,
         (robots, deaf): (&[(RobotId, Steps)], &[RobotId]),
         (choices, from): (&[&[Stop]], Steps),
-    ) -> Option<Vec<RobotId>> {
+    ) -> Option<Braked> {
         choices.iter().find_map(|stops| {
             let mut before = BTreeMap::new();
             if self.try_braking(space, (robots, deaf), (stops, from), &mut before).is_some() {
-                return Some(before.into_keys().collect());
+                return Some(before);
             }
-            before.into_iter().for_each(|(robot, (track, _))| drop(self.put(robot, Some(track))));
+            self.restore(before);
             None
         })
     }
 
-    /// `before` gets each robot's old track, and the step at which it begins to brake.
+    fn restore(&mut self, before: Braked) {
+        before.into_iter().for_each(|(robot, (track, _))| drop(self.put(robot, Some(track))));
+    }
+
     fn try_braking(
         &mut self,
         space: &Space,
         (robots, deaf): (&[(RobotId, Steps)], &[RobotId]),
         (stops, from): (&[Stop], Steps),
-        before: &mut BTreeMap<RobotId, (Track, Steps)>,
+        before: &mut Braked,
     ) -> Option<()> {
         let start_for = |step: Steps| step.saturating_sub(stops[0].steps(space) + Span::HISTORY).max(from);
         let mut starts: Vec<(RobotId, Steps)> =

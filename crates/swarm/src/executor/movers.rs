@@ -198,20 +198,29 @@ impl Executor {
         robots
     }
 
-    /// Whether a robot that begins to brake in step `start` at the latest moves within no mover's reach.
-    fn can_stop(&self, movers: &[Sighting], (kind, track): (Kind, &Track), start: Steps) -> bool {
+    /// Whether a robot on `track` moves within no mover's reach from now on.
+    fn is_spared(&self, movers: &[Sighting], kind: Kind, track: &Track) -> bool {
         let (space, from) = (self.space(), self.first_open_step());
-        let is_spared = |track: &Track| movers.iter().all(|mover| mover.spares(&space, (kind, track), from));
-        let mut stops = Stop::all(&space).map(|stop| stop.apply(&space, track, start));
-        is_spared(track)
-            || stops
-                .find(|stop| space.world.check_curve(kind, stop, start).is_ok())
-                .is_some_and(|it| is_spared(&it))
+        movers.iter().all(|mover| mover.spares(&space, (kind, track), from))
     }
 
     /// Whether a new track still lets its robot stop in time for every mover.
     pub(super) fn heeds_movers(&self, kind: Kind, track: &Track) -> bool {
-        self.can_stop(&self.sightings(self.step_began_s()), (kind, track), self.first_open_step())
+        let (space, from, movers) =
+            (self.space(), self.first_open_step(), self.sightings(self.step_began_s()));
+        let mut stops = Stop::all(&space).map(|stop| stop.apply(&space, track, from));
+        self.is_spared(&movers, kind, track)
+            || stops
+                .find(|stop| space.world.check_curve(kind, stop, from).is_ok())
+                .is_some_and(|stop| self.is_spared(&movers, kind, &stop))
+    }
+
+    /// Whether a robot could fly the next step and still stop in time. Those behind it may slow its stop.
+    fn may_fly_on(&mut self, movers: &[Sighting], deaf: &[RobotId], id: RobotId) -> bool {
+        let (kind, from) = (self.kind_of(id), self.first_open_step());
+        let moving = self.airspace.track(id).filter(|track| track.last_step() > from.max(track.first_step));
+        moving.is_none_or(|track| self.is_spared(movers, kind, track))
+            || self.rehearse_stop(id, deaf, from + 1).is_some_and(|stop| self.is_spared(movers, kind, &stop))
     }
 
     /// Stops the robots that could not stop in time if they flew the step that begins at `now_s`.
@@ -227,13 +236,16 @@ impl Executor {
             let bodies = mover.shape.half_extents() + space.world.body_extents();
             bodies.add_scalar(mover.max_speed * (longest_s - mover.time_s))
         });
-        robots.retain(|&id| {
-            let moving =
-                self.airspace.track(id).filter(|track| track.last_step() > from.max(track.first_step));
-            moving.is_some_and(|track| !self.can_stop(&movers, (self.kind_of(id), track), from + 1))
-        });
-        if !robots.is_empty() {
-            self.brake_hard(&robots);
+        // One robot's stop may take away the room that another needs for its own.
+        let (deaf, mut count) = (self.deaf_robots(), usize::MAX);
+        while robots.len() < std::mem::replace(&mut count, robots.len()) {
+            robots.retain(|&id| {
+                let flies_on = self.may_fly_on(&movers, &deaf, id);
+                if !flies_on {
+                    self.brake_hard(id);
+                }
+                flies_on
+            });
         }
     }
 
