@@ -17,7 +17,7 @@ pub(crate) struct Tuning {
     pub(crate) window: Steps,
     pub(crate) renewal: Steps,
     /// How far a robot may back away from its goal to get round another, besides twice its own width. Ending
-    /// a path short of its window costs as much.
+    /// a path short of its window costs as much, and joined cells part once their robot has gained as much.
     pub(crate) detour: Steps,
 
     // Sharing the processors.
@@ -29,6 +29,8 @@ pub(crate) struct Tuning {
     pub(crate) out_of_turn: usize,
     /// The work of LNS for each robot in a round.
     pub(crate) lns_work: u64,
+    /// The most vertices that a search for a way expands, where it is only a hint or a diagnosis.
+    pub(crate) expansions: usize,
 
     // Jams.
     /// The rounds without progress after which a robot that cannot advance is left to LaCAM. After
@@ -40,25 +42,19 @@ pub(crate) struct Tuning {
     /// On a small roadmap, all cells are joined for a round in which so many robots need new paths.
     pub(crate) mass_start: usize,
     /// Blocked or refused rounds after which cells are joined, and again after each as many more. A
-    /// `long_wait` with plans that gain nothing counts as much.
+    /// `long_wait` with plans that gain nothing counts as much. After as many fruitless joins, size is no bar.
     pub(crate) setbacks_to_join: u32,
     /// Rounds in a queue that count as much.
     pub(crate) queued_to_join: u32,
-    /// Cells part when the robot that they were joined for has left them, or got this many moves closer.
-    pub(crate) gain_to_part: Steps,
-    /// After this many fruitless rescues, two cells are joined whatever they hold.
-    pub(crate) rescues_to_overfill: u32,
-    /// A robot's troubles are forgotten only after it has been idle for this many rounds: two that take
-    /// turns at pushing each other off their goals are stuck too.
-    pub(crate) settled_after: u32,
+    /// What happened within so many rounds is recent. A queue moves if a robot in it has got closer since, and a
+    /// robot's troubles are forgotten only after it has been idle for as long.
+    pub(crate) recent: u32,
 
     // Stuck and failing robots.
     /// Rounds without getting closer after which a robot is stuck. The fleet is if no robot does.
     pub(crate) patience: Steps,
     /// A robot in a queue that moves is given this many times as long. After that it is being starved.
     pub(crate) queue_patience: Steps,
-    /// A queue moves if a robot ahead in it has got closer to its goal within this many rounds.
-    pub(crate) moving_within: Steps,
     /// A robot that has gained nothing for this many rounds is reported as waiting.
     pub(crate) waiting_after: u32,
     /// A robot whose moves fail this often in a row is taken to have stopped, and is planned around.
@@ -101,21 +97,17 @@ pub(crate) struct Tuning {
     /// of the last two lets a robot brake in the middle of a turn.
     pub(crate) limit_shares: [f64; 3],
     /// What the optimizer tries to keep between a body and an obstacle, and between two robots' separation.
-    pub(crate) obstacle_buffer_m: f64,
-    pub(crate) robot_buffer_m: f64,
-    /// A goal that is not the last counts as passed within the first of these, and is aimed at within the second.
+    pub(crate) buffer_m: f64,
+    /// A goal that is not the last counts as passed within this distance.
     pub(crate) via_m: f64,
-    pub(crate) via_aim_m: f64,
 
     // Free flight: how far ahead it is planned.
-    /// A trajectory reaches this far beyond its cell, at full speed.
+    /// A trajectory reaches this far beyond its cell, at full speed. A guide foresees movers for as long.
     pub(crate) halo_s: f64,
-    /// It reaches only this far while its robot has no route.
-    pub(crate) unrouted_s: f64,
     /// It has no more steps than this at full speed.
     pub(crate) max_horizon_steps: f64,
     /// It is extended once it has less than the first of these left, besides its braking. With less than the
-    /// second, its cell is asked out of turn.
+    /// second, its cell is asked out of turn. While its robot has no route, it reaches only the first.
     pub(crate) renewal_s: f64,
     pub(crate) urgent_s: f64,
 
@@ -134,10 +126,9 @@ pub(crate) struct Tuning {
     pub(crate) swerve: Range<f64>,
     /// A search goes through no more goals than this.
     pub(crate) searched_legs: usize,
-    /// A trajectory that is no later than the first of these is not worth a search, and one that is no later
-    /// than the second is not worth improving. A robot that is later than the third may be in a jam.
+    /// A trajectory that is no later than the first of these is not worth a search. A robot that is later than
+    /// the second may be in a jam.
     pub(crate) good_enough_s: f64,
-    pub(crate) on_time_s: f64,
     pub(crate) jammed_s: f64,
 
     // Free flight: improvement.
@@ -153,38 +144,20 @@ pub(crate) struct Tuning {
     /// For one robot's trajectory, and for the search within that.
     pub(crate) plan_work: u64,
     pub(crate) search_work: u64,
-    /// For improvement, by all the cells together in one turn each.
+    /// For improvement, by all the cells together in one turn each. A cell whose share would not pay for a search
+    /// improves nothing, and does not look for shorter guides.
     pub(crate) fleet_work: u64,
-    /// A cell whose share of that is less than this improves nothing, and does not look for shorter guides.
-    pub(crate) least_spare_work: u64,
-    /// A robot that has got no closer for this many turns is left to the grid planner.
-    pub(crate) fallback_after: u32,
-    /// A plan of the grid planner's may have this many moves more than twice its robot's way, and one more for
-    /// each turn that the robot has waited.
-    pub(crate) long_fallback: u32,
 
     // Free flight: movers.
     /// A mover's velocity is measured over at least this long.
     pub(crate) velocity_window_s: f64,
     /// It is expected to keep that velocity for this long beyond the committed stretch, and a robot's braking.
     pub(crate) foresight_s: f64,
-    /// To make way, a robot that has arrived allows the time to fly across the widest berth, and so many times its
-    /// braking. It puts that off a little, as the mover may turn aside, and never allows more than the longest.
-    pub(crate) dodge_stops: f64,
-    pub(crate) dodge_delay_s: f64,
-    pub(crate) longest_dodge_s: f64,
-    /// A mover is foreseen for at least this much longer than that.
-    pub(crate) spare_foresight_s: f64,
-    /// A guide passes over wherever a mover could get to in this time, if it can climb there at this slope.
-    pub(crate) roaming_s: f64,
-    pub(crate) climb_slope: f64,
     /// Among movers, cells are asked more often and plans last less long. So each turn improves this many times less.
     pub(crate) mover_thrift: u64,
-    /// It stands once it has kept below this share of its limit for this long.
+    /// It stands once it has kept below this share of its limit for this long. Unseen for as long, it is lost.
     pub(crate) still_share: f64,
-    pub(crate) standing_s: f64,
-    /// After so long without a sighting, nothing is expected of it.
-    pub(crate) lost_s: f64,
+    pub(crate) still_s: f64,
     /// The steps in which a berth narrows, from that for a robot at full speed to that for the slowest.
     pub(crate) berth_levels: u32,
     /// A plan keeps a wider berth than it needs, by what the mover covers in this time.
@@ -201,18 +174,16 @@ pub(crate) const TUNING: Tuning = Tuning {
     turns: 6,
     out_of_turn: 1000,
     lns_work: 6000,
+    expansions: 1500,
     short_wait: 2,
     long_wait: 12,
     lacam_work: 2000,
     mass_start: 12,
     setbacks_to_join: 3,
     queued_to_join: 30,
-    gain_to_part: 6,
-    rescues_to_overfill: 4,
-    settled_after: 20,
+    recent: 20,
     patience: 150,
     queue_patience: 10,
-    moving_within: 16,
     waiting_after: 5,
     failures_to_halt: 3,
     longest_halt: 64,
@@ -229,12 +200,9 @@ pub(crate) const TUNING: Tuning = Tuning {
     trips: 4096,
     routed_moves: 400_000,
     limit_shares: [0.985, 0.9, 0.9],
-    obstacle_buffer_m: 0.012,
-    robot_buffer_m: 0.02,
+    buffer_m: 0.016,
     via_m: 0.095,
-    via_aim_m: 0.06,
     halo_s: 4.0,
-    unrouted_s: 1.5,
     max_horizon_steps: 250.0,
     renewal_s: 2.0,
     urgent_s: 0.8,
@@ -245,7 +213,6 @@ pub(crate) const TUNING: Tuning = Tuning {
     swerve: 0.0..4.0,
     searched_legs: 3,
     good_enough_s: 1.0,
-    on_time_s: 0.3,
     jammed_s: 3.0,
     lateness_power: 4,
     group: 4,
@@ -254,21 +221,11 @@ pub(crate) const TUNING: Tuning = Tuning {
     plan_work: 150_000,
     search_work: 20_000,
     fleet_work: 1_600_000,
-    least_spare_work: 24_000,
-    fallback_after: 2,
-    long_fallback: 30,
     velocity_window_s: 0.19,
     foresight_s: 1.8,
-    dodge_stops: 1.5,
-    dodge_delay_s: 0.3,
-    longest_dodge_s: 10.0,
-    spare_foresight_s: 0.4,
-    roaming_s: 4.0,
-    climb_slope: 1.0,
     mover_thrift: 6,
     still_share: 0.1,
-    standing_s: 1.0,
-    lost_s: 1.0,
+    still_s: 1.0,
     berth_levels: 3,
     spare_berth_s: 0.15,
 };

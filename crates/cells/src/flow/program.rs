@@ -10,8 +10,6 @@ use super::{Aim, EXCESS_PRICE, Flow, Network, PEAK_PRICE, least_loaded};
 
 /// The price of a commodity's largest flow, which disperses it: the paper's α.
 const BUNCHING_PRICE: f64 = 0.05;
-/// A flow within this much of the cheapest is good enough. It is far below one robot's excess.
-const PRICE_GAP: f64 = PEAK_PRICE;
 /// A limit on work, not on time, so that the answer is the same on every machine.
 const MAX_BRANCHES: i32 = 10;
 /// The same where the peak is all that counts, and nothing refines the answer afterwards.
@@ -88,7 +86,7 @@ fn above_all_detours(network: &Network) -> f64 {
         let spread = prices().fold(f64::MIN, f64::max) - prices().fold(f64::MAX, f64::min);
         f64::from(commodity.demand) * (spread + BUNCHING_PRICE)
     });
-    spread.sum::<f64>() + 2.0 * PRICE_GAP
+    spread.sum::<f64>() + 2.0 * PEAK_PRICE
 }
 
 #[derive(Default)]
@@ -114,7 +112,8 @@ impl Program {
             .with_all(self.rows)
             .set_threads(1)
             .set_option("mip_rel_gap", 0.0)
-            .set_option("mip_abs_gap", PRICE_GAP)
+            // A flow within one robot's peak of the cheapest is good enough.
+            .set_option("mip_abs_gap", PEAK_PRICE)
             // These take most of the time and gain little, as routes are refined afterwards.
             .set_option("mip_allow_restart", false)
             .set_option("mip_heuristic_run_rins", false)

@@ -8,9 +8,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::RobotId;
 use super::buckets::{Bucket, Buckets};
-
-/// Tracks are taken out of the buckets that they have passed this often, or less if they are long.
-const TIDY_STEPS: Steps = 8;
+use crate::tuning::TUNING;
 
 /// Fewer tracks than this are not worth another thread.
 pub(super) const PARALLEL: usize = 16;
@@ -128,7 +126,8 @@ impl Airspace {
             track.points.drain(..flown);
             track.first_step = track.first_step.max(step);
             // A track that goes on will soon be replaced, and put in its buckets then.
-            let is_due = (step + robot).is_multiple_of(TIDY_STEPS.max(track.points.len() as Steps));
+            // A track is taken out of the buckets that it has passed now and then, a long one less often.
+            let is_due = (step + robot).is_multiple_of(TUNING.renewal.max(track.points.len() as Steps));
             (flown > 0 && (track.points.len() == 1 || is_due)).then(|| (robot, track.clone()))
         };
         let due = self

@@ -6,7 +6,8 @@ use hplan_cells::{Navigator, NoFly, NoWay, shortest_way_within};
 use hplan_world::{Point, Segment, show};
 
 use super::robot::Robot;
-use super::{Executor, RobotId, SEARCH_BUDGET};
+use super::{Executor, RobotId};
+use crate::tuning::TUNING;
 
 /// How many moves of a robot's way are looked at.
 const LOOKAHEAD: usize = 256;
@@ -48,7 +49,8 @@ impl Executor {
         let (standing, goal) =
             robot.standing.and_then(|standing| Some((standing, standing.goal?))).ok_or(NoWay::Impossible)?;
         let approaches = Navigator::approaches(&self.partition, robot.kind, &goal, no_fly);
-        let found = shortest_way_within(&self.partition, no_fly, standing.anchor, &approaches, SEARCH_BUDGET);
+        let found =
+            shortest_way_within(&self.partition, no_fly, standing.anchor, &approaches, TUNING.expansions);
         let vertices = match &found {
             Ok(way) => way,
             Err(NoWay::OutOfBudget) if !robot.route.is_empty() => &robot.route,

@@ -55,9 +55,6 @@ use zones::Zones;
 
 use crate::wire::{RobotId, Round};
 
-/// The most vertices that any one search expands here. The executor's thread also steers drones.
-const SEARCH_BUDGET: usize = 1000;
-
 /// Names one list of goals given to one robot.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Order(u64);

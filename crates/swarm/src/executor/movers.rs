@@ -66,8 +66,8 @@ impl Tracked {
 
     fn sighting(&self, now_s: f64) -> Option<Sighting> {
         let &(time_s, position) = self.recent.back()?;
-        let is_lost = now_s - time_s > TUNING.lost_s;
-        let is_standing = !is_lost && time_s - self.moved_s >= TUNING.standing_s;
+        let is_lost = now_s - time_s > TUNING.still_s;
+        let is_standing = !is_lost && time_s - self.moved_s >= TUNING.still_s;
         Some(Sighting {
             shape: self.shape,
             // One that breaks its limit is trusted to keep to the speed that it has.

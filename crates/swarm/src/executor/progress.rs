@@ -65,12 +65,13 @@ impl Executor {
         for (id, robot) in (0..).zip(&mut self.robots).filter_map(|(id, robot)| Some((id, robot.as_mut()?))) {
             let is_idle = self.airspace.track(id).is_some_and(|track| robot.is_idle(track));
             robot.progress.rested = if is_idle { robot.progress.rested + 1 } else { 0 };
-            if robot.progress.rested > TUNING.settled_after {
+            // Two that take turns at pushing each other off their goals are stuck too.
+            if robot.progress.rested > TUNING.recent {
                 robot.progress = Progress { best: Some(0), ..Progress::default() };
             }
         }
         let (robots, airspace) = (&self.robots, &self.airspace);
-        let gain = (f64::from(TUNING.gain_to_part) * self.steps_per_move()) as Steps;
+        let gain = (f64::from(TUNING.detour) * self.steps_per_move()) as Steps;
         self.regions.part(|id, lead| {
             let Some((robot, track)) = robots[id as usize].as_ref().zip(airspace.track(id)) else {
                 return false;
@@ -141,7 +142,7 @@ impl Executor {
             cells.extend(around.flat_map(|around| &around.neighbours).copied().filter(is_new));
         }
         let is_desperate =
-            self.robot(id).is_some_and(|robot| robot.progress.rescues >= TUNING.rescues_to_overfill);
+            self.robot(id).is_some_and(|robot| robot.progress.rescues >= TUNING.setbacks_to_join);
         let mut cells = self.those_that_fit(lead, &cells, is_desperate);
         self.log.stats.cells_joined += u64::from(!cells.is_empty());
         cells.push(lead);

@@ -9,8 +9,6 @@ use super::{Executor, RobotId};
 use crate::tuning::TUNING;
 use crate::wire::{Ending, FleetState, Malformed, Ranges, Routes, require};
 
-/// A robot gets less than this far along its route between two looks at it.
-const ROUTE_LOOKAHEAD: usize = 16;
 /// In free flight, a robot has left its route once it is this many roadmap spacings from it.
 const OFF_ROUTE: f64 = 1.9;
 
@@ -33,7 +31,7 @@ pub(super) fn keep_up(route: &mut Vec<Vertex>, partition: &Partition, anchor: Ve
     let gap = |&(_, &vertex): &(usize, &Vertex)| {
         (partition.point(vertex) - partition.point(anchor)).norm_squared().to_bits()
     };
-    let nearest = route.iter().enumerate().take(ROUTE_LOOKAHEAD).min_by_key(gap);
+    let nearest = route.iter().enumerate().take(TUNING.window as usize).min_by_key(gap);
     let within_m = OFF_ROUTE * partition.world().roadmap().spacing();
     let near = nearest.filter(|nearest| !may_drop || gap(nearest) <= within_m.powi(2).to_bits());
     route.drain(..near.map_or(route.len(), |(index, _)| index));

@@ -169,9 +169,7 @@ impl Executor {
         let ahead = |other: Option<RobotId>| self.robot(other.filter(|&other| other != id)?);
         let queue = std::iter::successors(ahead(first), |robot| ahead(robot.progress.stall.behind));
         let is_recent = |robot: &Robot, step: Option<Steps>| {
-            step.is_some_and(|step| {
-                step + TUNING.moving_within * self.steps_between_plans(robot) >= self.step()
-            })
+            step.is_some_and(|step| step + TUNING.recent * self.steps_between_plans(robot) >= self.step())
         };
         self.robot(id).is_some_and(|robot| is_recent(robot, robot.progress.stall.queued_at))
             || queue.take(LONGEST_QUEUE).any(|robot| is_recent(robot, robot.gained_at))

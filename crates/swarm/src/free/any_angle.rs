@@ -3,11 +3,9 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
+use crate::tuning::TUNING;
 use hplan_world::{Point, Roadmap, Segment, Vertex};
 use rustc_hash::FxHashMap;
-
-/// The vertices that one search may expand.
-const MAX_EXPANSIONS: usize = 2000;
 
 /// Pulls a path taut: its corners after `from`, of which each is in sight of the one before.
 pub(super) fn pull(from: Point, path: &[Point], is_open: impl Fn(Point, Point) -> bool) -> Vec<Point> {
@@ -64,7 +62,7 @@ pub(super) fn search(
     let mut labels = FxHashMap::default();
     labels.insert(first, through(&labels, None, first));
     let mut open = BinaryHeap::from([Reverse((0, first))]);
-    for _ in 0..MAX_EXPANSIONS {
+    for _ in 0..TUNING.expansions {
         let vertex =
             std::iter::from_fn(|| open.pop()).map(|Reverse((_, it))| it).find(|it| !labels[it].is_closed)?;
         let (mut label, here) = (labels[&vertex], roadmap.point(vertex));

@@ -15,10 +15,6 @@ use crate::wire::Sighting;
 
 /// The steps from the last moment to decide on a stop until the slowest robot is at rest.
 const LEAST_STOP_STEPS: f64 = (1 + Span::HISTORY) as f64;
-/// A way out is looked for at so many distances, each half a stride further.
-const RETREATS: u32 = 32;
-/// A way out to one side leads this much outwards for each metre: a little if it can, or else not at all.
-const SIDESTEPS: [f64; 2] = [0.1, 0.0];
 
 /// How one robot stands with the movers and live obstacles around it.
 #[derive(Debug, Default)]
@@ -49,16 +45,13 @@ impl Sighting {
 
     /// About how long a robot that rests in its way needs to get out of it.
     fn dodge_s(&self, space: &Space) -> f64 {
-        let flight_s = self.widest(space).xy().min() / space.stride_m() * space.step_s;
-        (flight_s + TUNING.dodge_stops * stop_s(space) - TUNING.dodge_delay_s)
-            .clamp(TUNING.spare_foresight_s, TUNING.longest_dodge_s)
+        let strides = self.widest(space).xy().min() / space.stride_m();
+        strides.min(TUNING.max_horizon_steps) * space.step_s + stop_s(space)
     }
 
     /// The steps for which it is expected to go straight on.
     fn foresight(&self, space: &Space) -> Steps {
-        space.steps_in(
-            (TUNING.foresight_s + stop_s(space)).max(self.dodge_s(space) + TUNING.spare_foresight_s),
-        )
+        space.steps_in(TUNING.foresight_s.max(self.dodge_s(space)) + stop_s(space))
     }
 
     /// How far from it a robot may have to do anything about it.
@@ -72,7 +65,7 @@ impl Sighting {
     /// mover is unlikely to be there by then, or there is no room above it.
     pub(super) fn overflight_m(&self, space: &Space, point: &Point, ahead_s: f64) -> Option<f64> {
         let size = self.widest(space);
-        let roamed_m = self.max_speed * ahead_s.min(TUNING.roaming_s);
+        let roamed_m = self.max_speed * ahead_s.min(TUNING.halo_s);
         let (offset, top_m) = (point - self.position, self.position.z + size.z);
         let is_in_its_way = offset.z.abs() < size.z && offset.xy().norm() < size.xy().max() + roamed_m;
         (is_in_its_way && !self.is_standing && top_m < space.world.workspace().max.z).then_some(top_m)
@@ -187,8 +180,8 @@ fn retreat(
         (space.world.workspace(), outwards.iter().sum::<Vector>().try_normalize(1e-6).unwrap_or_default());
     let along = |direction: Vector| {
         let hop = direction.try_normalize(1e-6)? * space.stride_m() / 2.0;
-        let points =
-            (1..=RETREATS).map(|hops| (from + hop * f64::from(hops)).sup(&workspace.min).inf(&workspace.max));
+        let points = (1..=2 * space.steps_in(TUNING.halo_s))
+            .map(|hops| (from + hop * f64::from(hops)).sup(&workspace.min).inf(&workspace.max));
         let is_open = |point: &Point| {
             outwards.iter().all(|outward| outward.dot(&(point - from)) >= -1e-9)
                 && space.is_open(kind, &Segment::new(from, *point))
@@ -197,9 +190,6 @@ fn retreat(
     };
     // With its back to a wall, it must slip out sideways.
     let axes = (0..3).flat_map(|axis| [1.0, -1.0].map(|sign| Vector::ith(axis, sign)));
-    let aside = |sidestep: f64| {
-        let directions = axes.clone().map(|axis| axis - outward * (axis.dot(&outward) - sidestep).min(0.0));
-        directions.filter_map(along).min_by_key(|point| (point - from).norm().to_bits())
-    };
-    along(outward).or_else(|| SIDESTEPS.into_iter().find_map(aside))
+    let sideways = axes.map(|axis| axis - outward * axis.dot(&outward).min(0.0));
+    along(outward).or_else(|| sideways.filter_map(along).min_by_key(|point| (point - from).norm().to_bits()))
 }

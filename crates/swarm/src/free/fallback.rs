@@ -41,7 +41,7 @@ pub(super) fn untangle(team: &mut Team, view: &View, mut on_grid: impl FnMut(&Vi
     let moves = |paths: &[(usize, Track)]| paths.iter().map(|(_, path)| path.last_step()).max();
     // Nor is a plan flown that takes longer than the wait so far: the next turn may find a shorter one.
     let way_m = team.members[neediest as usize].guide.as_ref().map_or(0.0, Guide::first_leg_m);
-    let most = TUNING.long_fallback + waited + (2.0 * way_m / team.space.world.roadmap().spacing()) as Steps;
+    let most = TUNING.window + waited + (2.0 * way_m / team.space.world.roadmap().spacing()) as Steps;
     let is_short = |paths: &[(usize, Track)]| moves(paths).is_some_and(|moves| moves <= most);
     if !is_short(&paths) {
         at_rest.robots.iter_mut().filter(|task| task.robot != neediest).for_each(excuse);

@@ -8,9 +8,6 @@ use super::space::Space;
 use crate::tuning::TUNING;
 use crate::wire::Task;
 
-/// A robot that has strayed rejoins its route within this many vertices.
-const REJOIN: usize = 8;
-
 /// How many of `goals` a trajectory passes in order during `steps`. The last is not passed but rested at.
 pub(crate) fn goals_passed<'a>(
     track: &Track,
@@ -43,7 +40,7 @@ pub(crate) fn horizon_m(
         true => partition.vertices_of(partition.cell_of(*anchor)).len(),
         false => inside,
     };
-    let beyond_s = if route.is_empty() { TUNING.unrouted_s } else { TUNING.halo_s };
+    let beyond_s = if route.is_empty() { TUNING.renewal_s } else { TUNING.halo_s };
     let inside_m = inside as f64 * partition.world().roadmap().spacing();
     let beyond_m = (beyond_s / space.step_s + space.braking_steps() / 2.0) * space.stride_m();
     (inside_m + beyond_m.max(2.0 * partition.world().roadmap().spacing()))
@@ -52,7 +49,7 @@ pub(crate) fn horizon_m(
 
 /// The part of a route that a guide is made from. It goes past the horizon, to get the direction right.
 fn lookahead<'a>(partition: &Partition, route: &'a [Vertex], horizon_m: f64) -> &'a [Vertex] {
-    let count = (3.0 * horizon_m / partition.world().roadmap().spacing()) as usize + REJOIN;
+    let count = (3.0 * horizon_m / partition.world().roadmap().spacing()) as usize + TUNING.detour as usize;
     &route[..route.len().min(count)]
 }
 
@@ -135,7 +132,7 @@ impl Map<'_> {
             let approaches = || Navigator::approaches(self.partition, kind, &goal, self.space.no_fly);
             return if is_open(goal) { Some(Vec::new()) } else { self.way(anchor, &approaches()) };
         }
-        let near = &route[..route.len().min(REJOIN)];
+        let near = &route[..route.len().min(TUNING.detour as usize)];
         match near.iter().position(|&vertex| is_open(self.partition.point(vertex))) {
             Some(seen) => Some(route[seen..].to_vec()),
             None => {

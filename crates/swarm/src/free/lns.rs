@@ -24,7 +24,8 @@ impl Team<'_> {
     /// tries in a row have failed.
     pub(super) fn improve(&mut self, patience: usize, budget: &mut Budget) {
         let everyone: Vec<usize> = (0..self.members.len()).collect();
-        let (least, mut failures) = (TUNING.on_time_s / self.space.step_s, 0);
+        // A delay of less than a step cannot be mended.
+        let (least, mut failures) = (1.0, 0);
         while failures < patience && budget.spend(everyone.len() as u64 + 10).is_ok() {
             let latest = self.members.iter().map(|member| member.score.arrival).fold(1.0, f64::max);
             let need = |&index: &usize| match &self.members[index] {

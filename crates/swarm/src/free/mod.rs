@@ -83,7 +83,7 @@ impl FreePlanner {
             team.improve(TUNING.fruitless_tries * (TUNING.group + view.robots.len()), budget)
         });
         let is_jammed = |index: usize| {
-            view.robots[index].waited >= TUNING.fallback_after
+            view.robots[index].waited >= TUNING.short_wait
                 && team.is_blocked(index)
                 && team.ahead_of(index) == 0
                 && !team.members[index].is_kept_away()
@@ -104,7 +104,7 @@ impl FreePlanner {
 /// share would be too little to finish anything.
 pub(crate) fn spare_work(partition: &Partition, joined: usize) -> u64 {
     let share = TUNING.fleet_work * joined.max(1) as u64 / u64::from(partition.cell_count());
-    if share >= TUNING.least_spare_work { share } else { 0 }
+    if share >= TUNING.search_work { share } else { 0 }
 }
 
 /// Whether a trajectory goes on for so long after step `from` that it need not be extended yet.

@@ -18,9 +18,8 @@ use crate::tuning::TUNING;
 const DIFFERENCES: [[f64; 4]; 3] = [[0.0, 0.0, -1.0, 1.0], [0.0, 1.0, -2.0, 1.0], [-1.0, 3.0, -3.0, 1.0]];
 /// The control points that the first free step inherits.
 const FIXED: usize = 3;
-/// The planes are fitted at most so often in a stage, with at most so many Newton steps after each time.
-const MAX_FITS: usize = 5;
-const MAX_NEWTON_STEPS: usize = 6;
+/// The planes are fitted at most so often in a stage, with at most as many Newton steps after each time.
+const MAX_ITERATIONS: usize = 6;
 
 /// A trajectory that need not keep any rule yet.
 #[derive(Clone, Debug)]
@@ -122,7 +121,7 @@ impl Optimizer {
         }
         let near_m = TUNING.trust * stride_m;
         for &stage in stages {
-            for _ in 0..MAX_FITS {
+            for _ in 0..MAX_ITERATIONS {
                 self.half_spaces.clear();
                 let mut fitter = Fitter { scene, track: &draft.track, near_m, found: &mut self.half_spaces };
                 fitter.obstacles();
@@ -155,7 +154,7 @@ impl Objective<'_> {
         let (mut moved_m, mut trial) = (0.0, points.clone());
         let workspace = self.scene.space.world.workspace();
         let is_flat = (workspace.max - workspace.min).map(|size| size == 0.0);
-        for _ in 0..MAX_NEWTON_STEPS {
+        for _ in 0..MAX_ITERATIONS {
             system.reset(self.free_end - FIXED);
             let cost = self.cost(points, Some(system), &is_flat);
             let change: Vec<Vector> = system.solve().collect();

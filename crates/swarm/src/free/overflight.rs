@@ -5,7 +5,6 @@ use hplan_world::Segment;
 
 use super::guide::{Guide, Waypoint};
 use super::space::Space;
-use crate::tuning::TUNING;
 use crate::wire::Sighting;
 
 impl Guide {
@@ -18,8 +17,8 @@ impl Guide {
             let ahead_s = flown_m / space.stride_m() * space.step_s;
             let tops = movers.iter().filter_map(|mover| mover.overflight_m(space, &waypoint.point, ahead_s));
             let left_m = if last.is_goal { waypoint.to_go_m - last.to_go_m } else { f64::INFINITY };
-            let highest_m = (first.point.z + TUNING.climb_slope * flown_m)
-                .min(last.point.z + TUNING.climb_slope * left_m);
+            // It climbs and sinks at no more than 45°.
+            let highest_m = (first.point.z + flown_m).min(last.point.z + left_m);
             (flown_m, tops.map(|top_m| top_m.min(highest_m)).fold(waypoint.point.z, f64::max))
         };
         let profile: Vec<(f64, f64)> = self.waypoints[..count].iter().map(wanted).collect();

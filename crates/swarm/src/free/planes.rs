@@ -42,14 +42,13 @@ impl Fitter<'_> {
         }
     }
 
-    /// The buffers grow with speed, as what the optimizer leaves of a violation does.
-    fn buffer_m(&self, least_m: f64) -> f64 {
-        least_m.max(self.scene.space.stride_m() / 40.0)
+    /// The buffer grows with speed, as what the optimizer leaves of a violation does.
+    fn buffer_m(&self) -> f64 {
+        TUNING.buffer_m.max(self.scene.space.stride_m() / 40.0)
     }
 
     pub(super) fn obstacles(&mut self) {
-        let (space, kind, buffer_m) =
-            (self.scene.space, self.scene.kind(), self.buffer_m(TUNING.obstacle_buffer_m));
+        let (space, kind, buffer_m) = (self.scene.space, self.scene.kind(), self.buffer_m());
         let (world, start) = (space.world, Segment::at(self.track.span(self.scene.from).0[0]));
         for step in self.scene.from..self.track.rest_step() {
             let span = self.track.span(step);
@@ -72,7 +71,7 @@ impl Fitter<'_> {
     }
 
     pub(super) fn robots(&mut self) {
-        let buffer_m = self.buffer_m(TUNING.robot_buffer_m);
+        let buffer_m = self.buffer_m();
         let (scene, track) = (self.scene, self.track);
         for_each_encounter(scene, track, self.near_m + buffer_m, |other, steps, plane| {
             for step in steps {
@@ -102,7 +101,10 @@ impl Fitter<'_> {
                     [rest.powi(3), 3.0 * rest * rest * along, 3.0 * rest * along * along, along.powi(3)];
                 let weights =
                     std::array::from_fn(|index| (0..4).map(|at| blend[at] * BEZIER[at][index]).sum());
-                let plane = Plane { normal, offset: normal.dot(&via.coords) - TUNING.via_aim_m };
+                let plane = Plane {
+                    normal,
+                    offset: normal.dot(&via.coords) - (TUNING.via_m - 2.0 * TUNING.buffer_m),
+                };
                 self.found.push(HalfSpace { step, weights, plane });
             }
         }
@@ -136,7 +138,7 @@ fn for_each_encounter(
                 continue;
             }
             let (chord, own) = (span.chord(), plane(step, &span.chord()));
-            let is_through = own.gap_m(&chord.from).min(own.gap_m(&chord.to)) < -TUNING.robot_buffer_m;
+            let is_through = own.gap_m(&chord.from).min(own.gap_m(&chord.to)) < -TUNING.buffer_m;
             match &mut through {
                 Some((_, last, whole)) if is_through && *last + 1 == step => {
                     (*last, whole.to) = (step, chord.to)
