@@ -29,6 +29,9 @@ pub struct Lifelong {
     steps: u32,
     #[arg(long, default_value_t = 0)]
     seed: u64,
+    /// The rounds of planning in a step. With more than one, a new goal takes effect a step sooner.
+    #[arg(long, default_value_t = 1)]
+    rounds: u32,
     /// Keep the paths, check them, and write them here with a scenario of the goals that were reached.
     #[arg(long, value_name = "FOLDER")]
     out: Option<PathBuf>,
@@ -96,7 +99,12 @@ impl Lifelong {
             None => Scenario::load(&self.problem)?,
         };
         // As text, a MovingAI problem is a scenario like any other, which may have lists of goals.
-        let problem = Problem::new(Scenario::parse(&loaded.to_text(), &self.problem.to_string_lossy())?)?;
+        let mut text = serde_json::to_value(&loaded)?;
+        if self.rounds > 1 {
+            text["planner"]["delta_l"] =
+                json!(Problem::new(loaded)?.settings().step_s / f64::from(self.rounds));
+        }
+        let problem = Problem::new(Scenario::parse(&text.to_string(), &self.problem.to_string_lossy())?)?;
         let mut options = Options::default();
         (options.seed, options.keeps_paths) = (self.seed, self.out.is_some());
         let (mut simulation, mut rng) = (Simulation::new(&problem, &options), Rng::seed_from_u64(self.seed));

@@ -80,8 +80,9 @@ pub(crate) struct Tuning {
     /// A crowd has at least so many robots, and fewer vertices for each than `crowd_spacing`.
     pub(crate) least_crowd: usize,
     pub(crate) crowd_spacing: usize,
-    /// The steps that each robot in a crowd looks ahead.
+    /// The steps that each robot in a crowd looks ahead, and how often all think again in a step.
     pub(crate) lookahead: usize,
+    pub(crate) refinements: u32,
     /// What traffic adds to a move.
     pub(crate) tolls: Tolls,
     /// Tolls are brought up to date when one robot in this many has a new goal.
@@ -195,6 +196,7 @@ pub(crate) const TUNING: Tuning = Tuning {
     least_crowd: 40,
     crowd_spacing: 9,
     lookahead: 16,
+    refinements: 3,
     tolls: Tolls { oncoming: 1.2, crowding: 0.8, parking: 0.8 },
     reweigh_share: 16,
     trips: 4096,

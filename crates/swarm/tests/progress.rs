@@ -2,7 +2,9 @@
 
 use std::collections::HashMap;
 
+use hplan_search::Rng;
 use hplan_swarm::{Event, Executor, Options, Refusal, Simulation};
+use rand::{Rng as _, SeedableRng};
 
 use crate::support::{DRONE, after, at, drawn, fly, problem, track_of};
 
@@ -102,6 +104,36 @@ fn with_every_message_lost_the_fleet_hovers_and_says_so() {
     let mut simulation = Simulation::new(&drawn(DRONE, 2, &["a......A", "........"]), &options);
     assert!(simulation.run(|_| {}).unwrap_err().to_string().contains("gets no plan"));
     assert_eq!(track_of(&simulation.executor().record(), "a").points, [at(0, 0)]);
+}
+
+#[test]
+fn a_crowd_that_is_planned_twice_a_step_reaches_more_goals() {
+    let goals_reached = |delta_l: f64| {
+        let robots: Vec<String> = (0..150)
+            .map(|index| format!("{{name: r{index}, start: [{}, {}, 1], goals: []}}", index % 20, index / 20))
+            .collect();
+        let problem = problem(&format!(
+            "{{version: 1, workspace: {{min: [0, 0, 1], max: [19, 19, 1]}}, robot: point, roadmap: {{grid: 1}},
+              planner: {{cells: 1, step: 1, delta_l: {delta_l}}}, robots: [{}]}}",
+            robots.join(", ")
+        ));
+        let (mut simulation, rng) =
+            (Simulation::new(&problem, &Options::default()), &mut Rng::seed_from_u64(0));
+        for _ in 0..150 {
+            simulation.step();
+            let fleet = simulation.executor_mut();
+            let done: Vec<u32> = fleet.robots(0.0).filter(|it| it.goals_left == 0).map(|it| it.id).collect();
+            for name in done.into_iter().map(|id| format!("r{id}")) {
+                while fleet.set_goals(&name, &[at(rng.random_range(0..20), rng.random_range(0..20))]).is_err()
+                {
+                }
+            }
+        }
+        simulation.executor().stats().goals_reached as f64
+    };
+    // Each trip of about 18 steps begins one step sooner.
+    let ratio = goals_reached(0.5) / goals_reached(1.0);
+    assert!(ratio > 1.04, "{ratio}");
 }
 
 #[test]

@@ -45,6 +45,8 @@ pub struct Lookahead<'a> {
     workers: Vec<(Window, Rng)>,
     /// The chance that a robot reconsiders its plan in a round.
     pub effort: f32,
+    /// The further passes in a round, in which each robot that could do better answers the others' new plans.
+    pub refinements: u32,
 }
 
 struct Shared<'a> {
@@ -86,6 +88,7 @@ impl<'a> Lookahead<'a> {
             workers: (0..threads).map(|_| (Window::new(graph), Rng::from_rng(rng))).collect(),
             shared: Shared { streets, length, now: 0, goes_on: false },
             effort: 1.0,
+            refinements: 0,
         }
     }
 
@@ -128,6 +131,16 @@ impl Guide for Lookahead<'_> {
                 shared.advance(plan, &agent.target, position, window, || rng.random::<f32>() < effort);
             }
         });
+        for _ in 0..self.refinements {
+            for (plan, agent) in self.plans.iter_mut().zip(self.agents) {
+                if plan.has_loss
+                    || (shared.now + 1..shared.now + shared.length).any(|step| shared.meets(plan, step))
+                {
+                    shared.mark(plan, shared.now + 1..=shared.now + shared.length, false);
+                    shared.replan(plan, &agent.target, &mut self.workers[0].0);
+                }
+            }
+        }
         self.wishes.clear();
         self.wishes.extend(self.plans.iter().map(|plan| plan.at(shared.now + 1)));
         &self.wishes
@@ -160,6 +173,26 @@ impl Shared<'_> {
         });
     }
 
+    fn meets(&self, plan: &Plan, step: usize) -> bool {
+        self.streets.board.meetings(plan.move_to(step), step) > self.count(plan, step).into()
+    }
+
+    /// Waiting puts a meeting beyond the window, for ever if need be. So a robot that gets no closer minds
+    /// meetings less and less.
+    fn walker<'a>(&self, plan: &Plan, target: &'a Target) -> Walker<'a> {
+        let fading = |(price, patience): (u32, u32)| {
+            price * patience / patience.max((self.now - plan.closest_at) as u32)
+        };
+        Walker { target, meeting: fading(MEETING), disturbing: fading(DISTURBING), goes_on: self.goes_on }
+    }
+
+    /// Makes a plan anew from where it is now, and puts it on the board.
+    fn replan(&self, plan: &mut Plan, target: &Target, window: &mut Window) {
+        let walker = self.walker(plan, target);
+        plan.has_loss = window.plan(&self.streets, walker, &mut plan.ring, self.now, self.length as u32) > 0;
+        self.mark(plan, self.now + 1..=self.now + self.length, true);
+    }
+
     /// Moves a plan on by one step, and makes it anew if the robot has left it or could do better.
     fn advance(
         &self,
@@ -177,24 +210,17 @@ impl Shared<'_> {
         if to_go < plan.closest || plan.closest == 0 {
             (plan.closest, plan.closest_at) = (to_go, now);
         }
-        // Waiting puts a meeting beyond the window, for ever if need be. So a robot that gets no closer
-        // minds meetings less and less.
-        let fading =
-            |(price, patience): (u32, u32)| price * patience / patience.max((now - plan.closest_at) as u32);
-        let walker = Walker {
-            target,
-            meeting: fading(MEETING),
-            disturbing: fading(DISTURBING),
-            goes_on: self.goes_on,
-        };
-        let meets = |step| board.meetings(plan.move_to(step), step) > self.count(plan, step).into();
+        let meets = |step| self.meets(plan, step);
         let could_do_better = || plan.has_loss || (now + 2..last).any(meets);
         let is_due = || meets(now + 1) || (reconsiders() && could_do_better());
         let is_kept = plan.is_marked && plan.at(now) == position && (is_resting || !is_due());
         if is_kept {
             let from = plan.at(last - 1);
-            let (next, loss) =
-                if from == plan.goal { (from, 0) } else { window.extend(&self.streets, walker, from, last) };
+            let (next, loss) = if from == plan.goal {
+                (from, 0)
+            } else {
+                window.extend(&self.streets, self.walker(plan, target), from, last)
+            };
             (plan.ring[last % SLOTS], plan.has_loss) = (next, plan.has_loss || loss > 0);
             return self.mark(plan, last..=last, true);
         }
@@ -202,7 +228,6 @@ impl Shared<'_> {
             self.mark(plan, now + 1..=last - 1, false);
         }
         plan.ring[now % SLOTS] = position;
-        plan.has_loss = window.plan(&self.streets, walker, &mut plan.ring, now, self.length as u32) > 0;
-        self.mark(plan, now + 1..=last, true);
+        self.replan(plan, target, window);
     }
 }

@@ -29,7 +29,7 @@ struct Member {
     /// The distances to `end`, in moves and with tolls.
     plain: Arc<Target>,
     weighted: Arc<Target>,
-    /// As of each step of the last plan.
+    /// Before the last plan, and after each of its steps.
     intentions: Vec<Intention>,
 }
 
@@ -72,7 +72,9 @@ struct Recorder<'a> {
 
 impl Guide for Recorder<'_> {
     fn wishes(&mut self, positions: &[Vertex]) -> &[Vertex] {
-        self.lookahead.effort = if self.intentions.len() < self.in_earnest { 1.0 } else { 0.0 };
+        let is_flown = self.intentions.len() <= self.in_earnest;
+        (self.lookahead.effort, self.lookahead.refinements) =
+            if is_flown { (1.0, TUNING.refinements) } else { (0.0, 0) };
         self.lookahead.wishes(positions);
         self.intentions.push(self.lookahead.intentions().collect());
         self.lookahead.last_wishes()
@@ -106,10 +108,11 @@ impl Crowd {
         let (graph, view) = (&*scene.graph, scene.view);
         let mut lookahead =
             Lookahead::new((graph, Some(&self.weights)), &agents, &ends, TUNING.lookahead, 1, rng);
-        let flown = view.from_step.checked_sub(self.from_step + 1);
+        let flown = view.from_step.checked_sub(self.from_step);
         let known = |robot| member(robot).intentions.get(flown? as usize).cloned();
         lookahead.resume(view.from_step as usize, go_on, robots().map(known));
-        let mut recorder = Recorder { lookahead, in_earnest: view.stride as usize, intentions: Vec::new() };
+        let intentions = vec![lookahead.intentions().collect()];
+        let mut recorder = Recorder { lookahead, in_earnest: view.stride as usize, intentions };
         let guide = (!off.contains(&Mechanism::Lookahead)).then_some(&mut recorder as &mut dyn Guide);
         let moved = pibt(graph, fixed, &agents, view.stride as usize + 1, guide, rng);
 
