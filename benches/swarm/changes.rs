@@ -3,7 +3,7 @@
 use std::f64::consts::{PI, TAU};
 use std::path::{Path, PathBuf};
 
-use hplan_world::{Motion, Point, Problem, Scenario, Segment, write_text};
+use hplan_world::{Motion, Point, Problem, Scenario, Segment, Track, write_text};
 use rand::{Rng as _, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 use serde_json::json;
@@ -12,6 +12,7 @@ use crate::Outcome;
 use crate::run::{Run, fly, heading, highest, mean};
 
 const MARGIN_M: f64 = 0.1;
+const ARRIVED_M: f64 = 0.1;
 
 #[derive(clap::Args)]
 pub struct People {
@@ -22,12 +23,21 @@ pub struct People {
     /// They walk within this distance of the middle, in metres. The drones' ring is at 10.
     #[arg(long, default_value_t = 8.0)]
     radius: f64,
-    /// For so many seconds.
-    #[arg(long, default_value_t = 20.0)]
+    /// For so many seconds, after which they stand.
+    #[arg(long, default_value_t = 40.0)]
     seconds: f64,
     /// Fly only this many of the seeds without people too.
     #[arg(long, default_value_t = u64::MAX, hide_default_value = true)]
     baselines: u64,
+}
+
+/// When a drone first gets to its goal, on average. It may leave that again to make way.
+fn mean_first_arrival_s(problem: &Problem, run: &Run) -> f64 {
+    let arrival = |(_, track): (_, Track)| {
+        let steps = track.points.iter().position(|point| (point - track.end()).norm() <= ARRIVED_M);
+        f64::from(track.first_step) + steps.unwrap_or_default() as f64
+    };
+    run.record.tracks().map(arrival).sum::<f64>() * run.record.step_s() / problem.tasks().len() as f64
 }
 
 impl People {
@@ -54,9 +64,9 @@ impl People {
         let mut empty = Scenario::load(&Path::new(env!("CARGO_MANIFEST_DIR")).join("maps/circle74.yaml"))?;
         empty.set_motion(Motion::Free)?;
         empty.set_tracking_margin(MARGIN_M)?;
-        let (problem, mean_s) = (Problem::new(empty.clone())?, |run: &Run| {
-            run.record.stats.flight.map_or(f64::NAN, |it| it.mean_arrival_s)
-        });
+        let problem = Problem::new(empty.clone())?;
+        let mean_s = |run: &Run| mean_first_arrival_s(&problem, run);
+        let to_stay_s = |run: &Run| run.record.stats.flight.map_or(f64::NAN, |it| it.mean_arrival_s);
         let (mut among, mut alone) = (Vec::new(), Vec::new());
         for seed in self.first_seed..self.first_seed + self.seeds {
             let (mut text, rng) = (serde_json::to_value(&empty)?, &mut Pcg64Mcg::seed_from_u64(seed));
@@ -78,6 +88,7 @@ impl People {
             "Seeds",
             "Mean time, s",
             "Worst seed's, s",
+            "Mean time to stay, s",
             "Last arrival, s",
             "Contacts",
             "Fastest drone in one, m/s",
@@ -85,16 +96,18 @@ impl People {
         for (people, runs) in [(0, &alone), (10, &among)] {
             let contacts = || runs.iter().flat_map(|run| &run.record.stats.contacts);
             println!(
-                "| {people} | {} | {:.2} | {:.2} | {:.1} | {} | {:.2} |",
+                "| {people} | {} | {:.2} | {:.2} | {:.2} | {:.1} | {} | {:.2} |",
                 runs.len(),
                 mean(runs, mean_s),
                 highest(runs, mean_s),
+                mean(runs, to_stay_s),
                 mean(runs, |run| run.record.stats.flight.map_or(f64::NAN, |it| it.last_arrival_s)),
                 contacts().count(),
                 contacts().map(|contact| contact.speed).fold(0.0, f64::max),
             );
         }
         println!("\nratio of the mean times: {:.3}", mean(&among, mean_s) / mean(&alone, mean_s));
+        println!("and of those to stay: {:.3}", mean(&among, to_stay_s) / mean(&alone, to_stay_s));
         if among.len() as u64 == self.seeds { Ok(()) } else { Err("some flights failed".into()) }
     }
 }
