@@ -131,6 +131,7 @@ fn large_robots_sort_themselves_out_in_dead_ends() {
         run(seed, Motion::Grid).unwrap_or_else(|why| panic!("{why}"));
     }
     run(117, Motion::Free).unwrap_or_else(|why| panic!("{why}"));
+    run_in(117, with_changes(117), "Changing").unwrap_or_else(|why| panic!("{why}"));
 }
 
 #[test]

@@ -37,8 +37,8 @@ pub(super) fn untangle(
         .or_else(|| (!targets.may_end(neediest, end_of(&paths[neediest]))).then(|| aside(neediest)))?;
     let order: Vec<usize> =
         [neediest].into_iter().chain((0..robots.len()).filter(|&index| index != neediest)).collect();
-    // Most rounds try briefly, and ever fewer try ever harder.
-    let effort = 1 << waited(neediest).trailing_zeros().min(6);
+    // Most rounds try briefly, and ever fewer try ever harder. Those few may be lost, so all try harder in time.
+    let effort = 1 << (waited(neediest).trailing_zeros() + waited(neediest) / TUNING.recent).min(6);
     let work = effort * TUNING.lacam_work * (robots.len() + TUNING.least_crowd) as u64;
     let found = [true, false].into_iter().find_map(|is_for_all| {
         let other =
