@@ -23,9 +23,12 @@ pub struct People {
     /// They walk within this distance of the middle, in metres. The drones' ring is at 10.
     #[arg(long, default_value_t = 8.0)]
     radius: f64,
-    /// For so many seconds, after which they stand.
+    /// For so many seconds, after which they leave.
     #[arg(long, default_value_t = 40.0)]
     seconds: f64,
+    /// They do not leave, but stand for ever wherever they are, even on a drone.
+    #[arg(long)]
+    stay: bool,
     /// Fly only this many of the seeds without people too.
     #[arg(long, default_value_t = u64::MAX, hide_default_value = true)]
     baselines: u64,
@@ -70,7 +73,8 @@ impl People {
         let (mut among, mut alone) = (Vec::new(), Vec::new());
         for seed in self.first_seed..self.first_seed + self.seeds {
             let (mut text, rng) = (serde_json::to_value(&empty)?, &mut Pcg64Mcg::seed_from_u64(seed));
-            let person = |number: u32| json!({"name": format!("person{number}"), "shape": {"sphere": 0.6}, "max_speed": 1.0, "path": self.walk(&problem, rng)});
+            let until = (!self.stay).then_some(self.seconds);
+            let person = |number: u32| json!({"name": format!("person{number}"), "shape": {"sphere": 0.6}, "max_speed": 1.0, "path": self.walk(&problem, rng), "until": until});
             text["movers"] = (1..=10).map(person).collect();
             let flown = fly(&Scenario::parse(&text.to_string(), "Circle74 with people")?, seed, 0.0);
             let Ok(run) = flown.inspect_err(|error| println!("seed {seed} failed: {error}")) else {
