@@ -88,7 +88,6 @@ async fn survive(modes: &[Mode], words: &str, ends: &str, spoil: impl AsyncFn(&m
 
 /// The same, for a trouble that has one name on the grid and another in free flight.
 async fn survive_with(modes: &[Mode], words: [&str; 2], ends: &str, spoil: impl AsyncFn(&mut Rig)) {
-    let mut pinned = 0;
     for (&mode, quarter) in modes.iter().flat_map(|mode| (0..12).map(move |quarter| (mode, quarter))) {
         let (separation, delay_s) =
             (SEPARATIONS[(quarter / 4 + quarter / 10) % 2], (quarter % 4) as f64 / 4.0);
@@ -99,22 +98,6 @@ async fn survive_with(modes: &[Mode], words: [&str; 2], ends: &str, spoil: impl 
         rig.pass(delay_s).await;
         spoil(&mut rig).await;
         rig.until("trouble", |rig| !rig.troubles().is_empty()).await;
-        // A drone that hovers for good pins one that was stopped right under it, and the user is told so.
-        let is_pinned = |rig: &Rig| {
-            let blockages = rig.simulation.executor().health().blockages;
-            ends == "lost"
-                && blockages
-                    .iter()
-                    .any(|it| it.robot == "below" && it.to_string().ends_with("too near first"))
-        };
-        rig.until("arrival", |rig| rig.simulation.executor().is_done() || is_pinned(rig)).await;
-        if is_pinned(&rig) {
-            pinned += 1;
-            assert!(pinned <= 2, "{mode:?}, {quarter}");
-            rig.pass(15.0).await;
-            rig.assert_at(1, [5.6, 3.5, 1.2]);
-            continue;
-        }
         rig.arrive().await;
         rig.until("the drone to come down", |rig| rig.doing(0) == ends).await;
         let troubles = rig.troubles();

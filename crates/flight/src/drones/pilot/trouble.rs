@@ -81,9 +81,12 @@ impl Pilot {
         }
     }
 
-    /// A drone that has just been withdrawn in trouble may not be on its curve.
+    /// A drone that has just been withdrawn in trouble may not be on its curve. Its space has room for
+    /// the tracking margin already. To count that twice would pin drones that are properly apart from it.
     pub(super) fn add_sighting(&mut self, index: usize) {
-        let is_due = self.drones[index].stage == Stage::Withdrawn && self.drones[index].trouble.is_some();
+        let is_due = self.drones[index].stage == Stage::Withdrawn
+            && self.drones[index].trouble.is_some()
+            && self.tracking_error(index).is_none_or(|error| error.norm() > self.tracking_margin_m());
         if let Some(seen) = self.fresh_pose(index).filter(|_| is_due) {
             let drone = &mut self.drones[index];
             drone.occupy([&drone.space[..], &[Segment::at(seen.position)]].concat());
