@@ -58,7 +58,9 @@ impl Budget {
         Self { work: self.work.min(work), ..self }
     }
 
-    pub(crate) fn left(&self) -> u64 {
+    /// The work that is left.
+    #[doc(hidden)]
+    pub fn left(&self) -> u64 {
         self.work
     }
 

@@ -40,6 +40,10 @@ struct Rig {
     executor: Executor,
     router: Router,
     cells: Vec<CellPlanner>,
+    /// Each cell's budget in a round.
+    work: u64,
+    /// How many robots the cells have answered for.
+    plans: usize,
 }
 
 impl Rig {
@@ -50,12 +54,14 @@ impl Rig {
             executor: Executor::new(problem, partition.clone(), 1, true),
             router: Router::new(partition.clone(), problem),
             cells: (0..partition.cell_count()).map(cell).collect(),
+            work: 1_000_000,
+            plans: 0,
         }
     }
 
     /// Runs to the end of the next round, with `route` in the router's place.
     fn round(&mut self, moves_fail: bool, mut route: impl FnMut(&mut Router, &FleetState) -> Option<Routes>) {
-        let Self { executor, router, cells } = self;
+        let Self { executor, router, cells, work, plans } = self;
         assert!(executor.step() < 400, "the flight does not end");
         let (now_s, round) = loop {
             let now_s = executor.next_tick_s();
@@ -65,8 +71,8 @@ impl Rig {
         };
         route(router, &round.fleet).into_iter().for_each(|routes| executor.handle_routes(&routes).unwrap());
         for view in &round.views {
-            let proposal =
-                cells[view.cell as usize].handle(view, &mut Budget::work(1_000_000)).unwrap().unwrap();
+            let proposal = cells[view.cell as usize].handle(view, &mut Budget::work(*work)).unwrap().unwrap();
+            *plans += proposal.plans.len();
             executor.handle_proposal(now_s, &proposal).unwrap();
         }
     }
@@ -100,6 +106,19 @@ fn cells_do_nearly_as_well_as_one_planner() {
             "seed {seed}: {divided} against {whole}"
         );
     }
+}
+
+#[test]
+fn a_cell_that_is_short_of_time_plans_for_some_robots_and_gets_to_the_others_later() {
+    let problem = field(DRONE, 25, 50, "cells: 1", 5);
+    let mut rig = Rig { work: 10_000, ..Rig::new(&problem) };
+    rig.round(false, |_, _| None);
+    let moving = (0..50).filter(|&id| rig.executor.track(id).unwrap().points.len() > 1).count();
+    assert!((5..40).contains(&rig.plans) && 2 * moving > rig.plans, "{moving} of {}", rig.plans);
+    while !rig.executor.is_done() {
+        rig.round(false, |_, _| None);
+    }
+    check(problem.scenario(), &rig.executor.record()).unwrap();
 }
 
 #[test]

@@ -143,17 +143,23 @@ impl GridPlanner {
             };
             return (scene.robots.iter().zip(moves).map(plan).collect(), Instant::now());
         }
-        let targets = &Targets::new(&scene);
+        // The other half is for the paths.
+        budget.share(budget.left() / 2, |budget| scene.make_distances(budget));
+        let (targets, has_time) =
+            (&Targets::new(&scene), scene.robots.iter().all(|robot| !robot.is_postponed));
         let mut paths: Vec<Path> = scene.robots.iter().map(|robot| robot.admitted.clone()).collect();
-        if has_gates {
+        if has_gates && has_time {
             paper::plan(targets, &mut paths, self.settings.w_ecbs, budget);
         }
         prioritized::plan(targets, &fixed, &mut paths, budget);
-        if is_on(Mechanism::Fallback) && fallback::untangle(targets, &mut paths, &mut rng, budget).is_some() {
+        if has_time
+            && is_on(Mechanism::Fallback)
+            && fallback::untangle(targets, &mut paths, &mut rng, budget).is_some()
+        {
             prioritized::plan(targets, &fixed, &mut paths, budget);
         }
         let found = Instant::now();
-        if is_on(Mechanism::Lns) {
+        if has_time && is_on(Mechanism::Lns) {
             polish(targets, fixed, &mut paths, &mut rng, budget);
         }
         let plan = |(index, (robot, path)): (usize, (&Robot, &Path))| {
@@ -164,7 +170,9 @@ impl GridPlanner {
             };
             answer(&scene, robot, path, targets.ending(index, path), to_go)
         };
-        (scene.robots.iter().zip(&paths).enumerate().map(plan).collect(), found)
+        let planned =
+            scene.robots.iter().zip(&paths).enumerate().filter(|(_, (robot, _))| !robot.is_postponed);
+        (planned.map(plan).collect(), found)
     }
 }
 

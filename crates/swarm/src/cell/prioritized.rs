@@ -29,8 +29,6 @@ pub(super) fn plan(targets: &Targets, fixed: &Occupancy, paths: &mut [Path], bud
     for index in needy {
         let start_step = scene.robots[index].start_step;
         fixed.remove(graph, start_step, &paths[index], true);
-        // Its distance table was work too.
-        let _ = budget.spend(scene.distances(&scene.robots[index]).map_or(0, |it| it.reached.len() as u64));
         let mut search = |agent: Agent| sipp.plan_among(graph, fixed, &agent, budget).ok();
         let found = targets
             .whole(index)

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use std::cell::OnceCell;
 
 use hplan_cells::{Navigator, Partition};
-use hplan_search::{Location, Occupancy, Path, Reserve, Timetable};
+use hplan_search::{Budget, Location, Occupancy, Path, Reserve, Timetable};
 use hplan_world::{Graph, Kind, Link, Place, Point, Segment, Steps, Track, Vertex};
 
 use super::distances::Distances;
@@ -27,6 +27,8 @@ pub(super) struct Robot<'a> {
     /// For a local goal: the partition's vertex across the gate, and the moves to go from the local goal.
     pub(super) gate: Option<Link>,
     distances: OnceCell<Option<Distances>>,
+    /// Whether this round has no time for it. It keeps its path.
+    pub(super) is_postponed: bool,
 }
 
 pub(super) struct Scene<'a> {
@@ -66,7 +68,22 @@ impl<'a> Robot<'a> {
         });
         private.retain(|&vertex| vertex >= common);
         let start_step = task.free_from - view.from_step;
-        Self { task, start_step, admitted, private, goal, gate: None, distances: OnceCell::new() }
+        Self {
+            task,
+            start_step,
+            admitted,
+            private,
+            goal,
+            gate: None,
+            distances: OnceCell::new(),
+            is_postponed: false,
+        }
+    }
+
+    /// Whether `path` is known to do without a look at the distances.
+    pub(super) fn is_settled(&self, path: &Path) -> bool {
+        self.task.goal.is_none()
+            || (Some(end_of(path)) == self.goal && (path.len() == 1 || !self.task.is_new))
     }
 
     pub(super) fn start(&self) -> Vertex {
@@ -155,6 +172,24 @@ impl<'a> Scene<'a> {
     /// The vertices at which no robot can rest together with one at `vertex`.
     pub(super) fn overlapping(&self, vertex: Vertex) -> impl Iterator<Item = Vertex> {
         self.graph.conflicts(Place::vertex(vertex)).iter().filter_map(|place| place.as_vertex())
+    }
+
+    /// Makes the distance tables, which are most of a round's work, first for the robots whose paths end
+    /// soonest. Those that `budget` does not reach are postponed: an answer for some is better than a late one.
+    pub(super) fn make_distances(&mut self, budget: &mut Budget) {
+        let is_due = |index: &usize| !self.robots[*index].is_settled(&self.robots[*index].admitted);
+        let mut due: Vec<usize> = (0..self.robots.len()).filter(is_due).collect();
+        due.sort_by_key(|&index| self.robots[index].admitted.len());
+        let mut has_time = true;
+        for index in due {
+            if has_time {
+                let work = self.distances(&self.robots[index]).map_or(0, |it| it.reached.len() as u64);
+                has_time = budget.spend(work).is_ok();
+            } else {
+                let robot = &mut self.robots[index];
+                (robot.distances, robot.is_postponed) = (OnceCell::from(None), true);
+            }
+        }
     }
 
     /// How far `robot` has to go from each vertex near its way, if it has a goal and a way to it.

@@ -86,11 +86,8 @@ impl<'a> Targets<'a> {
         let (scene, end) = (self.scene, end_of(path));
         let robot = &scene.robots[index];
         let (is_parked, is_at_goal) = (path.len() == 1, Some(end) == robot.goal);
-        if !self.may_end(index, end)
-            || robot.task.goal.is_none()
-            || (is_at_goal && (is_parked || !robot.task.is_new))
-        {
-            return self.may_end(index, end);
+        if robot.is_postponed || !self.may_end(index, end) || robot.is_settled(path) {
+            return robot.is_postponed || self.may_end(index, end);
         }
         let Some(distances) = scene.distances(robot) else { return is_at_goal };
         let enough = distances
