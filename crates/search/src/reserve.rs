@@ -31,20 +31,19 @@ pub trait Reserve {
         locate: impl Fn(&Point) -> Location,
     ) {
         let spacing = graph.spacings()[usize::from(kind)];
-        let Some(mut here) = points.first().map(&locate) else { return };
-        for (step, index) in (first_step..).zip(0..points.len() - usize::from(!rests)) {
+        // These are looked up in passes of their own, so that their cache misses overlap.
+        let mut locations: Vec<Location> = points.iter().map(locate).collect();
+        locations.extend(locations.last().copied().filter(|_| rests));
+        let place_of = |pair: &[Location]| match *pair {
+            [Location::At(from), Location::At(to)] => Some((graph.place_between(from, to)?, from, to)),
+            _ => None,
+        };
+        let places: Vec<_> = locations.windows(2).map(place_of).collect();
+        let conflicts: Vec<&[Place]> =
+            places.iter().map(|along| along.map_or(&[][..], |(place, ..)| graph.conflicts(place))).collect();
+        for (step, index) in (first_step..).zip(0..places.len()) {
             let (to, last) = points.get(index + 1).map_or((points[index], FOREVER), |&to| (to, step));
             let (motion, after) = (Segment::new(points[index], to), FOREVER.min(last + 1));
-            let along = match here {
-                Location::At(from) if motion.from == to => Some((Place::vertex(from), from)),
-                Location::At(from) => {
-                    let arc =
-                        graph.outgoing(from).iter().find(|arc| graph.points()[arc.vertex as usize] == to);
-                    arc.map(|arc| (arc.place, arc.vertex))
-                }
-                _ => None,
-            };
-            let next = along.map_or_else(|| locate(&to), |(_, vertex)| Location::At(vertex));
             // A swept motion takes a vertex at both ends of its step, and a point robot only where it is.
             let mut meet = |place: Place, own: &Segment| match (spacing, place.as_vertex()) {
                 (Spacing::Point, Some(_)) => {
@@ -57,17 +56,15 @@ pub trait Reserve {
                 (Spacing::Point, None) if *own != motion && *own != Segment::new(to, motion.from) => {}
                 (_, vertex) => self.fix(place, step, if vertex.is_some() { after } else { last }),
             };
-            match (along, here) {
-                (Some((place, vertex)), Location::At(from)) if spacing == Spacing::Point => {
+            match places[index] {
+                Some((place, from, vertex)) if spacing == Spacing::Point => {
                     [place, Place::vertex(from), Place::vertex(vertex)]
                         .into_iter()
                         .for_each(|it| meet(it, &graph.segment(it)))
                 }
-                (Some((place, _)), _) => {
-                    graph.conflicts(place).iter().for_each(|&other| meet(other, &motion))
-                }
-                (None, Location::Clear) if next == Location::Clear => {}
-                (None, _) => graph.for_each_near(&motion, |place, own| {
+                Some(_) => conflicts[index].iter().for_each(|&other| meet(other, &motion)),
+                None if locations[index..index + 2] == [Location::Clear; 2] => {}
+                None => graph.for_each_near(&motion, |place, own| {
                     if spacing == Spacing::Point
                         || spacing.conflict_with(&motion, graph.spacing_at(place), own)
                     {
@@ -75,7 +72,6 @@ pub trait Reserve {
                     }
                 }),
             }
-            here = next;
         }
     }
 }

@@ -198,13 +198,14 @@ impl Roadmap {
 
     /// The vertex of `kind` exactly at `point`.
     #[doc(hidden)]
+    #[inline]
     pub fn vertex_for(&self, kind: Kind, point: &Point) -> Option<Vertex> {
         let (sites, own) = &self.layers[usize::from(kind)];
-        let nearest = match sites {
-            Sites::Grid(grid) => grid.nearest(point),
+        let found = match sites {
+            Sites::Grid(grid) => grid.at(point),
             Sites::Scattered(scattered) => scattered.at(point),
         };
-        nearest.map(|vertex| own.start + vertex).filter(|&vertex| self.point(vertex) == *point)
+        found.map(|vertex| own.start + vertex)
     }
 
     /// The vertex of kind 0 at the grid point with these indices, if there is one.

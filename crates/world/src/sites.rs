@@ -24,13 +24,14 @@ pub(crate) struct Grid {
 }
 
 impl Grid {
-    /// The vertex at the nearest grid point, if that grid point is free.
+    /// The vertex exactly at `point`. Working out where it lies is faster than looking that up.
     #[inline]
-    pub(crate) fn nearest(&self, point: &Point) -> Option<Vertex> {
+    pub(crate) fn at(&self, point: &Point) -> Option<Vertex> {
         // The cast below rounds down, which is much faster than rounding.
         let index = ((point - self.origin) / self.spacing).add_scalar(0.5);
-        let is_natural = index.iter().all(|&k| k >= 0.0);
-        is_natural.then(|| self.vertex_of_index(index.map(|k| k as usize).into())).flatten()
+        let index = index.map(|k| k as u32);
+        let is_exact = self.origin + index.cast() * self.spacing == *point;
+        is_exact.then(|| self.vertex_of_index(index.map(|k| k as usize).into())).flatten()
     }
 
     #[inline]
