@@ -219,6 +219,9 @@ async fn fly(seed: u64, motion: Motion, tally: &mut Tally) {
         }
         match trouble {
             Some(_) if flight.faults.contains_key(&index) => flight.tally.count("drones taken out", 1),
+            Some(trouble) if trouble.starts_with("it had to stop short") => {
+                flight.tally.count("sound drones that stopped short of a stalled one", 1)
+            }
             Some(trouble) => flight.fail(format!("d{index} had no fault, but {trouble}")),
             None => {}
         }
@@ -252,6 +255,12 @@ fn a_few_crowded_free_flights_with_faults() {
 #[test]
 fn a_drone_that_falls_off_its_curve_is_avoided_where_it_is() {
     campaign(23..24, Motion::Free);
+}
+
+#[test]
+fn a_drone_that_has_been_sent_to_where_another_stalls_stops_short() {
+    [38, 148, 174].into_iter().for_each(|seed| campaign(seed..seed + 1, Motion::Grid));
+    campaign(94..95, Motion::Free);
 }
 
 #[test]

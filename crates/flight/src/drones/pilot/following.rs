@@ -15,6 +15,7 @@ use hplan_world::{Point, Problem, Segment, Steps};
 use super::free::Outbox;
 use super::{Drone, LEAST_JOIN_S, Pilot, Stage};
 use crate::Curve;
+use crate::drones::budget::Mode;
 use crate::drones::cadence::UPLOAD_STEPS;
 
 /// In free flight, how long before it begins a curve outside the executor's flight is sent.
@@ -176,11 +177,21 @@ impl Pilot {
         }
     }
 
+    /// The soonest that a curve which has been sent in this flight can change. Uploads in free flight cannot.
+    pub(super) fn earliest_change_s(&self) -> Option<f64> {
+        let flight = self.flight?;
+        let start_s = self.chunk_start_s(flight, flight.steps_seen.saturating_sub(1));
+        match self.horizon {
+            None => Some(self.now_s.max(start_s) + self.upload_s()),
+            Some(_) => (self.rules.mode == Mode::Stream).then_some(self.now_s),
+        }
+    }
+
     /// Stops the drones whose last move the executor has taken back.
     pub(super) fn follow_changes(&mut self, executor: &Executor) {
-        let Some(flight) = self.flight.filter(|_| self.horizon.is_none()) else { return };
+        let on_grid = self.flight.filter(|_| self.horizon.is_none());
+        let Some((flight, from_s)) = on_grid.zip(self.earliest_change_s()) else { return };
         let start_s = self.chunk_start_s(flight, executor.step());
-        let from_s = self.now_s.max(start_s) + self.upload_s();
         for index in 0..self.drones.len() {
             let drone = &mut self.drones[index];
             let Stage::Flying(robot) = drone.stage else { continue };

@@ -36,6 +36,8 @@ pub(super) struct Approach {
     /// The corners of its way aside that it has not yet set off for.
     legs: VecDeque<Point>,
     is_stepping_aside: bool,
+    /// Whether its curve has been cut short, for another drone that has stalled on it.
+    pub is_stopping_short: bool,
     /// Whether it rests, and its space is no more than that place.
     is_settled: bool,
     /// Whether it has found no place to land, and will now take a poorer one.

@@ -10,6 +10,7 @@ mod lost;
 mod reservations;
 mod senses;
 mod site;
+mod stop_short;
 mod take_off;
 mod trouble;
 
@@ -273,6 +274,7 @@ impl Pilot {
         self.go_on_landing();
         self.update_reservations(executor);
         self.follow_changes(executor);
+        self.stop_short();
     }
 
     pub fn take_commands(&mut self) -> Vec<(usize, Command)> {

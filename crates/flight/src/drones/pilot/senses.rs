@@ -31,6 +31,11 @@ impl Pilot {
         errors.min_by(|a, b| a.norm().total_cmp(&b.norm()))
     }
 
+    /// Whether it is seen within the tracking margin of its curve.
+    pub(super) fn is_on_curve(&self, index: usize) -> bool {
+        self.tracking_error(index).is_some_and(|error| error.norm() <= self.tracking_margin_m())
+    }
+
     /// Where its poses come from, for messages.
     pub(super) fn pose_source(&self, index: usize) -> String {
         match self.drones[index].member.positions_itself {

@@ -86,7 +86,7 @@ impl Pilot {
     pub(super) fn add_sighting(&mut self, index: usize) {
         let is_due = self.drones[index].stage == Stage::Withdrawn
             && self.drones[index].trouble.is_some()
-            && self.tracking_error(index).is_none_or(|error| error.norm() > self.tracking_margin_m());
+            && !self.is_on_curve(index);
         if let Some(seen) = self.fresh_pose(index).filter(|_| is_due) {
             let drone = &mut self.drones[index];
             drone.occupy([&drone.space[..], &[Segment::at(seen.position)]].concat());
