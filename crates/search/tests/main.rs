@@ -6,6 +6,7 @@ mod known;
 mod lacam;
 mod lanes;
 mod lns;
+mod lookahead;
 mod mc_cbs;
 mod oracle;
 mod sipp;

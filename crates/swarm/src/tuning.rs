@@ -80,7 +80,7 @@ pub(crate) struct Tuning {
     /// A crowd has at least so many robots, and fewer vertices for each than `crowd_spacing`.
     pub(crate) least_crowd: usize,
     pub(crate) crowd_spacing: usize,
-    /// The steps that each robot in a crowd looks ahead, and how often all think again in a step.
+    /// The steps that each robot in a crowd looks ahead, and the passes of LNS over those plans in a step.
     pub(crate) lookahead: usize,
     pub(crate) refinements: u32,
     /// What traffic adds to a move.

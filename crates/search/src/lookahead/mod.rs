@@ -1,7 +1,10 @@
 //! Local guidance for LaCAM (after Arita and Okumura 2026): every robot keeps a plan for its next few
 //! steps that avoids the others' plans, and PIBT tries its first move first.
 
+mod refine;
 mod window;
+
+use std::ops::RangeInclusive;
 
 use hplan_world::{Graph, Vertex};
 use rand::{Rng as _, SeedableRng};
@@ -45,7 +48,7 @@ pub struct Lookahead<'a> {
     workers: Vec<(Window, Rng)>,
     /// The chance that a robot reconsiders its plan in a round.
     pub effort: f32,
-    /// The further passes in a round, in which each robot that could do better answers the others' new plans.
+    /// The passes of neighbourhood search in a round.
     pub refinements: u32,
 }
 
@@ -54,6 +57,8 @@ struct Shared<'a> {
     length: usize,
     now: usize,
     goes_on: bool,
+    /// How many times the usual price a meeting costs.
+    caution: u32,
 }
 
 impl<'a> Lookahead<'a> {
@@ -86,7 +91,7 @@ impl<'a> Lookahead<'a> {
             plans: goals.iter().map(plan).collect(),
             wishes: Vec::new(),
             workers: (0..threads).map(|_| (Window::new(graph), Rng::from_rng(rng))).collect(),
-            shared: Shared { streets, length, now: 0, goes_on: false },
+            shared: Shared { streets, length, now: 0, goes_on: false, caution: 1 },
             effort: 1.0,
             refinements: 0,
         }
@@ -99,10 +104,16 @@ impl<'a> Lookahead<'a> {
         (self.shared.now, self.shared.goes_on) = (now, go_on);
         for (plan, known) in self.plans.iter_mut().zip(intentions) {
             if let Some(Intention(known)) = known.filter(|known| known.0.goal == plan.goal) {
-                self.shared.mark(&known, now + 1..=now + self.shared.length, true);
+                self.shared.mark(&known, self.shared.ahead(), true);
                 *plan = known;
             }
         }
+    }
+
+    /// Doubles the price of a meeting. That pays where refinement can find a way round most of them.
+    pub fn with_caution(mut self) -> Self {
+        self.shared.caution = 2;
+        self
     }
 
     /// The last round's wishes.
@@ -131,18 +142,9 @@ impl Guide for Lookahead<'_> {
                 shared.advance(plan, &agent.target, position, window, || rng.random::<f32>() < effort);
             }
         });
-        for _ in 0..self.refinements {
-            for (plan, agent) in self.plans.iter_mut().zip(self.agents) {
-                if plan.has_loss
-                    || (shared.now + 1..shared.now + shared.length).any(|step| shared.meets(plan, step))
-                {
-                    shared.mark(plan, shared.now + 1..=shared.now + shared.length, false);
-                    shared.replan(plan, &agent.target, &mut self.workers[0].0);
-                }
-            }
-        }
+        (0..self.refinements).for_each(|_| self.refine());
         self.wishes.clear();
-        self.wishes.extend(self.plans.iter().map(|plan| plan.at(shared.now + 1)));
+        self.wishes.extend(self.plans.iter().map(|plan| plan.at(self.shared.now + 1)));
         &self.wishes
     }
 }
@@ -167,7 +169,7 @@ impl Shared<'_> {
         }
     }
 
-    fn mark(&self, plan: &Plan, steps: std::ops::RangeInclusive<usize>, is_added: bool) {
+    fn mark(&self, plan: &Plan, steps: RangeInclusive<usize>, is_added: bool) {
         steps.filter(|&step| self.count(plan, step) > 0).for_each(|step| {
             self.streets.board.change(plan.move_to(step), step, self.count(plan, step), is_added)
         });
@@ -183,14 +185,25 @@ impl Shared<'_> {
         let fading = |(price, patience): (u32, u32)| {
             price * patience / patience.max((self.now - plan.closest_at) as u32)
         };
-        Walker { target, meeting: fading(MEETING), disturbing: fading(DISTURBING), goes_on: self.goes_on }
+        Walker {
+            target,
+            meeting: self.caution * fading(MEETING),
+            disturbing: fading(DISTURBING),
+            goes_on: self.goes_on,
+        }
     }
 
-    /// Makes a plan anew from where it is now, and puts it on the board.
-    fn replan(&self, plan: &mut Plan, target: &Target, window: &mut Window) {
+    fn ahead(&self) -> RangeInclusive<usize> {
+        self.now + 1..=self.now + self.length
+    }
+
+    /// Makes a plan anew from where it is now, and puts it on the board. Returns what it loses.
+    fn replan(&self, plan: &mut Plan, target: &Target, window: &mut Window) -> u32 {
         let walker = self.walker(plan, target);
-        plan.has_loss = window.plan(&self.streets, walker, &mut plan.ring, self.now, self.length as u32) > 0;
-        self.mark(plan, self.now + 1..=self.now + self.length, true);
+        let loss = window.plan(&self.streets, walker, &mut plan.ring, self.now, self.length as u32);
+        plan.has_loss = loss > 0;
+        self.mark(plan, self.ahead(), true);
+        loss
     }
 
     /// Moves a plan on by one step, and makes it anew if the robot has left it or could do better.

@@ -1,5 +1,6 @@
 //! One point robot's next few steps, planned around everyone else's at a price for each meeting.
 
+use std::ops::RangeInclusive;
 use std::sync::atomic::{AtomicU16, Ordering::Relaxed};
 
 use hplan_world::{Buckets, Graph, UNREACHABLE, Vertex};
@@ -142,6 +143,22 @@ impl Window {
             closed: vec![0; graph.points().len()],
             moves: Vec::new(),
         }
+    }
+
+    /// What the moves of `ring` that end at `steps` lose.
+    pub(super) fn loss(
+        &mut self,
+        streets: &Streets,
+        walker: Walker,
+        ring: &[Vertex; SLOTS],
+        steps: RangeInclusive<usize>,
+    ) -> u32 {
+        let of_step = |step: usize| {
+            streets.moves(walker, ring[(step - 1) % SLOTS], step, &mut self.moves);
+            let taken = self.moves.iter().find(|&&(to, ..)| to == ring[step % SLOTS]);
+            taken.map_or(STEP, |&(_, loss, _)| loss)
+        };
+        steps.map(of_step).sum()
     }
 
     /// The best single move from `from` that ends at `step`, and what it loses.

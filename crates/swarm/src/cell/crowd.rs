@@ -107,7 +107,8 @@ impl Crowd {
         let ends: Vec<Vertex> = robots().map(|robot| member(robot).end).collect();
         let (graph, view) = (&*scene.graph, scene.view);
         let mut lookahead =
-            Lookahead::new((graph, Some(&self.weights)), &agents, &ends, TUNING.lookahead, 1, rng);
+            Lookahead::new((graph, Some(&self.weights)), &agents, &ends, TUNING.lookahead, 1, rng)
+                .with_caution();
         let flown = view.from_step.checked_sub(self.from_step);
         let known = |robot| member(robot).intentions.get(flown? as usize).cloned();
         lookahead.resume(view.from_step as usize, go_on, robots().map(known));
