@@ -264,6 +264,11 @@ fn a_drone_that_has_been_sent_to_where_another_stalls_stops_short() {
 }
 
 #[test]
+fn a_drone_that_loses_its_stream_is_noticed_before_others_reach_it() {
+    [38, 174, 239, 382, 423].into_iter().for_each(|seed| campaign(seed..seed + 1, Motion::Free));
+}
+
+#[test]
 #[ignore = "it takes minutes"]
 fn forty_crowded_free_flights_with_faults() {
     campaign(0..40, Motion::Free);

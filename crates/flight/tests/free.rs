@@ -115,6 +115,42 @@ async fn those_behind_a_drone_that_hears_no_more_stop_with_it() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn those_behind_a_drone_that_loses_its_stream_stop_clear_of_it() {
+    for fiftieths in 0..10 {
+        let mut rig = under_way(Mode::Stream).await;
+        rig.pass(f64::from(fiftieths) / 50.0).await;
+        rig.spoil(0, |it| it.is_out_of_range = true);
+        rig.pass(0.35).await;
+        assert_says(&rig.troubles().concat(), &["first: its link is lost"]);
+        rig.pass(1.2).await;
+        rig.spoil(0, |it| it.is_out_of_range = false);
+        let stalled = rig.position(0);
+        rig.pass(1.2).await;
+        assert!((rig.position(0) - stalled).xy().norm() < 0.2, "{} {stalled}", rig.position(0));
+        rig.land().await;
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_gap_in_a_stream_that_leaves_a_drone_on_its_curve_is_no_trouble() {
+    async fn drop_out(rig: &mut Rig, for_s: f64) {
+        rig.spoil(0, |it| it.is_out_of_range = true);
+        rig.pass(for_s).await;
+        rig.spoil(0, |it| it.is_out_of_range = false);
+    }
+    for fiftieths in 0..5 {
+        let mut rig = under_way(Mode::Stream).await;
+        rig.pass(f64::from(fiftieths) / 50.0).await;
+        drop_out(&mut rig, 0.2).await;
+        rig.arrive().await;
+        drop_out(&mut rig, 0.45).await;
+        rig.pass(1.0).await;
+        rig.land().await;
+        rig.assert_landed_well();
+    }
+}
+
+#[tokio::test(start_paused = true)]
 async fn a_fleet_at_full_speed_is_held_and_landed() {
     for mode in MODES {
         let mut rig = under_way(mode).await;

@@ -63,6 +63,8 @@ pub enum Link {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Telemetry {
     pub time_s: f64,
+    /// How often it comes, if that is by the link that carries the drone's setpoints.
+    pub period_s: Option<f64>,
     pub battery_v: f64,
     pub power_state: u8,
     pub supervisor: u16,
@@ -87,7 +89,15 @@ impl Telemetry {
     /// For a drone that says nothing of itself, and is taken to be armed and charged.
     pub fn assumed(time_s: f64, is_flying: bool) -> Self {
         let supervisor = Self::CAN_FLY | if is_flying { Self::FLYING } else { 0 };
-        Self { time_s, battery_v: FULL_BATTERY_V, power_state: 0, supervisor, estimate: None, yaw: None }
+        Self {
+            time_s,
+            period_s: None,
+            battery_v: FULL_BATTERY_V,
+            power_state: 0,
+            supervisor,
+            estimate: None,
+            yaw: None,
+        }
     }
 
     /// In degrees, how far the heading that it believes is from `yaw`.

@@ -97,6 +97,7 @@ fn listen(
         let telemetry = &mut shared.reports()[index].telemetry;
         *telemetry = Some(Telemetry {
             time_s: shared.now_s(),
+            period_s: None,
             battery_v: status.battery_voltage.into(),
             power_state: status.pm_state,
             supervisor: status.supervisor_info,

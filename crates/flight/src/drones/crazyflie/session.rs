@@ -138,6 +138,7 @@ impl Session<'_> {
         let board = &self.shared.driver.board;
         let telemetry = Telemetry {
             time_s: board.now_s(),
+            period_s: Some(TELEMETRY_PERIOD_MS as f64 / 1000.0),
             battery_v,
             power_state: power as u8,
             supervisor: supervisor as u16,

@@ -11,7 +11,7 @@ use hplan_swarm::{Executor, RobotId};
 use hplan_world::{Segment, Steps, Track};
 
 use super::following::Flight;
-use super::reservations::{DRIFT_M, FLYAWAY_M};
+use super::reservations::DRIFT_M;
 use super::{Pilot, Stage};
 use crate::Curve;
 use crate::drones::budget::Mode;
@@ -164,20 +164,10 @@ impl Pilot {
     /// Has the executor brake the drones that are to leave the fleet, and takes each once it is at rest.
     pub(super) fn retire_leavers(&mut self, executor: &mut Executor) {
         for (index, robot) in self.followers() {
+            if !self.drones[index].is_leaving || self.withdraw_if_stalled(index) {
+                continue;
+            }
             let drone = &self.drones[index];
-            if !drone.is_leaving {
-                continue;
-            }
-            // One that has lost its stream flies no curve, so its track protects nothing. It is told to stay
-            // where it is, and that place is reserved at once.
-            let has_strayed = self.tracking_error(index).is_some_and(|error| error.norm() > FLYAWAY_M);
-            if let Some(seen) =
-                self.fresh_pose(index).filter(|_| has_strayed && self.rules.mode == Mode::Stream)
-            {
-                self.send_curve(index, &Curve::resting(seen.position), self.now_s);
-                self.enter(index, Stage::Withdrawn, vec![Segment::at(seen.position)]);
-                continue;
-            }
             executor.retire(robot);
             let is_sent =
                 |track: &Track| track.last_step() <= executor.step() && track.end() == drone.reference.end();

@@ -35,7 +35,7 @@ const SEARCH_TIMEOUT_S: f64 = 10.0;
 pub(super) struct Approach {
     /// The corners of its way aside that it has not yet set off for.
     legs: VecDeque<Point>,
-    is_stepping_aside: bool,
+    pub is_stepping_aside: bool,
     /// Whether its curve has been cut short, for another drone that has stalled on it.
     pub is_stopping_short: bool,
     /// Whether it rests, and its space is no more than that place.

@@ -10,6 +10,7 @@ mod lost;
 mod reservations;
 mod senses;
 mod site;
+mod stall;
 mod stop_short;
 mod take_off;
 mod trouble;
@@ -105,6 +106,8 @@ struct Drone {
     space: Vec<Segment>,
     /// How many of the last of those are places that it has strayed to.
     strays: usize,
+    /// Where it comes to rest after it has lost its stream, and by when.
+    stall: Option<(Point, f64)>,
     /// Whether the executor has been told of that space.
     is_reserved: bool,
     /// A place that it has stayed near, and since when.
@@ -138,6 +141,7 @@ impl Drone {
             approach: Approach::default(),
             space: vec![Segment::at(member.pad)],
             strays: 0,
+            stall: None,
             is_reserved: false,
             still: (member.pad, 0.0),
             astray_since_s: None,
@@ -266,6 +270,7 @@ impl Pilot {
             self.go_on_climbing(index, executor);
             self.watch_descent(index);
             self.follow_stray(index);
+            self.follow_stalled(index);
         }
         self.retire_leavers(executor);
         if self.is_landing {

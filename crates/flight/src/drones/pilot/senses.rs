@@ -9,7 +9,7 @@ use crate::drones::board::{Link, Pose, Telemetry};
 const POSE_LATENCY_S: f64 = 0.1;
 const EARLINESS_S: f64 = 0.03;
 /// A drone that stays this near one place is still.
-const STILL_M: f64 = 0.05;
+pub(super) const STILL_M: f64 = 0.05;
 
 impl Pilot {
     pub(super) fn fresh_pose(&self, index: usize) -> Option<Pose> {

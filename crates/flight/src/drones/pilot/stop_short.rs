@@ -1,18 +1,33 @@
 //! The last guard. Drones fly behind the executor, so one may already have been sent to where another has since
 //! stalled. If the executor cannot stop it in time, it stops short and lands.
 
-use hplan_world::{Point, Segment};
+use hplan_world::{Dynamics, Point, Segment};
 
 use super::{Pilot, Stage};
-use crate::Curve;
+use crate::{Curve, State};
+
+/// A drone takes this long to tilt, if its scenario limits no jerk.
+const TILT_S: f64 = 0.2;
+
+/// Three pieces: it tilts back, brakes as hard as it may, and levels out.
+fn hardest_stop(from: State, from_s: f64, dynamics: &Dynamics) -> Curve {
+    let Dynamics { max_acceleration, max_jerk, .. } = *dynamics;
+    let tilt_s = max_jerk.map_or(TILT_S, |jerk| max_acceleration / jerk);
+    let piece_s = (from.velocity.norm() / (2.0 * max_acceleration)).max(tilt_s);
+    // This end makes the braking even throughout the middle piece.
+    let end = from.position + (from.velocity * 1.5 + from.acceleration * piece_s * 7.0 / 12.0) * piece_s;
+    Curve::in_three_pieces(from, from_s, end, piece_s)
+}
 
 impl Pilot {
     /// Where a drone in trouble is, or is about to rest, that no other's curve allows for.
     fn unplanned_place(&self, index: usize) -> Option<Point> {
         let drone = &self.drones[index];
         drone.trouble.as_ref().filter(|_| drone.is_coming_down() || drone.is_leaving)?;
-        let seen = self.fresh_pose(index).filter(|_| !self.is_on_curve(index)).map(|pose| pose.position);
-        seen.or(drone.approach.is_stopping_short.then(|| drone.reference.end()))
+        let is_off_plan = !self.is_on_curve(index) || self.cut_off_s(index).is_some();
+        let seen = self.fresh_pose(index).filter(|_| is_off_plan).map(|pose| pose.position);
+        let coming = drone.stall.filter(|&(_, until_s)| self.now_s < until_s).map(|(rest, _)| rest);
+        coming.or(seen).or(drone.approach.is_stopping_short.then(|| drone.reference.end()))
     }
 
     /// Call it once the drones have been told of the moves that the executor has taken back.
@@ -25,21 +40,30 @@ impl Pilot {
                 let gap = chord.from + chord.direction() * chord.nearest(&place) - place;
                 spacing.conflict(chord, &Segment::at(place + gap.cap_magnitude(margin_m)))
             };
+            let scaled = |point: Point| Point::from((point - place).component_div(&spacing.reach()));
+            let clearance = |chord: &Segment| {
+                let chord = Segment::new(scaled(chord.from), scaled(chord.to));
+                (chord.from + chord.direction() * chord.nearest(&Point::origin())).coords.norm()
+            };
             for index in (0..self.drones.len()).filter(|&index| index != other) {
                 let drone = &self.drones[index];
                 let can_stop = matches!(drone.stage, Stage::Flying(_) | Stage::Withdrawn)
                     && !drone.approach.is_stopping_short
                     && drone.reference.end_s() > from_s;
-                let state = drone.reference.at(from_s);
-                let braking_s = state.velocity.norm() / self.dynamics.max_acceleration;
-                let ahead_s = from_s - self.now_s + braking_s + self.dynamics.step_s;
-                if !can_stop || !self.chords_ahead(index, ahead_s).iter().any(is_met) {
+                if !can_stop {
                     continue;
                 }
-                let stop = state.position + state.velocity * braking_s;
-                // One that would stop too near does better to fly on.
-                if self.is_on_curve(index) && !spacing.overlap(&stop, &place) {
-                    self.send_curve(index, &Curve::join(state, from_s, stop, 0.0, &self.dynamics), from_s);
+                let state = drone.reference.at(from_s);
+                let stop = hardest_stop(state, from_s, &self.dynamics);
+                let ahead = self.chords_ahead(index, stop.end_s() - self.now_s + self.dynamics.step_s);
+                // One that would stop too near may do better to fly on.
+                let is_better = || {
+                    let braking = Segment::new(state.position, stop.end());
+                    !spacing.overlap(&stop.end(), &place)
+                        || ahead.iter().any(|chord| clearance(chord) < clearance(&braking))
+                };
+                if ahead.iter().any(is_met) && self.is_on_curve(index) && is_better() {
+                    self.send_curve(index, &stop, from_s);
                     if self.drones[index].trouble.is_none() {
                         self.give_up_on(
                             index,

@@ -30,7 +30,7 @@ impl Pilot {
         if is_over || matches!(stage, Stage::Found { .. }) || self.drones[index].trouble.is_some() {
             return None;
         }
-        let Some(telemetry) = self.fresh_telemetry(index) else {
+        let Some(telemetry) = self.fresh_telemetry(index).filter(|_| self.coasts_to(index).is_none()) else {
             return Some(format!("its link is lost, {}", self.drones[index].member.uri));
         };
         let (Some(pose), Some(error)) = (self.fresh_pose(index), self.tracking_error(index)) else {
