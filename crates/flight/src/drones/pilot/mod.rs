@@ -106,10 +106,10 @@ struct Drone {
     space: Vec<Segment>,
     /// How many of the last of those are places that it has strayed to.
     strays: usize,
-    /// Where it comes to rest after it has lost its stream, and by when.
-    stall: Option<(Point, f64)>,
     /// Whether the executor has been told of that space.
     is_reserved: bool,
+    /// Where it comes to rest after it has lost its stream, and by when.
+    stall: Option<(Point, f64)>,
     /// A place that it has stayed near, and since when.
     still: (Point, f64),
     /// Since when it has been off its curve, its battery low, and it has been lost on the ground.
@@ -141,8 +141,8 @@ impl Drone {
             approach: Approach::default(),
             space: vec![Segment::at(member.pad)],
             strays: 0,
-            stall: None,
             is_reserved: false,
+            stall: None,
             still: (member.pad, 0.0),
             astray_since_s: None,
             drained_since_s: None,

@@ -42,8 +42,7 @@ impl Pilot {
             };
             let scaled = |point: Point| Point::from((point - place).component_div(&spacing.reach()));
             let clearance = |chord: &Segment| {
-                let chord = Segment::new(scaled(chord.from), scaled(chord.to));
-                (chord.from + chord.direction() * chord.nearest(&Point::origin())).coords.norm()
+                Segment::new(scaled(chord.from), scaled(chord.to)).distance_to(&Point::origin())
             };
             for index in (0..self.drones.len()).filter(|&index| index != other) {
                 let drone = &self.drones[index];
