@@ -1,7 +1,7 @@
 //! Links that drop, emergency stops, and a bridge that restarts.
 
 use hplan_flight::drones::{AfterRestart, Mode, SimulatedDrone, TakeOff};
-use hplan_world::Point;
+use hplan_world::{Point, Vector};
 
 use crate::flights::SWAP;
 use crate::rig::{MODES, Rig, assert_says};
@@ -76,6 +76,29 @@ async fn a_drone_that_fell_and_was_restarted_is_not_launched_by_its_old_stream()
     rig.until("its link", |rig| rig.board.reports()[0].link == hplan_flight::drones::Link::Up).await;
     rig.pass(1.0).await;
     assert!(!rig.hall.drone(0, |drone| drone.are_motors_on()));
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_lost_drone_that_is_restarted_in_the_hand_gets_no_stream() {
+    let mut rig = hovering(Mode::Stream).await;
+    let (start, lost_s) = (rig.position(0), rig.board.now_s());
+    // The cameras see it carried in a circle, and never on the ground.
+    let carry = |rig: &Rig| {
+        let angle = 5.0 * (rig.board.now_s() - lost_s);
+        rig.board.see(0, start + Vector::new(angle.cos() - 1.0, angle.sin(), 0.0) * 0.1, [f64::NAN; 4], 0.0);
+        rig.board.now_s() - lost_s
+    };
+    rig.hidden.push(0);
+    rig.spoil(0, |it| (it.is_out_of_range, it.arms_itself) = (true, true));
+    rig.until("its fall", |rig| carry(rig) > 5.0).await;
+    rig.hall.drone(0, SimulatedDrone::restart);
+    rig.spoil(0, |it| it.is_out_of_range = false);
+    rig.until("some seconds", |rig| {
+        assert!(!rig.hall.drone(0, |drone| drone.are_motors_on()));
+        carry(rig) > 12.0
+    })
+    .await;
+    assert_eq!(rig.board.reports()[0].link, hplan_flight::drones::Link::Up);
 }
 
 /// Restarts the bridge while two drones fly, and the third has landed away from its pad.

@@ -11,6 +11,9 @@ use super::budget::SETPOINT_RATE_HZ;
 use crate::{Curve, State};
 
 pub(super) const GRAVITY: f64 = 9.81;
+/// A drone that has heard no setpoint for so long has cut its motors. By the time it answers again,
+/// it may have been restarted, and a setpoint would launch it.
+pub(super) const STREAM_LIFE_S: f64 = 2.5;
 
 /// What to tell a drone now.
 #[derive(Clone, Copy, Debug, PartialEq)]

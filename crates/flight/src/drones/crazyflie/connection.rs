@@ -16,7 +16,7 @@ use super::session::Session;
 use super::{Shared, packets};
 use crate::drones::board::{Command, Link, Telemetry};
 use crate::drones::budget::Mode;
-use crate::drones::setpoints::Setpoints;
+use crate::drones::setpoints::{STREAM_LIFE_S, Setpoints};
 
 /// The pause before the next try: for a drone that may be in the air, for any other, and after a panic.
 const URGENT_PAUSE: Duration = Duration::from_millis(50);
@@ -25,9 +25,6 @@ const PANIC_PAUSE: Duration = Duration::from_secs(30);
 /// A link that is opened just as its drone comes into range can lose packets, and then hangs. So a
 /// drone that has answered before first gets this long, and twice as long after each try that ran out.
 const RECONNECT_LIMIT: Duration = Duration::from_secs(2);
-/// A drone that has heard no setpoint for so long has cut its motors. By the time it answers again,
-/// it may have been restarted, and a setpoint would launch it.
-const STREAM_LIFE_S: f64 = 2.5;
 const DRAIN_LIMIT: Duration = Duration::from_secs(1);
 /// The port and channel on which a drone is asked for its protocol's version.
 const VERSION: (u8, u8) = (13, 1);

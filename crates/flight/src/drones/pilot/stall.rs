@@ -9,6 +9,7 @@ use super::{Pilot, Stage};
 use crate::Curve;
 use crate::drones::board::Telemetry;
 use crate::drones::budget::Mode;
+use crate::drones::setpoints::STREAM_LIFE_S;
 
 /// A drone outlasts a gap in its stream of up to 0.2 s within the margin (see docs/benchmarks.md).
 const OVERDUE_S: f64 = 0.22;
@@ -57,7 +58,8 @@ impl Pilot {
         let drone = &self.drones[index];
         let is_waiting = matches!(drone.stage, Stage::Withdrawn | Stage::Lost { .. })
             && !(drone.approach.is_stepping_aside || drone.is_to_stop);
-        if let Some(seen) = self.fresh_pose(index).filter(|_| is_waiting && self.cut_off_s(index).is_some())
+        let may_still_fly = self.cut_off_s(index).is_some_and(|cut_s| self.now_s - cut_s < STREAM_LIFE_S);
+        if let Some(seen) = self.fresh_pose(index).filter(|_| is_waiting && may_still_fly)
             && (seen.position - drone.reference.end()).norm() > STILL_M
             && !self.is_seen_on_ground(index)
         {
